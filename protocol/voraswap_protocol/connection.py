@@ -1,0 +1,169 @@
+"""The MQTT connection that everything uses. It comes back by itself, and says when it has caught up."""
+
+import asyncio
+import contextlib
+import random
+import secrets
+from collections.abc import AsyncIterator, Callable, Sequence
+
+import aiomqtt
+import structlog
+
+from voraswap_protocol.broker import Broker
+from voraswap_protocol.client import Client, Receiver
+from voraswap_protocol.errors import BrokerError
+from voraswap_protocol.topics import Publish
+
+_FIRST_BACKOFF_S = 0.1
+_LAST_BACKOFF_S = 2.0
+_ANSWER_TIMEOUT_S = 5.0
+# Mosquitto drops the retained messages that overflow a client's queue, so they are fetched in portions.
+_FILTERS_AT_ONCE = 30
+
+log = structlog.get_logger()
+
+
+class Connection:
+    """Keeps a client connected and subscribed while `run` runs.
+
+    `on_ready` is called on every connection, once the subscriptions stand: the time to publish retained
+    state again, as the broker may have lost it. With a `marker` topic, it waits until the retained messages
+    have all arrived too. Nothing in MQTT marks their end, so the connection sends itself a marker.
+    """
+
+    def __init__(
+        self,
+        broker: Broker,
+        receive: Receiver,
+        *,
+        subscriptions: Sequence[tuple[str, int]] = (),
+        marker: str | None = None,
+        will: Publish | None = None,
+        on_ready: Callable[[], None] = lambda: None,
+        on_lost: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.broker = broker
+        self.ready = asyncio.Event()
+        self.problem: str | None = None
+        """Why the last try failed, until one succeeds."""
+        self._receive = receive
+        self._subscriptions = list(subscriptions)
+        self._marker = marker
+        self._will = will
+        self._on_ready = on_ready
+        self._on_lost = on_lost
+        self._client: Client | None = None
+        self._awaited: dict[bytes, asyncio.Event] = {}
+
+    async def run(self) -> None:
+        """Connect, and connect again, until cancelled."""
+        backoff_s = _FIRST_BACKOFF_S
+        jitter = random.Random()
+        while True:
+            problem = await self._live()
+            if self.ready.is_set():
+                self.ready.clear()
+                self._on_lost()
+                backoff_s = _FIRST_BACKOFF_S
+                log.warning("Lost the broker; reconnecting", broker=str(self.broker), problem=problem)
+            elif problem != self.problem:
+                log.warning("Waiting for the broker", broker=str(self.broker), problem=problem)
+            self.problem = problem
+            await asyncio.sleep(jitter.uniform(backoff_s / 2, backoff_s))
+            backoff_s = min(2 * backoff_s, _LAST_BACKOFF_S)
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Run beside the block, and on leaving it give the broker a moment to take what was published."""
+        task = asyncio.create_task(self.run())
+        try:
+            yield
+        finally:
+            await self.flush()
+            task.cancel()
+            await asyncio.wait([task])
+            self.ready.clear()
+            if not task.cancelled():
+                task.result()
+
+    def publish(self, message: Publish) -> None:
+        """Send a message. With no connection it is dropped: it would be out of date by the next one."""
+        if self._client is not None:
+            self._client.send(message)
+
+    async def flush(self, timeout_s: float = 2) -> bool:
+        """Wait until the broker has all that was published. Says whether it has."""
+        if self._client is None:
+            return False
+        try:
+            async with asyncio.timeout(timeout_s):
+                await self._client.flush()
+        except TimeoutError:
+            return False
+        return True
+
+    async def subscribe(self, subscriptions: Sequence[tuple[str, int]]) -> None:
+        """Add subscriptions to a ready connection, and wait for their retained messages."""
+        self._subscriptions += subscriptions
+        if self._client is not None:
+            try:
+                await self._subscribe(self._client, subscriptions)
+            except (aiomqtt.MqttError, TimeoutError):
+                raise BrokerError(f"Lost the broker at {self.broker}. Try again.") from None
+
+    async def _live(self) -> str:
+        """One connection, from start to end. Returns why it ended."""
+        # A client that is used again does not subscribe again.
+        client = Client(self.broker, self._deliver, self._will)
+        try:
+            async with client.connected(), asyncio.TaskGroup() as tasks:
+                tasks.create_task(client.lost())
+                self._client = client
+                own = [(self._marker, 1)] if self._marker else []
+                await self._subscribe(client, [*own, *self._subscriptions])
+                log.info("Connected", broker=str(self.broker))
+                self.problem = None
+                self.ready.set()
+                self._on_ready()
+        except* (aiomqtt.MqttError, BrokerError, OSError) as failures:
+            problem = str(failures.exceptions[0]) or "the broker does not answer"
+        finally:
+            self._client = None
+        return problem
+
+    async def _subscribe(self, client: Client, subscriptions: Sequence[tuple[str, int]]) -> None:
+        for start in range(0, len(subscriptions), _FILTERS_AT_ONCE):
+            portion = list(subscriptions[start : start + _FILTERS_AT_ONCE])
+            async with asyncio.timeout(_ANSWER_TIMEOUT_S):
+                codes = await client.subscribe(portion)
+            for (topic, _), code in zip(portion, codes, strict=True):
+                if getattr(code, "is_failure", False):
+                    raise BrokerError(f"the broker's ACL refuses a subscription to {topic}")
+            if self._marker:
+                await self._echo(client, self._marker)
+
+    async def _echo(self, client: Client, marker: str) -> None:
+        payload = b'{"marker": "%s"}' % secrets.token_hex(4).encode()
+        arrived = self._awaited[payload] = asyncio.Event()
+        client.send(Publish(marker, payload))
+        try:
+            async with asyncio.timeout(_ANSWER_TIMEOUT_S):
+                await arrived.wait()
+        except TimeoutError:
+            # A publish that an ACL denies looks successful.
+            raise BrokerError(
+                f"a message to {marker} did not come back: the broker's ACL must let this user write and read it"
+            ) from None
+        finally:
+            del self._awaited[payload]
+
+    def _deliver(self, topic: str, payload: bytes, retained: bool) -> None:
+        if topic == self._marker:
+            if payload in self._awaited:
+                self._awaited[payload].set()
+            return
+        try:
+            self._receive(topic, payload, retained)
+        except Exception:
+            # A retained message that trips a bug would otherwise end every connection.
+            log.exception("A message met a bug, and was dropped", topic=topic)

@@ -1,0 +1,281 @@
+"""Every message, as a model. Unknown fields are ignored, so that either side can be newer."""
+
+import codecs
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from voraswap_protocol.errors import InputError, complaint, place
+from voraswap_protocol.values import (
+    Amount,
+    Count,
+    Duration,
+    Memories,
+    Name,
+    Probability,
+    Rate,
+    ReportedVersion,
+    Seconds,
+    SomeMemories,
+    Time,
+)
+
+MAX_MESSAGE_BYTES = 1_000_000
+MAX_REASON_CHARACTERS = 300
+
+
+class Message(BaseModel):
+    """A JSON object in UTF-8."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True)
+
+    @classmethod
+    def decode(cls, payload: bytes) -> Self:
+        """Read a payload, or raise an InputError that says what its sender should mend."""
+        if len(payload) > MAX_MESSAGE_BYTES:
+            raise InputError(f"the payload is over the limit of {MAX_MESSAGE_BYTES:,} bytes. Send less.")
+        try:
+            return cls.model_validate_json(bare(payload))
+        except ValidationError as failure:
+            error = failure.errors()[0]
+            if error["type"] in ("json_invalid", "model_type") and not error["loc"]:
+                raise InputError(f"send a JSON object in UTF-8. {error['msg']}.") from None
+            raise InputError(": ".join(filter(None, [place(error["loc"]), complaint(error)]))) from None
+
+    def encode(self) -> bytes:
+        return self.model_dump_json().encode()
+
+
+def bare(payload: bytes) -> bytes:
+    """A payload without the byte-order mark of Windows tools and the closing NUL of C strings."""
+    return payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0")
+
+
+def _at_most(part: int | None, whole: int | None, names: tuple[str, str]) -> None:
+    if part is not None and whole is not None and part > whole:
+        raise ValueError(f"{names[0]}: {part} is more than {names[1]}, {whole}. Count both over one window.")
+
+
+class Telemetry(Message):
+    """Counts over the window that ends at `time`. Senders give what they have."""
+
+    time: Time | None = None
+    """The end of the window: Unix seconds or RFC 3339. It tells duplicates apart."""
+    window_s: Seconds | None = None
+    """The window's length, in seconds."""
+
+    def encode(self) -> bytes:
+        return self.model_dump_json(exclude_none=True).encode()
+
+
+class LinkTelemetry(Telemetry):
+    """What a link's controller measured."""
+
+    attempts: Count | None = None
+    """Attempts at a pair, over all the link's memories."""
+    successes: Count | None = None
+    """Attempts that made a pair."""
+    memory_seconds: Amount | None = None
+    """The time that the link's memories spent attempting, summed, in seconds."""
+    up: bool | None = None
+    """False halts the link's chains, until the link reports true or a success."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        _at_most(self.successes, self.attempts, ("successes", "attempts"))
+        return self
+
+
+class NodeTelemetry(Telemetry):
+    """What a node measured."""
+
+    swaps: Count | None = None
+    """Swaps that the node tried."""
+    swap_successes: Count | None = None
+    """Swaps that succeeded."""
+    memories: Memories | None = None
+    """The node's working memories, for all chains together."""
+    coherence_s: Duration | None = None
+    """How long its memories hold a pair, in seconds."""
+    up: bool | None = None
+    """False halts the node's chains, until the node reports true or a success."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        _at_most(self.swap_successes, self.swaps, ("swap_successes", "swaps"))
+        return self
+
+
+class ChainTelemetry(Telemetry):
+    """What arrived at the last node of a route."""
+
+    delivered: Count | None = None
+    """End-to-end pairs."""
+
+
+class Side(Message):
+    """What a node does on one of its two links."""
+
+    link: Name
+    """The link's id."""
+    neighbor: Name
+    """The node at the link's other end."""
+    memories: SomeMemories
+    """The memories that the node gives to this link."""
+    partner: Name
+    """The node with which a pair on this side must be shared before it is swapped or delivered."""
+
+
+class Part(Message):
+    """One node's part of one version of a plan. With neither side, it is a stop."""
+
+    version: Count
+    """The plan's version. A later plan has a higher one."""
+    rank: Count | None = None
+    """The repeater's level in the swap tree, from 0. An end node has none."""
+    cutoff_s: Duration | None = None
+    """The age, in seconds, at which a pair is dropped, counted from its oldest part."""
+    left: Side | None = None
+    """The side towards the route's first node."""
+    right: Side | None = None
+    """The side towards the route's last node."""
+
+    @property
+    def memories(self) -> int:
+        """The memories that this part needs."""
+        return sum(side.memories for side in (self.left, self.right) if side)
+
+    @property
+    def stopped(self) -> bool:
+        return self.left is None and self.right is None
+
+
+class Instruction(Message):
+    """All that a node should be doing for one chain. An empty payload is a stop."""
+
+    chain: Name
+    node: Name
+    active: Part | None
+    """What to run now."""
+    next: Part | None = None
+    """An offer: answer ready or refused, and do not run it yet."""
+
+
+class Refusal(Message):
+    version: ReportedVersion
+    """The offer that the node will not run."""
+    reason: str = ""
+    """Why, for a person."""
+
+    @field_validator("reason", mode="before")
+    @classmethod
+    def _brief(cls, reason: object) -> object:
+        return "" if reason is None else str(reason)[:MAX_REASON_CHARACTERS]
+
+
+class NodeStatus(Message):
+    """A node's answer to every instruction."""
+
+    active: ReportedVersion | None = None
+    """The version that the node runs."""
+    ready: ReportedVersion | None = None
+    """The offer that it can run."""
+    refused: Refusal | None = None
+    """The offer that it cannot run."""
+    time: Time | None = None
+    """When the node said so. With it, a delayed `ready` cannot undo a later refusal."""
+
+
+class Trouble(Message):
+    """Something about a chain that a person should look at."""
+
+    kind: str
+    """halted, stalled, out_of_step, stale, planner_failed, or a kind that a later release adds."""
+    name: str
+    """The node, link or chain concerned."""
+    detail: str
+    """A sentence for a person."""
+
+
+class AgentStatus(Message):
+    """An agent's heartbeat, every second, and its will."""
+
+    online: bool
+    time: Time | None = None
+    """When the agent said so, in Unix seconds."""
+    chains: list[Name] = Field(default_factory=list)
+    """The chains that it serves."""
+    leading: list[Name] = Field(default_factory=list)
+    """Those that it leads."""
+    troubles: dict[Name, list[Trouble]] = Field(default_factory=dict)
+    """The troubles of the chains that it leads."""
+
+
+class Baseline(Message):
+    """Another way to run the chain, scored on the same figures as the plan."""
+
+    order: list[Name]
+    memories: list[SomeMemories]
+    score: Amount
+
+
+class Plan(Message):
+    """A chain's active plan, and the figures that it was made from."""
+
+    chain: Name
+    version: Count
+    time: Time
+    """When it became active, in Unix seconds."""
+    state: Literal["active", "halted"]
+    reason: str = ""
+    """What changed, for a person."""
+    route: list[Name]
+    links: list[Name] = Field(default_factory=list)
+    """The ids of the links along the route."""
+    down: list[Name] = Field(default_factory=list)
+    """The links and nodes that keep a halted chain from running."""
+    order: list[Name] | None = None
+    """The repeaters in the sequence in which they swap. A halted plan has none."""
+    memories: list[SomeMemories] | None = None
+    """Each link's memories."""
+    cutoff_s: Duration | None = None
+    """The age at which a pair is dropped, in seconds."""
+    slot_s: Duration | None = None
+    """The model's time step, in seconds."""
+    capacity: list[Amount] = Field(default_factory=list)
+    """Each link's attempts per slot, over all its memories."""
+    success: list[Probability] = Field(default_factory=list)
+    """Each link's chance that an attempt makes a pair."""
+    swap_success: list[Probability] = Field(default_factory=list)
+    """Each repeater's chance that a swap succeeds."""
+    attempt_rate_hz: list[Rate] = Field(default_factory=list)
+    """Each link's attempts per second of one memory."""
+    node_memories: list[Memories] = Field(default_factory=list)
+    """Each node's working memories, for all chains together."""
+    coherence_s: list[Duration] = Field(default_factory=list)
+    """Each node's coherence time, in seconds."""
+    from_file: dict[str, list[Count]] = Field(default_factory=dict)
+    """For each list of figures, the positions that telemetry has not measured."""
+    score: Amount = 0
+    """Expected end-to-end pairs per slot, exact for these figures."""
+    pairs_per_s: Amount = 0
+    """The forecast."""
+    optimal: bool = False
+    """Whether the plan is proved best for these figures."""
+    voraswap: Baseline | None = None
+    """The plan that the paper's algorithm finds."""
+    balanced: Baseline | None = None
+    """The balanced tree, with each node's memories split evenly."""
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if len(self.route) < 2 or len(set(self.route)) < len(self.route):
+            raise ValueError("route: should name two or more nodes, each once.")
+        if self.links and len(self.links) != len(self.route) - 1:
+            raise ValueError("links: should name each link of the route.")
+        if self.state == "active":
+            if self.order is None or sorted(self.order) != sorted(self.route[1:-1]):
+                raise ValueError("order: should name each repeater of the route once.")
+            if self.memories is None or len(self.memories) != len(self.route) - 1:
+                raise ValueError("memories: should hold one count for each link of the route.")
+        return self

@@ -1,0 +1,268 @@
+"""The network file: its tables, and the checks that turn them into a Network."""
+
+from collections import Counter
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import Field, field_validator
+
+from voraswap_protocol.broker import Broker
+from voraswap_protocol.errors import InputError, nearest, place, printable, quoted
+from voraswap_protocol.files import Table, parse_toml, read_text
+from voraswap_protocol.network import LIGHT_KM_PER_S, Link, Network, Node, Route, Settings
+from voraswap_protocol.topics import Topics
+from voraswap_protocol.values import (
+    MAX_LINKS,
+    MAX_NAME_CHARACTERS,
+    MAX_RATE_HZ,
+    Amount,
+    Duration,
+    Name,
+    Probability,
+    Rate,
+    SomeMemories,
+    normal_name,
+)
+
+
+class NodeTable(Table):
+    memories: SomeMemories | None = None
+    """The node's quantum memories, for all its links together."""
+    coherence_s: Duration | None = None
+    """How long a memory holds a pair, in seconds."""
+    swap_success: Probability = 0.5
+    """The chance that a swap at this node succeeds."""
+
+
+class _LinkFigures(Table):
+    attenuation_db_per_km: Amount = 0.2
+    """The fibre's loss, in decibels per kilometre."""
+    memory_efficiency: Probability = 0.95
+    """The chance that a memory emits its photon."""
+    detector_efficiency: Probability = 0.95
+    """The chance that a detector sees a photon."""
+    success: Probability | None = None
+    """The chance that one attempt makes a pair. Without it, it follows from the loss and the efficiencies."""
+    attempt_rate_hz: Rate | None = None
+    """Attempts per second of one memory. Without it, it follows from the length."""
+    max_memories: SomeMemories | None = None
+    """The most memories that the link can use."""
+
+
+class DefaultsTable(NodeTable, _LinkFigures):
+    """Figures for every node and link that does not give its own."""
+
+
+class LinkTable(_LinkFigures):
+    between: Annotated[list[Name], Field(min_length=2, max_length=2)]
+    """The nodes at the link's two ends."""
+    length_km: Amount
+    """The fibre's length, in kilometres."""
+    id: Name | None = None
+    """The link's name in topics. Without it, the two nodes' names joined by a hyphen."""
+
+
+class ChainTable(Table):
+    route: Annotated[list[Name], Field(min_length=2, max_length=MAX_LINKS + 1)]
+    """The chain's nodes, from one end to the other."""
+    slot_s: Duration | None = None
+    """The model's time step, in seconds. Without it, the engine chooses."""
+    order: list[Name] | None = None
+    """Pins the order: the repeaters' names, in the sequence in which they swap."""
+    memories: list[SomeMemories] | None = None
+    """Pins the allocation: each link's memories, along the route."""
+
+
+class NetworkFile(Table):
+    """A voraswap network file."""
+
+    defaults: DefaultsTable = DefaultsTable()
+    nodes: dict[Name, NodeTable] = Field(default_factory=dict)
+    links: Annotated[list[LinkTable], Field(min_length=1)]
+    chains: Annotated[dict[Name, ChainTable], Field(min_length=1)]
+    agent: Settings = Settings()
+
+    @field_validator("nodes", "chains", mode="before")
+    @classmethod
+    def _distinct_names(cls, tables: object) -> object:
+        if isinstance(tables, dict) and (twice := _repeated([normal_name(name) for name in tables])):
+            raise ValueError(f"{quoted(twice)} is given twice, with its accents typed two ways. Remove one.")
+        return tables
+
+
+def read_network(path: Path) -> Network:
+    return parse_network(read_text(path), str(path))
+
+
+def parse_network(text: str, name: str = "network") -> Network:
+    """The network that a file's text describes. `name` is how errors call the file."""
+    file = parse_toml(text, name, NetworkFile)
+    try:
+        return _network(file)
+    except InputError as error:
+        raise InputError(f"{printable(name)}: {error}") from None
+
+
+def _network(file: NetworkFile) -> Network:
+    links = _links(file)
+    joining: dict[frozenset[str], list[str]] = {}
+    for link in links.values():
+        joining.setdefault(frozenset(link.between), []).append(link.id)
+    linked = dict.fromkeys(node for link in links.values() for node in link.between)
+    for name in file.nodes:
+        if name not in linked:
+            raise InputError(f"{place(['nodes', name])}: no link ends at this node. {nearest(name, linked)}")
+    chains = {name: _route(name, table, joining, linked) for name, table in file.chains.items()}
+    routed = dict.fromkeys(node for route in chains.values() for node in route.nodes)
+    network = Network({name: _node(name, file) for name in routed}, links, chains, file.agent)
+    for route in chains.values():
+        _check_budgets(network, route)
+        _check_coherence(network, route)
+        check_pins(network, route, f"{place(['chains', route.name])}.")
+    Topics(file.agent.prefix, "agent.prefix")
+    if file.agent.broker is not None:
+        Broker.parse(file.agent.broker, "agent.broker")
+    return network
+
+
+Filled = TypeVar("Filled", bound=Table)
+
+
+def _with_defaults(table: Filled, defaults: DefaultsTable) -> Filled:
+    missing = defaults.model_fields_set & type(table).model_fields.keys() - table.model_fields_set
+    update: dict[str, Any] = {key: getattr(defaults, key) for key in missing}
+    return table.model_copy(update=update)
+
+
+def _node(name: str, file: NetworkFile) -> Node:
+    table = _with_defaults(file.nodes.get(name, NodeTable()), file.defaults)
+    if table.memories is None or table.coherence_s is None:
+        key = "memories" if table.memories is None else "coherence_s"
+        raise InputError(f"{place(['nodes', name, key])}: is missing. Set it there, or under [defaults].")
+    return Node(name, table.memories, table.coherence_s, table.swap_success)
+
+
+def _links(file: NetworkFile) -> dict[str, Link]:
+    links: dict[str, Link] = {}
+    for index, written in enumerate(file.links):
+        table = _with_defaults(written, file.defaults)
+        first, second = table.between
+        name = table.id or f"{first}-{second}"
+        if first == second:
+            raise InputError(f"links[{index}].between: both ends are {quoted(first)}. Name two nodes.")
+        if name in links:
+            raise InputError(f"links[{index}].id: two links have the id {quoted(name)}. Give one another id.")
+        if len(name) > MAX_NAME_CHARACTERS:
+            raise InputError(f"links[{index}].id: the nodes' names make too long an id. Give a short one.")
+        links[name] = Link(
+            name, (first, second), table.length_km, _success(table), _rate(table, index), table.max_memories
+        )
+    return links
+
+
+def _success(table: LinkTable) -> float:
+    """Double-heralded generation: ½ (memory_efficiency × detector_efficiency)² × 10^(−loss in dB / 10)."""
+    if table.success is not None:
+        return table.success
+    efficiency = table.memory_efficiency * table.detector_efficiency
+    return float(0.5 * efficiency**2 * 10 ** (-table.attenuation_db_per_km * table.length_km / 10))
+
+
+def _rate(table: LinkTable, index: int) -> float:
+    """A double-heralded attempt takes about five flights over the link."""
+    if table.attempt_rate_hz is not None:
+        return table.attempt_rate_hz
+    if 5 * table.length_km * MAX_RATE_HZ < LIGHT_KM_PER_S:
+        raise InputError(
+            f"links[{index}].length_km: {table.length_km:g} km gives no attempt rate. "
+            "Give the real length, or set attempt_rate_hz."
+        )
+    return LIGHT_KM_PER_S / (5 * table.length_km)
+
+
+def _route(
+    name: str, table: ChainTable, joining: Mapping[frozenset[str], list[str]], linked: Mapping[str, None]
+) -> Route:
+    where = place(["chains", name, "route"])
+    for node in table.route:
+        if node not in linked:
+            raise InputError(f"{where}: no link ends at {quoted(node)}. Add one. {nearest(node, linked)}")
+    if twice := _repeated(table.route):
+        raise InputError(f"{where}: passes {quoted(twice)} twice. Name each node once.")
+    links = []
+    for first, second in pairwise(table.route):
+        found = joining.get(frozenset((first, second)), [])
+        ends = f"{quoted(first)} and {quoted(second)}"
+        if not found:
+            raise InputError(f"{where}: no link joins {ends}. Add a [[links]] table between them.")
+        if len(found) > 1:
+            raise InputError(f"{where}: {len(found)} links join {ends}. Keep the one that the chain uses.")
+        links.append(found[0])
+    return Route(
+        name,
+        tuple(table.route),
+        tuple(links),
+        table.slot_s,
+        None if table.order is None else tuple(table.order),
+        None if table.memories is None else tuple(table.memories),
+    )
+
+
+def _repeated(names: list[str]) -> str | None:
+    return next((name for name, count in Counter(names).items() if count > 1), None)
+
+
+def _check_budgets(network: Network, route: Route) -> None:
+    for node in route.nodes:
+        memories, needed = network.nodes[node].memories, network.links_at[node]
+        if memories < needed:
+            raise InputError(
+                f"{place(['nodes', node, 'memories'])}: {quoted(node)} has {memories}, but needs at least "
+                f"{needed} memories: one for each link of each chain that passes it. Give it more."
+            )
+    for link in route.links:
+        if network.link_share(link) == 0:
+            raise InputError(
+                f"links[{list(network.links).index(link)}].max_memories: {network.chains_on[link]} chains "
+                f"run over {quoted(link)}, and each needs a memory. Raise it."
+            )
+
+
+def _check_coherence(network: Network, route: Route) -> None:
+    weakest = min((network.nodes[node] for node in route.nodes), key=lambda node: node.coherence_s)
+    round_trip_s = network.round_trip_s(route)
+    if weakest.coherence_s <= round_trip_s:
+        raise InputError(
+            f"Chain {quoted(route.name)} cannot work: its round trip takes {round_trip_s * 1000:.3g} ms, "
+            f"but {printable(weakest.name)}'s coherence_s is {weakest.coherence_s:g}. "
+            "Shorten the route, or use memories that last longer."
+        )
+
+
+def check_pins(network: Network, route: Route, where: str) -> None:
+    """Refuse an order or memories that the chain cannot run. Errors put `where` before the key."""
+    if route.order is not None and sorted(route.order) != sorted(route.repeaters):
+        raise InputError(
+            f"{where}order: should name each repeater once: {printable(', '.join(route.repeaters)) or 'none'}."
+        )
+    if route.memories is None:
+        return
+    if len(route.memories) != len(route.links) or min(route.memories) < 1:
+        raise InputError(
+            f"{where}memories: give one count from 1 up for each of the {len(route.links)} links."
+        )
+    for link, count in zip(route.links, route.memories, strict=True):
+        most = network.link_share(link)
+        if most is not None and count > most:
+            raise InputError(
+                f"{where}memories: {quoted(link)} gets {count}, but its max_memories allows {most}. Lower it."
+            )
+    for node, sides in zip(route.nodes, pairwise((0, *route.memories, 0)), strict=True):
+        share = network.node_share(route, node, network.nodes[node].memories)
+        if sum(sides) > share:
+            raise InputError(
+                f"{where}memories: the links at {quoted(node)} get {sum(sides)}, "
+                f"but it has {share} for this chain. Lower them."
+            )

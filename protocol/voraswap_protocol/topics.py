@@ -1,0 +1,88 @@
+"""Topics: how names go into them, and what a received one means."""
+
+import re
+from enum import Enum
+from typing import NamedTuple
+from urllib.parse import quote, unquote
+
+from voraswap_protocol.errors import InputError, quoted
+from voraswap_protocol.values import normal_name
+
+DEFAULT_PREFIX = "voraswap/v1"
+
+
+class Kind(Enum):
+    """Each kind of topic, as its pattern under the prefix."""
+
+    LINK_TELEMETRY = "links/{link}/telemetry"
+    NODE_TELEMETRY = "nodes/{node}/telemetry"
+    CHAIN_TELEMETRY = "chains/{chain}/telemetry"
+    INSTRUCTION = "nodes/{node}/instructions/{chain}"
+    NODE_STATUS = "nodes/{node}/status/{chain}"
+    PLAN = "chains/{chain}/plan"
+    AGENT_STATUS = "agents/{agent}/status"
+    SYNC = "agents/{agent}/sync"
+
+
+TELEMETRY = (Kind.LINK_TELEMETRY, Kind.NODE_TELEMETRY, Kind.CHAIN_TELEMETRY)
+
+_LEVELS = {kind: kind.value.split("/") for kind in Kind}
+_KINDS = {(levels[0], levels[2], len(levels)): kind for kind, levels in _LEVELS.items()}
+
+
+class Address(NamedTuple):
+    """A topic, taken apart."""
+
+    kind: Kind
+    name: str
+    """The link, node, chain or agent in its second level."""
+    chain: str
+    """The chain in its fourth level, or empty."""
+
+
+class Publish(NamedTuple):
+    """A message to send."""
+
+    topic: str
+    payload: bytes
+    qos: int = 1
+    retain: bool = False
+
+
+def encode(name: str) -> str:
+    """A name as one topic level: every byte outside A-Z a-z 0-9 _ - is percent-encoded."""
+    return quote(normal_name(name), safe="").replace(".", "%2E").replace("~", "%7E")
+
+
+def _decode(level: str) -> str:
+    return normal_name(unquote(level))
+
+
+class Topics:
+    """The topics under one prefix."""
+
+    def __init__(self, prefix: str = DEFAULT_PREFIX, where: str = "prefix") -> None:
+        self.prefix = prefix.rstrip("/")
+        if not re.fullmatch(r"[^\s+#$*>][^\s+#*>]{0,199}", self.prefix) or not self.prefix.isprintable():
+            raise InputError(
+                f"{where}: {quoted(prefix)} cannot start a topic. Use up to 200 characters without "
+                f"spaces or any of + # * > $, such as {DEFAULT_PREFIX}."
+            )
+
+    def of(self, kind: Kind, name: str | None = None, chain: str | None = None) -> str:
+        """A topic. A name that is left out becomes a wildcard, which makes it a filter."""
+        levels = [self.prefix, *_LEVELS[kind]]
+        levels[2] = "+" if name is None else encode(name)
+        if len(levels) == 5:
+            levels[4] = "+" if chain is None else encode(chain)
+        return "/".join(levels)
+
+    def parse(self, topic: str) -> Address | None:
+        """What a topic is about, or None if it is not one of ours."""
+        if not topic.startswith(f"{self.prefix}/"):
+            return None
+        levels = topic[len(self.prefix) + 1 :].split("/")
+        kind = _KINDS.get((levels[0], levels[2], len(levels))) if len(levels) > 2 else None
+        if kind is None or not all(levels):
+            return None
+        return Address(kind, _decode(levels[1]), _decode(levels[3]) if len(levels) == 4 else "")

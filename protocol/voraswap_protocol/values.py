@@ -1,0 +1,82 @@
+"""The kinds of value that files and messages hold, with their limits."""
+
+import unicodedata
+from datetime import UTC, datetime
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from voraswap_protocol.errors import quoted
+
+MAX_LINKS = 1000
+"""Links in one chain."""
+MAX_MEMORIES = 1_000_000
+MAX_NAME_CHARACTERS = 200
+MAX_RATE_HZ = 1e12
+MAX_SECONDS = 1e9
+MAX_VERSION = 2**52
+"""The highest version that an agent builds on. It leaves room to count within a JSON number's 2⁵³."""
+
+# As seconds this is the year 5138, and as milliseconds 1973, so no real time is in doubt.
+_SECONDS_END = 1e11
+
+
+def normal_name(name: str) -> str:
+    """The form in which names are compared."""
+    return unicodedata.normalize("NFC", name)
+
+
+def _no_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {str(value).lower()}.")
+    return value
+
+
+def _probability(value: float) -> float:
+    if not 0 <= value <= 1:
+        cure = f" If that is a percentage, write {value / 100:g}." if 1 < value <= 100 else ""
+        raise ValueError(f"should be a probability between 0 and 1, not {value:g}.{cure}")
+    return value
+
+
+def _read_date(value: object) -> object:
+    if not isinstance(value, str):
+        return _no_boolean(value)
+    try:
+        return float(value)
+    except ValueError:
+        pass
+    try:
+        moment = datetime.fromisoformat(value.strip().upper())
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError):
+        raise ValueError(f"should be Unix seconds or an RFC 3339 time, not {quoted(value)}.") from None
+
+
+def _in_seconds(value: float) -> float:
+    """Milliseconds, microseconds and nanoseconds since 1970 show by their size."""
+    while abs(value) > _SECONDS_END:
+        value /= 1000
+    return value
+
+
+_Number = BeforeValidator(_no_boolean)
+
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_CHARACTERS), AfterValidator(normal_name)]
+Probability = Annotated[
+    float, Field(json_schema_extra={"minimum": 0, "maximum": 1}), _Number, AfterValidator(_probability)
+]
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), _Number]
+Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS, allow_inf_nan=False), _Number]
+Duration = Annotated[float, Field(gt=0, le=MAX_SECONDS, allow_inf_nan=False), _Number]
+Rate = Annotated[float, Field(gt=0, le=MAX_RATE_HZ, allow_inf_nan=False), _Number]
+Count = Annotated[int, Field(ge=0, le=2**53), _Number]
+Memories = Annotated[int, Field(ge=0, le=MAX_MEMORIES), _Number]
+SomeMemories = Annotated[int, Field(ge=1, le=MAX_MEMORIES), _Number]
+ReportedVersion = Annotated[int, Field(ge=0), _Number]
+Time = Annotated[
+    float,
+    Field(allow_inf_nan=False),
+    BeforeValidator(_read_date, json_schema_input_type=float | str),
+    AfterValidator(_in_seconds),
+]
