@@ -1,0 +1,99 @@
+"""One chain's share of a link: the memories that attempt, and the pairs that they yield."""
+
+from math import inf, log, log1p
+from random import Random
+
+from voraswap_protocol.network import LIGHT_KM_PER_S, Link
+from voraswap_testbed.backend import LinkCounts
+from voraswap_testbed.emulator.port import Port, Qubit
+from voraswap_testbed.events import Events
+
+
+class _Run:
+    """A memory at each end, attempting again and again until they succeed.
+
+    The number of attempts is drawn at the start, so a run costs one event however long it is.
+    """
+
+    __slots__ = ("attempts", "counted", "counted_until", "start")
+
+    def __init__(self, start: float, counted_until: float, attempts: float) -> None:
+        self.start = start
+        self.attempts = attempts
+        self.counted = 0
+        self.counted_until = counted_until
+
+
+class Lane:
+    def __init__(self, link: Link, left: Port, right: Port, events: Events, random: Random) -> None:
+        self.left, self.right = left, right
+        self.runs: dict[_Run, None] = {}
+        self._width = 0
+        self._period_s = 1 / link.attempt_rate_hz
+        self._flight_s = link.length_km / LIGHT_KM_PER_S
+        # The photons left one flight time before their herald is back: half to the midpoint, half home.
+        self._age_s = min(self._flight_s, self._period_s)
+        self._counts = LinkCounts()
+        self._events = events
+        self._random = random.random
+        self.set_success(link.success)
+        left.on_free = right.on_free = self._fill
+
+    def set_width(self, width: int) -> None:
+        """Run on this many memories from now on."""
+        self._width = width
+        room = max(0, width - max(len(self.left.held), len(self.right.held)))
+        while len(self.runs) > room:
+            self._count(self.runs.popitem()[0])
+        self._fill()
+
+    def set_success(self, success: float) -> None:
+        """Draw the runs under way afresh, which is exact: attempts are independent."""
+        self._log_failure = log1p(-success) if success < 1 else -inf
+        runs, self.runs = self.runs, {}
+        for run in runs:
+            self._count(run)
+            self._start(run.start + run.counted * self._period_s)
+
+    def take_counts(self) -> LinkCounts:
+        for run in self.runs:
+            self._count(run)
+        counts, self._counts = self._counts, LinkCounts()
+        return counts
+
+    def _count(self, run: _Run) -> None:
+        """Count what an unfinished run has done so far."""
+        now = self._events.now
+        finished = int(min((now - run.start) / self._period_s, run.attempts - 1))
+        self._counts.attempts += finished - run.counted
+        self._counts.memory_seconds += now - run.counted_until
+        run.counted, run.counted_until = finished, now
+
+    def _fill(self) -> None:
+        left, right = len(self.left.held), len(self.right.held)
+        room = self._width - (left if left > right else right)
+        while len(self.runs) < room:
+            self._start(self._events.now)
+
+    def _start(self, start: float) -> None:
+        # Geometric, by inversion: P(more than k attempts) = (1 − success)^k.
+        failures = log(1 - self._random()) / self._log_failure if self._log_failure else inf
+        run = _Run(start, self._events.now, int(failures) + 1 if failures < inf else inf)
+        self.runs[run] = None
+        if failures < inf:
+            self._events.schedule(start + run.attempts * self._period_s, self._succeed, run)
+
+    def _succeed(self, run: _Run) -> None:
+        if run not in self.runs:
+            return
+        del self.runs[run]
+        now, counts, left, right = self._events.now, self._counts, self.left, self.right
+        counts.attempts += int(run.attempts) - run.counted
+        counts.successes += 1
+        counts.memory_seconds += now - run.counted_until
+        one = Qubit(left, now - self._age_s, self._flight_s)
+        other = Qubit(right, one.born, self._flight_s)
+        one.remote, other.remote = other, one
+        left.held[one] = right.held[other] = None
+        left.consider(one)
+        right.consider(other)

@@ -1,0 +1,206 @@
+"""A node's memories on one side of one chain: they hold pairs, swap them, herald and drop them.
+
+A port decides on its own part of the plan and on the heralds that have reached it, nothing else.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import inf
+from operator import attrgetter
+from random import Random
+
+from voraswap_testbed.backend import ChainCounts, NodeCondition, NodeCounts
+from voraswap_testbed.events import Events
+
+_born = attrgetter("born")
+
+
+@dataclass(slots=True)
+class Station:
+    """What the ports of one node share."""
+
+    condition: NodeCondition
+    counts: NodeCounts = field(default_factory=NodeCounts)
+
+
+@dataclass(slots=True)
+class Tally:
+    """What the ports of one chain share."""
+
+    links: int
+    counts: ChainCounts = field(default_factory=ChainCounts)
+
+
+class Qubit:
+    """One use of one memory, and what its node has been told about the pair.
+
+    Heralds are addressed to a qubit, so a late one cannot touch the memory's next pair.
+    """
+
+    __slots__ = ("born", "confirmed", "flight_s", "hops", "onward", "port", "remote", "spoiled")
+
+    remote: Qubit
+    """The pair's other half, `hops` links and `flight_s` seconds away."""
+
+    def __init__(self, port: Port, born: float, flight_s: float) -> None:
+        self.port = port
+        self.born = born  # of the pair's oldest part
+        self.flight_s = flight_s
+        self.hops = 1
+        self.onward: Qubit | None = None  # the qubit that this one was swapped with
+        self.confirmed = False  # an end node has used it
+        self.spoiled = False  # it has decohered; no node can see this, so only the tally reads it
+
+
+# A successful swap, as told to a qubit: (that qubit, remote, hops, flight_s, born, spoiled).
+Herald = tuple[Qubit, Qubit, int, float, float, bool]
+
+
+class Port:
+    def __init__(self, station: Station, tally: Tally, events: Events, random: Random) -> None:
+        self.quota = 0
+        """How many memories it may use."""
+        self.held: dict[Qubit, None] = {}  # a dict for its order: a set would undo the seed
+        self.on_free: Callable[[], None] = lambda: None
+        self._ready: list[Qubit] = []
+        self._reach = range(0)
+        self._opposite: Port | None = None
+        self._cutoff_s = inf
+        self._alarm = inf
+        self._station = station
+        self._tally = tally
+        self._events = events
+        self._random = random.random
+
+    def configure(self, quota: int, reach: range, cutoff_s: float, opposite: Port | None) -> None:
+        """Switch plan, freeing the pairs that the new one cannot use. Call `resume` afterwards.
+
+        A pair is ready when the links that it spans are in `reach`. It is then swapped with one at
+        the `opposite` port or, at an end node, which has none, used.
+        """
+        self.quota, self._reach, self._cutoff_s, self._opposite = quota, reach, cutoff_s, opposite
+        self._ready.clear()
+        usable = sorted((qubit for qubit in self.held if qubit.hops < reach.stop), key=_born, reverse=True)
+        kept = set(usable[:quota])
+        for qubit in [qubit for qubit in self.held if qubit not in kept]:
+            self._drop(qubit)
+
+    def resume(self) -> None:
+        """Act on the pairs kept over a switch, once both of the node's ports are configured."""
+        for qubit in sorted(self.held, key=_born, reverse=True):
+            self.consider(qubit)
+
+    def consider(self, qubit: Qubit) -> None:
+        """Decide what to do with a held qubit that is new, or of which there is news."""
+        deadline = qubit.born + self._cutoff_s
+        if deadline <= self._events.now:
+            self._tally.counts.expired += 1
+            self._drop(qubit)
+            return
+        if qubit.hops in self._reach:
+            opposite = self._opposite
+            if opposite is None:
+                self._confirm(qubit)
+                return
+            if opposite._ready:
+                self._swap(qubit, opposite._take_freshest())
+                return
+            self._ready.append(qubit)
+        elif qubit.hops >= self._reach.stop:
+            # A node on another plan has swapped it past this one's partner.
+            self._drop(qubit)
+            return
+        if deadline < self._alarm:
+            self._alarm = deadline
+            self._events.schedule(deadline, self._expire, deadline)
+
+    def _take_freshest(self) -> Qubit:
+        ready = self._ready
+        if len(ready) > 1:
+            ready.sort(key=_born)
+        return ready.pop()
+
+    def _swap(self, one: Qubit, other: Qubit) -> None:
+        station, now, schedule = self._station, self._events.now, self._events.schedule
+        station.counts.swaps += 1
+        if self._random() < station.condition.swap_success:
+            station.counts.swap_successes += 1
+            one.onward, other.onward = other, one
+            born = one.born if one.born < other.born else other.born
+            spoiled = one.spoiled or other.spoiled or now - born > station.condition.coherence_s
+            hops, flight_s = one.hops + other.hops, one.flight_s + other.flight_s
+            near, far = one.remote, other.remote
+            schedule(now + one.flight_s, near.port._hear_swap, (near, far, hops, flight_s, born, spoiled))
+            schedule(now + other.flight_s, far.port._hear_swap, (far, near, hops, flight_s, born, spoiled))
+        else:
+            self._herald_loss(one)
+            self._herald_loss(other)
+        del self.held[one], other.port.held[other]
+        self.on_free()
+        other.port.on_free()
+
+    def _confirm(self, qubit: Qubit) -> None:
+        qubit.confirmed = True
+        qubit.spoiled |= self._events.now - qubit.born > self._station.condition.coherence_s
+        if qubit.remote.confirmed and qubit.hops == self._tally.links:
+            if qubit.spoiled or qubit.remote.spoiled:
+                self._tally.counts.expired += 2
+            else:
+                self._tally.counts.delivered += 1
+        del self.held[qubit]
+        self.on_free()
+
+    def _hear_swap(self, herald: Herald) -> None:
+        qubit, remote, hops, flight_s, born, spoiled = herald
+        if qubit in self.held:
+            if qubit.hops in self._reach:
+                self._ready.remove(qubit)
+            if hops > qubit.hops:
+                qubit.remote, qubit.hops, qubit.flight_s = remote, hops, flight_s
+            if born < qubit.born:
+                qubit.born = born
+            qubit.spoiled |= spoiled
+            self.consider(qubit)
+        elif (onward := qubit.onward) is not None:
+            # This node swapped before it heard: the news belongs to whoever holds the pair now.
+            holder = onward.remote
+            herald = (holder, remote, hops + onward.hops, flight_s + onward.flight_s, born, spoiled)
+            self._events.schedule(self._events.now + onward.flight_s, holder.port._hear_swap, herald)
+
+    def _herald_loss(self, qubit: Qubit) -> None:
+        remote = qubit.remote
+        self._events.schedule(self._events.now + qubit.flight_s, remote.port._hear_loss, remote)
+
+    def _hear_loss(self, qubit: Qubit) -> None:
+        if qubit in self.held:
+            self._free(qubit)
+        elif qubit.onward is not None:
+            self._herald_loss(qubit.onward)
+
+    def _expire(self, alarm: float) -> None:
+        """One alarm serves the whole port: most pairs are gone long before their cut-off."""
+        if alarm != self._alarm:
+            return
+        following = inf
+        for qubit in list(self.held):
+            deadline = qubit.born + self._cutoff_s
+            if deadline <= alarm:
+                self._tally.counts.expired += 1
+                self._drop(qubit)
+            elif deadline < following:
+                following = deadline
+        self._alarm = following
+        if following < inf:
+            self._events.schedule(following, self._expire, following)
+
+    def _drop(self, qubit: Qubit) -> None:
+        self._herald_loss(qubit)
+        self._free(qubit)
+
+    def _free(self, qubit: Qubit) -> None:
+        del self.held[qubit]
+        if qubit in self._ready:
+            self._ready.remove(qubit)
+        self.on_free()

@@ -1,0 +1,112 @@
+"""A bench on a real broker, in real time: each node has its own `Repeater` and its own connection."""
+
+import asyncio
+import contextlib
+import time
+from functools import partial
+from math import inf
+
+import structlog
+
+from voraswap_protocol import Broker, Part, Repeater
+from voraswap_protocol.topics import DEFAULT_PREFIX
+from voraswap_testbed.bench import Bench, Window
+
+_TICK_S = 0.01
+_WORK_AT_ONCE_S = 0.01
+_FIRST_STRIDE_S = 1e-7
+_TOLERATED_LAG_S = 1.0
+_WARN_EVERY_S = 30.0
+
+log = structlog.get_logger()
+
+
+class _Pace:
+    """Keeps simulated time with the wall clock, without ever holding up the event loop for long."""
+
+    def __init__(self, bench: Bench) -> None:
+        self._bench = bench
+        self._origin: float | None = None
+        self._level = (0.0, 0.0)  # the wall and simulated times at which the two last agreed
+        self._warned = -inf
+
+    def start(self) -> None:
+        self._origin = time.monotonic() - self._bench.now
+        self._level = time.monotonic(), self._bench.now
+
+    def catch_up(self) -> bool:
+        """Do a short spell of work. Says whether that was enough."""
+        if self._origin is None:
+            return True
+        bench, began = self._bench, time.monotonic()
+        target = began - self._origin
+        # Strides double, because the cost of a simulated second may be anything.
+        stride_s = _FIRST_STRIDE_S
+        while bench.now < target and time.monotonic() - began < _WORK_AT_ONCE_S:
+            bench.advance(min(target, bench.now + stride_s))
+            stride_s *= 2
+        if bench.now >= target:
+            self._level = began, bench.now
+            return True
+        if target - bench.now > _TOLERATED_LAG_S:
+            if began - self._warned > _WARN_EVERY_S:
+                self._warned = began
+                log.warning(
+                    "The emulator cannot keep up with real time, so its scenario and telemetry run slow. "
+                    "Rates per window_s stay right. Use fewer memories, or `voraswap simulate`.",
+                    speed=float(f"{(bench.now - self._level[1]) / (began - self._level[0]):.2g}"),
+                )
+            # Lost time is given up: racing through it later would flood the agent.
+            self.start()
+        return False
+
+
+async def emulate(
+    bench: Bench, broker: Broker | str, *, prefix: str = DEFAULT_PREFIX, window_s: float = 0.25
+) -> None:
+    """Run until cancelled. Simulated time starts when every node is connected."""
+    pace = _Pace(bench)
+
+    def apply(node: str, chain: str, part: Part | None) -> None:
+        pace.catch_up()
+        bench.apply(node, chain, part)
+        if part is None:
+            log.info("Stopped", node=node, chain=chain)
+        elif problem := bench.refuse(node, chain, part):
+            log.warning("Switched to a plan that does not fit", node=node, chain=chain, problem=problem)
+        else:
+            log.info("Switched", node=node, chain=chain, version=part.version)
+
+    repeaters = {
+        node: Repeater(
+            node, partial(apply, node), refuse=partial(bench.refuse, node), broker=broker, prefix=prefix
+        )
+        for node in bench.network.nodes
+    }
+    async with contextlib.AsyncExitStack() as stack:
+        for repeater in repeaters.values():
+            await stack.enter_async_context(repeater)
+        for repeater in repeaters.values():
+            await repeater.connected()
+        log.info("Emulating", nodes=len(repeaters), links=len(bench.network.links))
+        pace.start()
+        window_end = bench.now + window_s
+        while True:
+            await asyncio.sleep(_TICK_S if pace.catch_up() else 0)
+            if bench.now >= window_end:
+                window_end = bench.now + window_s
+                _report(bench, bench.close_window(time.time()), repeaters)
+
+
+def _report(bench: Bench, window: Window, repeaters: dict[str, Repeater]) -> None:
+    for link in bench.network.links.values():
+        controller = repeaters[link.between[0]]
+        if link.id in window.links:
+            controller.report_link(link.id, **window.links[link.id].model_dump(exclude_none=True))
+        else:
+            controller.forget_link(link.id)
+    for node, figures in window.nodes.items():
+        repeaters[node].report_node(**figures.model_dump(exclude_none=True))
+    for chain, delivery in window.chains.items():
+        last = repeaters[bench.network.chains[chain].nodes[-1]]
+        last.report_chain(chain, **delivery.model_dump(exclude_none=True))
