@@ -7,10 +7,11 @@ from .chain import Chain
 from .limits import Limits, Memories
 from .scoring import Scorer, comparable
 from .search import Strategy
-from .trees import swaps_of
+from .trees import balanced_order, swaps_of
 
 _COARSEST = 8  # a first step moves this fraction of a link's most memories
 _FINEST = 128  # and the last this: a finer one gains next to nothing
+_RESTARTS = 0.02  # seconds' worth of work after which no further climb begins
 _WORTHWHILE = 1.001  # a gain that earns another round at the same step
 
 
@@ -28,8 +29,21 @@ class Candidate(NamedTuple):
 
 def balanced_rates(chain: Chain, limits: Limits) -> Memories:
     """The allocation in which each repeater's two links yield about the same."""
-    rates = [capacity * success for capacity, success in zip(chain.capacity, chain.success, strict=True)]
-    return _split(rates, limits)
+    return _split(_rates(chain), limits)
+
+
+def _rates(chain: Chain) -> list[float]:
+    return [capacity * success for capacity, success in zip(chain.capacity, chain.success, strict=True)]
+
+
+def _rates_at_root(chain: Chain, root: int) -> list[float]:
+    """Each link's rate after its swaps, in a tree that is balanced on both sides of `root`."""
+    right = [root + repeater for repeater in balanced_order(chain.links - root)]
+    rates = _rates(chain)
+    for swap in swaps_of([*balanced_order(root), *right, root])[:-1]:
+        for link in range(swap.left, swap.right):
+            rates[link] *= chain.swap_success[swap.repeater - 1]
+    return rates
 
 
 def _split(rates: list[float], limits: Limits) -> Memories:
@@ -55,7 +69,26 @@ class Climb:
         self._finest = max(max(limits.caps) // _FINEST, 1)
 
     def best_from(self, start: Candidate) -> Candidate:
-        """The best plan within reach of `start`."""
+        """The best plan within reach of `start`, or of a start that suits another tree.
+
+        An allocation and its tree hold each other in place, so one climb can end on a low hill.
+        """
+        chain = self._scorer.chain
+        starts = {start.memories: start}
+        for root in sorted(self._links[1:], key=lambda root: abs(2 * root - chain.links)):
+            if self._scorer.work >= min(self._budget, _RESTARTS) / 2:
+                break
+            memories = _split(_rates_at_root(chain, root), self._limits)
+            starts[memories] = self._plan(memories)
+        best = start
+        for candidate in sorted(starts.values(), key=lambda candidate: -comparable(candidate.score)):
+            top = self._climb(candidate)
+            best = top if top.beats(best) else best
+            if self._scorer.work >= min(self._budget, _RESTARTS):
+                break
+        return best
+
+    def _climb(self, start: Candidate) -> Candidate:
         best = self._slide(start, self._coarsest)
         while True:
             moved = self._move_splits(best)

@@ -101,7 +101,7 @@ def _aligned(left: Distribution, right: Distribution) -> tuple[int, Array, Array
 def _binomial_mass(trials: int, success: float) -> tuple[int, Array]:
     """The lowest count with mass, and figures in proportion to P(X = k) from there on.
 
-    They come from the ratios of neighbouring terms, which stay accurate at 10⁹ trials where factorials do not.
+    They come from the ratios of neighbouring terms, which stay accurate at 10⁹ trials; factorials do not.
     """
     if success == 1 or success == 0 or trials == 0:
         return (trials if success == 1 else 0), np.ones(1)
@@ -136,8 +136,8 @@ def _thinned(survival: Array, swap_success: float) -> Array:
     width = len(survival)
     if width <= _BLOCK:
         matrix = _thinning(swap_success, _BLOCK // 4 if width <= _BLOCK // 4 else _BLOCK)
-        product: Array = survival @ matrix[:width, :width]
-        return product
+        product: Array = survival.dot(matrix[:width])
+        return product[:width]
     if swap_success == 0:
         return survival[:0]
     # Horner's rule over blocks: each lies _BLOCK swaps beyond the last, which is one more convolution.

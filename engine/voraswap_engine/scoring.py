@@ -21,6 +21,7 @@ MOST_WORK = 30.0
 _STEP = 0.6e-6
 _MEAN = 2e-6
 _BINOMIAL = 15e-6
+_ALWAYS_AFFORDABLE = 2000  # counts in a distribution, however long the chain
 _MOST_REMEMBERED = 0.25  # seconds' worth of results, which is some 30 MB
 
 
@@ -48,7 +49,8 @@ class Scorer:
         """Seconds' worth of work done so far."""
         self._normal = method == "normal"
         self._epsilon = distribution.NEGLIGIBLE if self.exact else max(epsilon, distribution.NEGLIGIBLE)
-        self._sigmas = 3.0
+        # SWAP-N's errors add up over the links, so a long chain needs more than the paper's three sigmas.
+        self._sigmas = 3 * max(chain.links / 4, 1) ** (1 / 3)
         self._links: dict[tuple[float, float], Pairs] = {}
         self._swaps: dict[tuple[Pairs, Pairs, float], Pairs] = {}
         self._means: dict[tuple[Pairs, Pairs], float] = {}
@@ -110,10 +112,11 @@ class Scorer:
             if moments.is_sound(self._sigmas):
                 return moments
         width = 2 * distribution.reach(variance)
-        swaps_wide = 2 * distribution.reach(capacity * success / 4) if self.chain.links > 2 else 0
-        if self.chain.links * swap_work(max(width, swaps_wide)) > MOST_WORK and width + swaps_wide > 1000:
+        # Even a link that never fails has a spread once it is thinned.
+        widest = max(width, 2 * distribution.reach(capacity * success / 4))
+        if widest > _ALWAYS_AFFORDABLE and self.chain.links * swap_work(widest) > MOST_WORK:
             raise TooLargeError(
-                f"capacity is too large for this method: a link yields {capacity * success:.3g} pairs a slot. "
+                f"capacity is too large for this method, at {capacity * success:.3g} pairs a slot. "
                 'Use method "normal", which is accurate at that size.'
             )
         self.work += _BINOMIAL + 3e-8 * width

@@ -45,7 +45,7 @@ def balanced(scorer: Scorer, memories: Sequence[int] | None) -> tuple[list[int],
 
 
 def greedy(scorer: Scorer, memories: Sequence[int] | None) -> tuple[list[int], float]:
-    """GreedySwap (Algorithm 4): the swap with the highest score goes next, and the lowest repeater on a tie."""
+    """GreedySwap (Algorithm 4): the highest-scoring swap goes next, the lowest repeater on a tie."""
     links = scorer.chain.links
     if links <= 2:
         return balanced(scorer, memories)
@@ -116,7 +116,7 @@ def _refuse_too_many_trees(leaves: Sequence[Pairs]) -> None:
     links = len(leaves)
     if links > _MOST_EXHAUSTIVE_LINKS:
         raise TooLargeError(
-            f'strategy "exhaustive" takes at most {_MOST_EXHAUSTIVE_LINKS} links, and this chain has {links}. '
+            f'strategy "exhaustive" takes at most {_MOST_EXHAUSTIVE_LINKS} links, not {links}. '
             'Use strategy "voraswap".'
         )
     swaps = 2 * math.comb(2 * links - 2, links - 1) // links  # about twice the Catalan number
