@@ -98,4 +98,4 @@ class Client(aiomqtt.Client):
         self._confirmed.set()
 
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
-        self._receive(message._topic.decode(errors="replace"), message.payload, bool(message.retain))
+        self._receive(message._topic.decode(errors="replace"), bytes(message.payload), bool(message.retain))

@@ -86,6 +86,21 @@ class Connection:
             if not task.cancelled():
                 task.result()
 
+    @contextlib.asynccontextmanager
+    async def once(self) -> AsyncIterator[None]:
+        """Be ready for the block, or raise a BrokerError. This is for a command that a person waits for."""
+        life = asyncio.create_task(self._live())
+        ready = asyncio.create_task(self.ready.wait())
+        try:
+            await asyncio.wait([life, ready], return_when=asyncio.FIRST_COMPLETED)
+            if life.done():
+                raise BrokerError(f"Cannot use the broker at {self.broker}: {life.result()}")
+            yield
+        finally:
+            life.cancel()
+            ready.cancel()
+            await asyncio.wait([life, ready])
+
     def publish(self, message: Publish) -> None:
         """Send a message. With no connection it is dropped: it would be out of date by the next one."""
         if self._client is not None:
@@ -121,12 +136,13 @@ class Connection:
                 self._client = client
                 own = [(self._marker, 1)] if self._marker else []
                 await self._subscribe(client, [*own, *self._subscriptions])
-                log.info("Connected", broker=str(self.broker))
+                if self.problem:
+                    log.info("Connected", broker=str(self.broker))
                 self.problem = None
                 self.ready.set()
                 self._on_ready()
         except* (aiomqtt.MqttError, BrokerError, OSError) as failures:
-            problem = str(failures.exceptions[0]) or "the broker does not answer"
+            problem = _explain(failures.exceptions[0])
         finally:
             self._client = None
         return problem
@@ -152,7 +168,7 @@ class Connection:
         except TimeoutError:
             # A publish that an ACL denies looks successful.
             raise BrokerError(
-                f"a message to {marker} did not come back: the broker's ACL must let this user write and read it"
+                f"a message to {marker} did not come back: the broker's ACL must allow writing and reading it"
             ) from None
         finally:
             del self._awaited[payload]
@@ -167,3 +183,11 @@ class Connection:
         except Exception:
             # A retained message that trips a bug would otherwise end every connection.
             log.exception("A message met a bug, and was dropped", topic=topic)
+
+
+def _explain(failure: BaseException) -> str:
+    """What went wrong with a connection, and what to do about it."""
+    text = str(failure)
+    if "Connection refused" in text:
+        return "nothing listens there. Start a broker, or check the address."
+    return text or "the broker does not answer."

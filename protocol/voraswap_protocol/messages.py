@@ -18,6 +18,7 @@ from voraswap_protocol.values import (
     Seconds,
     SomeMemories,
     Time,
+    Version,
 )
 
 MAX_MESSAGE_BYTES = 1_000_000
@@ -129,7 +130,7 @@ class Side(Message):
 class Part(Message):
     """One node's part of one version of a plan. With neither side, it is a stop."""
 
-    version: Count
+    version: Version
     """The plan's version. A later plan has a higher one."""
     rank: Count | None = None
     """The repeater's level in the swap tree, from 0. An end node has none."""
@@ -223,7 +224,7 @@ class Plan(Message):
     """A chain's active plan, and the figures that it was made from."""
 
     chain: Name
-    version: Count
+    version: Version
     time: Time
     """When it became active, in Unix seconds."""
     state: Literal["active", "halted"]

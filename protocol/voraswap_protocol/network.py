@@ -1,5 +1,6 @@
 """A network as its file describes it, checked and with every default filled in."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -78,6 +79,16 @@ class Settings(Table):
     """The wait for nodes after which a rollout shows as stalled, in seconds."""
     http: str = "127.0.0.1:8640"
     """Where the live page and the metrics are served: HOST:PORT, or off."""
+
+
+def http_address(text: str, where: str = "http") -> tuple[str, int] | None:
+    """The host and port of an `http` setting, or None for off."""
+    if text.strip().lower() == "off":
+        return None
+    found = re.fullmatch(r"(?:\[?([\w.:-]*?)\]?:)?(\d{1,5})", text.strip(), re.ASCII)
+    if found is None or int(found[2]) > 65535:
+        raise InputError(f"{where}: {quoted(text)} should be HOST:PORT, such as 127.0.0.1:8640, or off.")
+    return found[1] or "127.0.0.1", int(found[2])
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator
 from voraswap_protocol.broker import Broker
 from voraswap_protocol.errors import InputError, nearest, place, printable, quoted
 from voraswap_protocol.files import Table, parse_toml, read_text
-from voraswap_protocol.network import LIGHT_KM_PER_S, Link, Network, Node, Route, Settings
+from voraswap_protocol.network import LIGHT_KM_PER_S, Link, Network, Node, Route, Settings, http_address
 from voraswap_protocol.topics import Topics
 from voraswap_protocol.values import (
     MAX_LINKS,
@@ -121,10 +121,16 @@ def _network(file: NetworkFile) -> Network:
         _check_budgets(network, route)
         _check_coherence(network, route)
         check_pins(network, route, f"{place(['chains', route.name])}.")
-    Topics(file.agent.prefix, "agent.prefix")
-    if file.agent.broker is not None:
-        Broker.parse(file.agent.broker, "agent.broker")
+    check_settings(file.agent)
     return network
+
+
+def check_settings(settings: Settings, where: str | None = None) -> None:
+    """Refuse a prefix or an address that cannot be used. `where` names a source other than the file."""
+    Topics(settings.prefix, where or "agent.prefix")
+    http_address(settings.http, where or "agent.http")
+    if settings.broker is not None:
+        Broker.parse(settings.broker, where or "agent.broker")
 
 
 Filled = TypeVar("Filled", bound=Table)
@@ -244,9 +250,8 @@ def _check_coherence(network: Network, route: Route) -> None:
 def check_pins(network: Network, route: Route, where: str) -> None:
     """Refuse an order or memories that the chain cannot run. Errors put `where` before the key."""
     if route.order is not None and sorted(route.order) != sorted(route.repeaters):
-        raise InputError(
-            f"{where}order: should name each repeater once: {printable(', '.join(route.repeaters)) or 'none'}."
-        )
+        repeaters = printable(", ".join(route.repeaters)) or "the route has none"
+        raise InputError(f"{where}order: should name each repeater once: {repeaters}.")
     if route.memories is None:
         return
     if len(route.memories) != len(route.links) or min(route.memories) < 1:

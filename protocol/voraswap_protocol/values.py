@@ -15,7 +15,7 @@ MAX_NAME_CHARACTERS = 200
 MAX_RATE_HZ = 1e12
 MAX_SECONDS = 1e9
 MAX_VERSION = 2**52
-"""The highest version that an agent builds on. It leaves room to count within a JSON number's 2⁵³."""
+"""The highest reported version that an agent builds on. It leaves room to count within JSON's 2⁵³."""
 
 # As seconds this is the year 5138, and as milliseconds 1973, so no real time is in doubt.
 _SECONDS_END = 1e11
@@ -73,6 +73,7 @@ Rate = Annotated[float, Field(gt=0, le=MAX_RATE_HZ, allow_inf_nan=False), _Numbe
 Count = Annotated[int, Field(ge=0, le=2**53), _Number]
 Memories = Annotated[int, Field(ge=0, le=MAX_MEMORIES), _Number]
 SomeMemories = Annotated[int, Field(ge=1, le=MAX_MEMORIES), _Number]
+Version = Annotated[int, Field(ge=0, le=MAX_VERSION + 2**32), _Number]
 ReportedVersion = Annotated[int, Field(ge=0), _Number]
 Time = Annotated[
     float,

@@ -1,0 +1,58 @@
+"""The commands that start the agent, and that check what it would be started with."""
+
+from typing import Annotated
+
+import typer
+
+from voraswap_agent.cli.options import BrokerOption, NetworkArgument, PrefixOption
+
+
+def run(
+    network: NetworkArgument,
+    broker: BrokerOption = None,
+    prefix: PrefixOption = None,
+    http: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT|off", help="Where to serve the live page and the metrics."),
+    ] = None,
+) -> None:
+    """Run the agent until Ctrl-C or SIGTERM.
+
+    With no broker set, it starts the embedded one on 127.0.0.1:1883.
+
+    Example: voraswap run examples/six-node.toml
+    """
+    import contextlib
+
+    from voraswap_agent.cli.lifetime import run_until_stopped
+    from voraswap_agent.cli.settings import broker_of, load_network
+    from voraswap_agent.daemon.broker import embedded_broker
+    from voraswap_agent.daemon.service import Service
+
+    loaded = load_network(network, broker=broker, prefix=prefix, http=http)
+
+    async def serve() -> None:
+        outside = contextlib.nullcontext(broker_of(loaded.agent))
+        async with outside if loaded.agent.broker else embedded_broker() as address:
+            await Service(loaded, address).run()
+
+    run_until_stopped(serve())
+
+
+def check(network: NetworkArgument) -> None:
+    """Read a network file exactly as `run` does.
+
+    Example: voraswap check examples/six-node.toml
+    """
+    from voraswap_agent.cli.settings import load_network
+    from voraswap_protocol.errors import printable
+
+    loaded = load_network(network)
+    print(printable(f"{network} is fine."))
+    for route in loaded.chains.values():
+        links = f"{len(route.links)} link{'s' * (len(route.links) != 1)}"
+        ends = f"{route.nodes[0]} to {route.nodes[-1]}"
+        print(printable(f"  chain {route.name}: {ends}, {links}, {loaded.length_km(route):g} km"))
+    for link in loaded.links:
+        if link not in loaded.chains_on:
+            print(printable(f"  link {link} is on no chain"))

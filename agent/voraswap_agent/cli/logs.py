@@ -1,0 +1,37 @@
+"""Logs go to standard error: JSON lines, or plain lines on a terminal."""
+
+import logging
+import sys
+
+import structlog
+from structlog.typing import EventDict, Processor, WrappedLogger
+
+from voraswap_protocol.errors import printable
+
+
+def _tame(logger: WrappedLogger, method: str, event: EventDict) -> EventDict:
+    """A sender's text must not forge a line or an escape sequence."""
+    return {key: printable(value) if isinstance(value, str) else value for key, value in event.items()}
+
+
+def set_up_logs(level: int = logging.INFO) -> None:
+    rendering: list[Processor]
+    if sys.stderr.isatty():
+        rendering = [
+            structlog.processors.TimeStamper("%H:%M:%S", utc=False),
+            _tame,
+            structlog.dev.ConsoleRenderer(
+                sort_keys=False, pad_event_to=0, exception_formatter=structlog.dev.plain_traceback
+            ),
+        ]
+    else:
+        rendering = [
+            structlog.processors.TimeStamper("iso"),
+            structlog.processors.format_exc_info,
+            structlog.processors.JSONRenderer(),
+        ]
+    structlog.configure(
+        processors=[structlog.processors.add_log_level, *rendering],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=lambda *_: structlog.WriteLogger(sys.stderr),
+    )

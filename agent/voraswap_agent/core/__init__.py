@@ -1,0 +1,1 @@
+"""Telemetry → estimate → decide → plan → roll out → instructions, with no I/O and no clock."""

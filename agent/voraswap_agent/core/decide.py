@@ -1,0 +1,90 @@
+"""When a chain is worth planning again, and when a new plan is worth a change."""
+
+from math import inf, log
+
+from voraswap_agent.core.job import Gain
+from voraswap_agent.core.ratio import News
+from voraswap_protocol.network import Settings
+
+_GAIN_ERRORS = 2.0
+_JOB_SPACING_S = 0.1
+_RETRY_S = 5.0
+_FLAP_S = 15.0
+_FIRST_HOLD_S = 1.0
+_LONGEST_HOLD_S = 16.0
+
+
+class Decider:
+    """Paces one chain's planning: one job at a time, always for the newest state."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._wanted = True
+        self._busy = False
+        self._doubtful = False
+        self._skipped = False
+        self._rested_at = -inf
+        self._retry_at = -inf
+        self._held_until = -inf
+        self._hold_s = 0.0
+        self._setback_at = -inf
+
+    def hear(self, news: News) -> None:
+        """More certainty matters only where the last gain was lost in the noise."""
+        if news >= News.MOVED or (news == News.SHARPER and (self._doubtful or self._busy)):
+            self._wanted = True
+
+    def due(self, now: float, *, urgent: bool, halted: bool) -> bool:
+        """Whether to start a job now. It is urgent if the chain has no plan that can run."""
+        if self._busy or not (self._wanted or urgent):
+            return False
+        if not urgent:
+            return now >= max(self._rested_at, self._held_until)
+        return now >= self._held_until if halted else now >= self._retry_at
+
+    def started(self) -> None:
+        self._busy, self._wanted = True, False
+
+    def finished(self, now: float, *, urgent: bool) -> bool:
+        """End a job, and say whether to use its result.
+
+        One that newer telemetry has overtaken is dropped, so that a burst makes one plan. The next is used
+        whatever came meanwhile, or a chain in constant motion would never get any.
+        """
+        self._busy = False
+        self._skipped = self._wanted and not urgent and not self._skipped
+        if not self._skipped:
+            self._rest(now + min(self._settings.min_interval_s, _JOB_SPACING_S))
+        return not self._skipped
+
+    def failed(self, now: float) -> None:
+        self._busy, self._wanted = False, True
+        self._retry_at = now + _RETRY_S
+        self._held_until = max(self._held_until, self._retry_at)
+
+    def pays(self, gain: Gain) -> bool:
+        return gain.ratio > 1 + self._settings.min_gain
+
+    def convinces(self, gain: Gain) -> bool:
+        """Whether a gain is both worth a change and more than noise."""
+        certain = self.pays(gain) and log(gain.ratio) > _GAIN_ERRORS * gain.noise
+        self._doubtful = self.pays(gain) and not certain
+        return certain
+
+    def changed(self, now: float) -> None:
+        """A plan was offered or made active."""
+        self._rest(now + self._settings.min_interval_s)
+
+    def setback(self, now: float) -> None:
+        """The running plan had to go. The more often that happens, the longer good news must last."""
+        again = now - max(self._setback_at, self._held_until) < _FLAP_S
+        self._hold_s = min(max(2 * self._hold_s, _FIRST_HOLD_S), _LONGEST_HOLD_S) if again else 0.0
+        self._setback_at = now
+        self.recovered(now)
+
+    def recovered(self, now: float) -> None:
+        """All that was down is up: the hold counts from here."""
+        self._held_until = max(now + self._hold_s, self._retry_at)
+
+    def _rest(self, until: float) -> None:
+        self._rested_at = max(self._rested_at, until)

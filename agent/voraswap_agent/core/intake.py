@@ -1,0 +1,117 @@
+"""Incoming messages: read each, hand it to whatever it concerns, and count what became of it."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from math import inf
+
+from voraswap_agent.core.effects import Emit, Note
+from voraswap_agent.core.estimate import Estimates, Sender
+from voraswap_agent.core.ratio import News
+from voraswap_agent.core.steering import Steering
+from voraswap_protocol.errors import InputError
+from voraswap_protocol.messages import (
+    ChainTelemetry,
+    Instruction,
+    LinkTelemetry,
+    NodeStatus,
+    NodeTelemetry,
+    Plan,
+)
+from voraswap_protocol.topics import Address, Kind
+
+_COMPLAINTS = 10
+_COMPLAINT_PERIOD_S = 10.0
+
+
+class Intake:
+    """Each method returns the chains that may now have a step to take, or raises an InputError."""
+
+    def __init__(self, estimates: Estimates, chains: Mapping[str, Steering], emit: Emit) -> None:
+        self.outcomes: Counter[str] = Counter()
+        """Messages by what became of them: accepted, duplicate, retained, unknown or bad."""
+        self._estimates = estimates
+        self._chains = chains
+        self._emit = emit
+        self._deliveries = {name: Sender() for name in chains}
+        self._users: dict[Sender, list[Steering]] = {}
+        for chain in chains.values():
+            for link in chain.route.links:
+                self._users.setdefault(estimates.links[link], []).append(chain)
+            for node in chain.route.nodes:
+                self._users.setdefault(estimates.nodes[node], []).append(chain)
+        self._period_start = -inf
+        self._complaints = 0
+
+    def telemetry(self, address: Address, payload: bytes, now: float) -> Sequence[Steering]:
+        estimates, name = self._estimates, address.name
+        if address.kind is Kind.LINK_TELEMETRY and name in estimates.network.link_names:
+            link, counts = estimates.links[estimates.network.link_names[name]], LinkTelemetry.decode(payload)
+            return (
+                self._tell(link, link.add(counts, now))
+                if link.is_new(counts, now)
+                else self.count("duplicate")
+            )
+        if address.kind is Kind.NODE_TELEMETRY and name in estimates.nodes:
+            node, swaps = estimates.nodes[name], NodeTelemetry.decode(payload)
+            return (
+                self._tell(node, node.add(swaps, now)) if node.is_new(swaps, now) else self.count("duplicate")
+            )
+        if address.kind is Kind.CHAIN_TELEMETRY and name in self._deliveries:
+            new = self._deliveries[name].is_new(ChainTelemetry.decode(payload), now)
+            return self.count("accepted" if new else "duplicate")
+        return self.count("unknown")
+
+    def control(self, address: Address, payload: bytes, *, watching: bool) -> Sequence[Steering]:
+        """A plan, an instruction or a node's status. An agent that is only watching needs plans alone."""
+        chain = self._chains.get(address.chain or address.name)
+        if chain is None or (watching and address.kind is not Kind.PLAN):
+            return self.count("unknown")
+        if address.kind is Kind.NODE_STATUS:
+            chain.roster.hear_status(address.name, NodeStatus.decode(payload) if payload else None)
+        elif address.kind is Kind.INSTRUCTION:
+            # Whatever was there is gone, even if what replaced it cannot be read.
+            if payload:
+                chain.roster.instructions.pop(address.name, None)
+            chain.roster.hear_instruction(address.name, Instruction.decode(payload) if payload else None)
+        else:
+            self._plan(chain, payload, watching=watching)
+        self.count("accepted")
+        return (chain,)
+
+    def _plan(self, chain: Steering, payload: bytes, *, watching: bool) -> None:
+        chain.roster.hear_plan(None)
+        if not payload:
+            return
+        plan, active = Plan.decode(payload), chain.rollout.active
+        if plan.chain != chain.route.name:
+            raise InputError("chain: is not the chain of its topic.")
+        chain.roster.hear_plan(plan)
+        if watching or (not chain.leading and (active is None or plan.version >= active.version)):
+            chain.follow(plan)
+            chain.hear(News.HEALTH)
+
+    def count(self, outcome: str) -> Sequence[Steering]:
+        self.outcomes[outcome] += 1
+        return ()
+
+    def complain(self, topic: str, error: InputError, now: float) -> None:
+        """Count a bad message, and log it unless there have been many."""
+        self.count("bad")
+        self.sum_up(now)
+        self._complaints += 1
+        if self._complaints <= _COMPLAINTS:
+            self._emit(Note("warning", "Dropped a bad message", topic=topic[:300], problem=str(error)))
+
+    def sum_up(self, now: float) -> None:
+        """At the end of a period, say how many bad messages were not logged."""
+        if now - self._period_start >= _COMPLAINT_PERIOD_S:
+            if self._complaints > _COMPLAINTS:
+                self._emit(Note("warning", "Dropped more bad messages", count=self._complaints - _COMPLAINTS))
+            self._period_start, self._complaints = now, 0
+
+    def _tell(self, sender: Sender, news: News) -> Sequence[Steering]:
+        self.count("accepted")
+        chains = self._users.get(sender, ()) if news else ()
+        for chain in chains:
+            chain.hear(news)
+        return chains

@@ -1,0 +1,127 @@
+"""From a chain's figures to its plan, by way of the engine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from voraswap_agent.core.estimate import Estimates
+from voraswap_agent.core.figures import Figures
+from voraswap_engine import Chain, allocate, balanced_order, capped_slot, find_order, paper_slot, score
+from voraswap_protocol.messages import Baseline, Plan
+from voraswap_protocol.network import Network, Settings
+
+
+class Choice(NamedTuple):
+    """An order, by the repeaters' numbers, and each link's memories."""
+
+    order: Sequence[int]
+    memories: Sequence[int]
+
+
+def choice_of(plan: Plan) -> Choice:
+    numbers = {node: number for number, node in enumerate(plan.route)}
+    return Choice([numbers[node] for node in plan.order or ()], plan.memories or ())
+
+
+@dataclass(frozen=True)
+class Model:
+    """A chain's figures at one slot, on which choices are made and compared."""
+
+    figures: Figures
+    slot_s: float
+
+    def chain(self, memories: Sequence[int] | None = None) -> Chain:
+        """The engine's chain for these memories, or for one memory a link."""
+        rates = self.figures.attempt_rate_hz
+        counts = memories or [1] * len(rates)
+        capacity = [count * rate * self.slot_s for count, rate in zip(counts, rates, strict=True)]
+        return Chain(capacity, self.figures.success, self.figures.swap_success)
+
+    def score(self, choice: Choice) -> float:
+        return score(self.chain(choice.memories), choice.order)
+
+    def baseline(self, choice: Choice) -> Baseline:
+        order = [self.figures.route.nodes[number] for number in choice.order]
+        return Baseline(order=order, memories=list(choice.memories), score=self.score(choice))
+
+    def voraswap(self, work: float) -> Choice:
+        """The paper's way, on the normal method, within what the file pins."""
+        figures, route = self.figures, self.figures.route
+        order = None if route.order is None else [route.nodes.index(node) for node in route.order]
+        if route.memories and not figures.overdrawn(route.memories):
+            if order is None:
+                order = find_order(self.chain(route.memories), strategy="voraswap", method="normal").order
+            return Choice(order, route.memories)
+        # A pinned allocation that a node can no longer hold is followed as far as it can be.
+        found = allocate(
+            self.chain(),
+            figures.node_shares,
+            strategy="voraswap",
+            method="normal",
+            max_memories=route.memories or figures.link_shares,
+            order=order,
+            work=work,
+        )
+        return Choice(found.order, found.memories)
+
+
+def balanced(figures: Figures) -> Choice:
+    """The balanced tree, with each node's memories split evenly between its links."""
+    route = figures.route
+    each = [
+        share // route.links_at(node) for node, share in zip(route.nodes, figures.node_shares, strict=True)
+    ]
+    memories = [
+        min(*ends, most or ends[0]) for ends, most in zip(pairwise(each), figures.link_shares, strict=True)
+    ]
+    return Choice(balanced_order(len(route.links)), memories)
+
+
+def choose_slot(figures: Figures, work: float) -> tuple[Model, Choice]:
+    """The model at the slot that the file pins or else at the capped one, and VoraSwap's choice on it."""
+    model = Model(figures, figures.route.slot_s or paper_slot(min(figures.coherence_s), figures.length_km))
+    choice = model.voraswap(work)
+    if figures.route.slot_s is None:
+        slot_s = capped_slot(Model(figures, 1.0).chain(), choice.memories, choice.order, model.slot_s)
+        if slot_s != model.slot_s:
+            model = Model(figures, slot_s)
+            choice = model.voraswap(work)
+    return model, choice
+
+
+def make_plan(figures: Figures, settings: Settings) -> Plan:
+    """The plan for these figures. It gets its version, time and reason when it is rolled out."""
+    model, choice = choose_slot(figures, settings.plan_budget_s)
+    voraswap = model.baseline(choice)
+    best = voraswap
+    return Plan.model_validate(
+        {
+            **figures.plan_fields(),
+            "version": 0,
+            "time": 0,
+            "state": "active",
+            "order": best.order,
+            "memories": best.memories,
+            "cutoff_s": figures.cutoff_s,
+            "slot_s": model.slot_s,
+            "capacity": model.chain(best.memories).capacity,
+            "score": best.score,
+            "pairs_per_s": best.score / model.slot_s,
+            "voraswap": voraswap,
+            "balanced": model.baseline(balanced(figures)),
+        }
+    )
+
+
+def halted_plan(figures: Figures, down: Sequence[str]) -> Plan:
+    """The plan that stops a chain. It keeps the figures, for an agent that restarts meanwhile."""
+    return Plan.model_validate(
+        {**figures.plan_fields(), "version": 0, "time": 0, "state": "halted", "down": down}
+    )
+
+
+def plan_from_file(network: Network, chain: str) -> Plan:
+    """The plan for the file's own figures, as version 1."""
+    plan = make_plan(Estimates(network).figures(network.chain(chain)), network.agent)
+    return plan.model_copy(update={"version": 1, "reason": "the network file's figures"})

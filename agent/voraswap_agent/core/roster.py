@@ -1,0 +1,109 @@
+"""What the broker holds for one chain, and what its nodes have said. Leaders and standbys both keep it."""
+
+from collections.abc import Mapping
+
+from voraswap_protocol.messages import Instruction, NodeStatus, Part, Plan
+from voraswap_protocol.values import MAX_LINKS, MAX_VERSION
+
+# Whoever can publish can invent nodes, so those off the route are kept only up to a longest route's worth.
+_MAX_STRANGERS = MAX_LINKS + 1
+
+
+class Roster:
+    def __init__(self, nodes: tuple[str, ...]) -> None:
+        self.plan: Plan | None = None
+        self.instructions: dict[str, Instruction] = {}
+        self.statuses: dict[str, NodeStatus] = {}
+        self.released: set[str] = set()
+        """Nodes off the route whose instruction has been cleared: they need no further stop."""
+        self._nodes = frozenset(nodes)
+        self._highest = 0
+        self._highest_active = 0
+        self._unchecked: set[str] = set()
+
+    def new_version(self, now: float) -> int:
+        """The Unix time in milliseconds, or one more than the highest version seen."""
+        self._highest = max(int(now * 1000), self._highest + 1)
+        return self._highest
+
+    def forget_retained(self) -> None:
+        """The next connection shows what the broker still holds. Nodes that were heard stay heard."""
+        self.plan = None
+        self.instructions.clear()
+
+    def hear_plan(self, plan: Plan | None) -> None:
+        self.plan = plan
+        if plan:
+            self._saw(plan.version, None)
+
+    def hear_instruction(self, node: str, instruction: Instruction | None) -> None:
+        if instruction is None:
+            if self.instructions.pop(node, None) and node in self.statuses and node not in self._nodes:
+                self.released.add(node)
+        elif self._has_room(node, self.instructions):
+            self.instructions[node] = instruction
+            self._unchecked.add(node)
+            self._saw(*(part.version if part else None for part in (instruction.active, instruction.next)))
+
+    def hear_status(self, node: str, status: NodeStatus | None) -> None:
+        if status is None:
+            self.statuses.pop(node, None)
+            self.released.discard(node)
+        elif self._has_room(node, self.statuses) and not self._overtaken(node, status):
+            self.statuses[node] = status
+            answered = status.refused.version if status.refused else status.ready
+            self._saw(*(None if v is None or v > MAX_VERSION else v for v in (status.active, answered)))
+            if status.refused and status.refused.version == status.ready:
+                self.statuses[node] = status.model_copy(update={"ready": None})
+
+    def refusal(self, node: str, version: int) -> str | None:
+        refused = self.statuses[node].refused
+        return refused.reason if refused and refused.version == version else None
+
+    def step(self, node: str, active: int | None, offer: int | None) -> str:
+        """Where a node stands in a rollout, in a person's words."""
+        status = self.statuses.get(node)
+        if status is None:
+            return "not heard"
+        if offer is not None and self.refusal(node, offer) is not None:
+            return "refused"
+        if status.active != active:
+            return "out of step"
+        if offer is None:
+            return "in step"
+        return "ready" if status.ready == offer else "waited for"
+
+    def outranks(self, active: Plan, parts: Mapping[str, Part]) -> bool:
+        """Whether a higher version is active somewhere, or another plan under this one's version."""
+        plan = self.plan
+        if plan and plan.version == active.version and _substance(plan) != _substance(active):
+            self._highest_active = max(self._highest_active, active.version + 1)
+        while self._unchecked:
+            node = self._unchecked.pop()
+            held = self.instructions[node].active if node in self.instructions else None
+            if (
+                held
+                and held.version == active.version
+                and held != parts.get(node, Part(version=held.version))
+            ):
+                self._highest_active = max(self._highest_active, active.version + 1)
+        return self._highest_active > active.version
+
+    def _saw(self, active: int | None, offered: int | None) -> None:
+        self._highest_active = max(self._highest_active, active or 0)
+        self._highest = max(self._highest, active or 0, offered or 0)
+
+    def _has_room(self, node: str, kept: Mapping[str, object]) -> bool:
+        return node in self._nodes or node in kept or len(kept) < len(self._nodes) + _MAX_STRANGERS
+
+    def _overtaken(self, node: str, status: NodeStatus) -> bool:
+        """Whether a status was sent before the refusal that is held, and so must not undo it."""
+        held = self.statuses.get(node)
+        if held is None or held.refused is None or held.time is None or status.time is None:
+            return False
+        newest = max(status.active or 0, status.ready or 0, status.refused.version if status.refused else 0)
+        return status.time < held.time and newest <= held.refused.version
+
+
+def _substance(plan: Plan) -> object:
+    return plan.state, plan.route, plan.order, plan.memories

@@ -1,0 +1,1 @@
+"""The shell that connects the core to sockets, threads and the clock."""

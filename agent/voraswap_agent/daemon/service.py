@@ -1,0 +1,116 @@
+"""The asyncio shell: it feeds the core messages and ticks, and carries out what the core asks."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+
+import structlog
+
+from voraswap_agent.core.controller import TICK_S, Controller
+from voraswap_agent.core.effects import Activated, Effect, Note
+from voraswap_agent.core.job import PlanJob, Proposal
+from voraswap_protocol.broker import Broker
+from voraswap_protocol.connection import Connection
+from voraswap_protocol.messages import Plan
+from voraswap_protocol.network import Network
+from voraswap_protocol.topics import Kind, Publish
+
+# Threads share one core, so these are not for speed: they keep a slow chain from holding up the others.
+_PLANNERS = 4
+
+log = structlog.get_logger()
+
+
+class Service:
+    """A running agent. `on_plan` is told of every plan that it makes active."""
+
+    def __init__(
+        self,
+        network: Network,
+        broker: Broker,
+        *,
+        chains: Iterable[str] | None = None,
+        dry_run: bool = False,
+        on_plan: Callable[[Plan], None] = lambda plan: None,
+    ) -> None:
+        self.agent_id = f"{network.agent.id[:180]}-{secrets.token_hex(3)}"
+        self.controller = controller = Controller(network, self.agent_id, chains=chains, watching=dry_run)
+        # The core's clock must never jump, so it is the monotonic one, set by the wall clock once.
+        self._clock_offset = time.time() - time.monotonic()
+        self._on_plan = on_plan
+        self._jobs: asyncio.Queue[PlanJob] = asyncio.Queue()
+        self.connection = Connection(
+            broker,
+            self._receive,
+            subscriptions=[
+                *((topic, 0) for topic in controller.telemetry_filters()),
+                *((topic, 1) for topic in controller.control_filters()),
+            ],
+            marker=controller.topics.of(Kind.SYNC, self.agent_id),
+            will=controller.farewell(),
+            on_ready=lambda: self._carry_out(controller.synced(self.now())),
+            on_lost=lambda: self._carry_out(controller.disconnected(self.now())),
+        )
+
+    def now(self) -> float:
+        return time.monotonic() + self._clock_offset
+
+    async def run(self) -> None:
+        """Serve until cancelled. The nodes keep their plans after that."""
+        log.info(
+            "Starting",
+            agent=self.agent_id,
+            broker=str(self.connection.broker),
+            chains=len(self.controller.chains),
+        )
+        threads = ThreadPoolExecutor(_PLANNERS, thread_name_prefix="planner")
+        async with self.connection.running():
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    for _ in range(_PLANNERS):
+                        tasks.create_task(self._plan(threads))
+                    while True:
+                        self._carry_out(self.controller.tick(self.now()))
+                        await asyncio.sleep(TICK_S)
+            finally:
+                threads.shutdown(wait=False, cancel_futures=True)
+                self.controller.disconnected(self.now())
+                # A clean disconnect fires no will.
+                if farewell := self.controller.farewell():
+                    self.connection.publish(farewell)
+                log.info("Stopped", agent=self.agent_id)
+
+    def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        self._carry_out(self.controller.receive(topic, payload, self.now(), retained=retained))
+
+    async def _plan(self, threads: ThreadPoolExecutor) -> None:
+        while True:
+            job = await self._jobs.get()
+            result: Proposal | Exception
+            try:
+                result = await asyncio.get_running_loop().run_in_executor(threads, job.run)
+            except Exception as error:
+                result = error
+            self._carry_out(self.controller.planned(job, result, self.now()))
+
+    def _carry_out(self, effects: list[Effect]) -> None:
+        for effect in effects:
+            match effect:
+                case Publish():
+                    self.connection.publish(effect)
+                case PlanJob():
+                    self._jobs.put_nowait(effect)
+                case Note():
+                    getattr(log, effect.level)(effect.event, **effect.fields)
+                case Activated(plan):
+                    self._announce(plan)
+
+    def _announce(self, plan: Plan) -> None:
+        log.info(
+            "Would activate a plan" if self.controller.watching else "Activated a plan",
+            **plan.model_dump(include={"chain", "version", "state", "order", "memories", "reason"}),
+            pairs_per_s=float(f"{plan.pairs_per_s:.4g}"),
+        )
+        self._on_plan(plan)

@@ -1,0 +1,85 @@
+"""A look at what a broker retains: the agents, and each chain's plan, instructions and statuses."""
+
+import asyncio
+import contextlib
+import secrets
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from dataclasses import dataclass, field
+
+import structlog
+
+from voraswap_agent.core.leadership import BEAT_S
+from voraswap_agent.core.roster import Roster
+from voraswap_protocol.broker import Broker
+from voraswap_protocol.connection import Connection
+from voraswap_protocol.errors import InputError
+from voraswap_protocol.messages import AgentStatus, Instruction, NodeStatus, Plan
+from voraswap_protocol.topics import Kind, Topics
+
+log = structlog.get_logger()
+
+
+@dataclass
+class Survey:
+    topics: Topics
+    agents: dict[str, AgentStatus] = field(default_factory=dict)
+    chains: defaultdict[str, Roster] = field(default_factory=lambda: defaultdict(lambda: Roster(())))
+    beating: set[str] = field(default_factory=set)
+    """The agents whose heartbeat was heard. A retained status alone may be that of a dead one."""
+    _beat: asyncio.Event = field(default_factory=asyncio.Event)
+
+    def serving(self, chain: str) -> list[str]:
+        """The live agents that serve a chain."""
+        return sorted(name for name in self.beating if chain in self.agents[name].chains)
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        address = self.topics.parse(topic)
+        if address is None or not payload:
+            return
+        try:
+            if address.kind is Kind.AGENT_STATUS:
+                self.agents[address.name] = status = AgentStatus.decode(payload)
+                self.beating.discard(address.name)
+                if status.online and not retained:
+                    self.beating.add(address.name)
+                self._beat.set()
+            elif address.kind is Kind.PLAN:
+                self.chains[address.name].hear_plan(Plan.decode(payload))
+            elif address.kind is Kind.INSTRUCTION:
+                self.chains[address.chain].hear_instruction(address.name, Instruction.decode(payload))
+            elif address.kind is Kind.NODE_STATUS:
+                self.chains[address.chain].hear_status(address.name, NodeStatus.decode(payload))
+        except InputError as error:
+            log.warning("Dropped a bad message", topic=topic, problem=str(error))
+
+    async def wait_for_beats(self) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(2.5 * BEAT_S):
+                while any(status.online and name not in self.beating for name, status in self.agents.items()):
+                    self._beat.clear()
+                    await self._beat.wait()
+
+
+@contextlib.asynccontextmanager
+async def surveyed(broker: Broker, topics: Topics, *also: str) -> AsyncIterator[tuple[Survey, Connection]]:
+    """Survey every chain that has a plan or an agent, and those in `also`."""
+    survey = Survey(topics)
+    connection = Connection(
+        broker,
+        survey.receive,
+        subscriptions=[(topics.of(Kind.AGENT_STATUS), 1), (topics.of(Kind.PLAN), 1)],
+        marker=topics.of(Kind.SYNC, f"survey-{secrets.token_hex(3)}"),
+    )
+    async with connection.once():
+        served = (chain for status in survey.agents.values() for chain in status.chains)
+        chains = sorted({*survey.chains, *served, *also})
+        await connection.subscribe(
+            [
+                (topics.of(kind, None, chain), 1)
+                for chain in chains
+                for kind in (Kind.INSTRUCTION, Kind.NODE_STATUS)
+            ]
+        )
+        await survey.wait_for_beats()
+        yield survey, connection

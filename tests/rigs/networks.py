@@ -1,0 +1,31 @@
+"""Network files for tests and benchmarks."""
+
+import json
+from itertools import pairwise
+
+from voraswap_protocol.network_file import parse_network
+
+SIX_NODE_KM = [32, 18, 35, 16, 24]
+
+
+def route_of(links):
+    return ["alice", *(f"r{number}" for number in range(1, links)), "bob"]
+
+
+def chain_text(lengths=SIX_NODE_KM, *, memories=6, coherence_s=0.01, swap_success=0.5, pins=None, **agent):
+    """A file with one chain, "main", from alice over r1, r2, … to bob. Other keywords go into [agent]."""
+    route = route_of(len(lengths))
+    tables = [
+        ("[defaults]", {"memories": memories, "coherence_s": coherence_s, "swap_success": swap_success})
+    ]
+    for ends, length_km in zip(pairwise(route), lengths, strict=True):
+        tables.append(("[[links]]", {"between": ends, "length_km": length_km}))
+    tables += [("[chains.main]", {"route": route, **(pins or {})}), ("[agent]", agent)]
+    return "".join(
+        f"{heading}\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+        for heading, keys in tables
+    )
+
+
+def chain_network(*args, **keywords):
+    return parse_network(chain_text(*args, **keywords))

@@ -1,0 +1,159 @@
+"""The agent's core, its nodes and a broker's retained messages, in virtual time."""
+
+import json
+from collections import deque
+
+from paho.mqtt.client import topic_matches_sub
+
+from voraswap_agent.core.controller import TICK_S, Controller
+from voraswap_agent.core.effects import Activated, Note
+from voraswap_agent.core.job import PlanJob
+from voraswap_protocol.follower import Follower
+from voraswap_protocol.messages import Instruction
+from voraswap_protocol.topics import Kind, Publish, Topics
+
+START = 1_800_000_000.0
+
+
+class VirtualAgent:
+    def __init__(self, lab, network, name, **options):
+        self.lab = lab
+        self.controller = Controller(network, name, **options)
+        self.filters = [*self.controller.telemetry_filters(), *self.controller.control_filters()]
+        self.notes, self.plans, self.published = [], [], []
+        self.jobs_run = 0
+        self.held_jobs = None
+        """Set it to a list, and jobs wait there in place of being run."""
+        self.backlog = None
+        """Set it to a list, and the agent is frozen: its messages wait there."""
+
+    def connect(self):
+        for topic, payload in list(self.lab.retained.items()):
+            self.hear(topic, payload, retained=True)
+        self.carry_out(self.controller.synced(self.lab.now))
+
+    def hear(self, topic, payload, retained=False):
+        if self.backlog is not None:
+            self.backlog.append((topic, payload))
+        elif any(topic_matches_sub(wanted, topic) for wanted in self.filters):
+            self.carry_out(self.controller.receive(topic, payload, self.lab.now, retained=retained))
+
+    def wake(self):
+        backlog, self.backlog = self.backlog, None
+        for topic, payload in backlog:
+            self.hear(topic, payload)
+
+    def finish(self, job, result=None):
+        self.jobs_run += 1
+        self.carry_out(self.controller.planned(job, result or job.run(), self.lab.now))
+
+    def carry_out(self, effects):
+        for effect in effects:
+            match effect:
+                case Publish():
+                    self.published.append(effect)
+                    self.lab.queue.append(effect)
+                case PlanJob():
+                    (self.lab.queue if self.held_jobs is None else self.held_jobs).append(
+                        (self, effect) if self.held_jobs is None else effect
+                    )
+                case Note():
+                    self.notes.append(effect)
+                case Activated():
+                    self.plans.append(effect.plan)
+
+
+class VirtualNode:
+    """A node that answers as `Repeater` does."""
+
+    def __init__(self, lab, name):
+        self.lab, self.name = lab, name
+        self.followers = {}
+        self.refusal = None
+        self.silent = False
+
+    def hear(self, topic, payload, retained=False):
+        address = self.lab.topics.parse(topic)
+        if self.silent or not address or (address.kind, address.name) != (Kind.INSTRUCTION, self.name):
+            return
+        instruction = Instruction.decode(payload) if payload else None
+        follower = self.followers.setdefault(address.chain, Follower())
+        follower.running = follower.wanted(instruction)
+        follower.answer(follower.offer(instruction), self.refusal)
+        status = follower.status(self.lab.now).encode()
+        self.lab.queue.append(
+            Publish(self.lab.topics.of(Kind.NODE_STATUS, self.name, address.chain), status, 1, True)
+        )
+
+    def running(self, chain="main"):
+        return self.followers[chain].running
+
+
+class Lab:
+    """Messages arrive at once and in order, and planning takes no time. Topics are given without the prefix."""
+
+    def __init__(self, network, *, nodes=True):
+        self.network = network
+        self.topics = Topics(network.agent.prefix)
+        self.now = START
+        self.retained = {}
+        self.queue = deque()
+        self.agents = []
+        self.nodes = {name: VirtualNode(self, name) for name in network.nodes} if nodes else {}
+
+    def start_agent(self, name="agent", network=None, **options):
+        agent = VirtualAgent(self, network or self.network, name, **options)
+        self.agents.append(agent)
+        agent.connect()
+        self.settle()
+        return agent
+
+    def kill(self, agent, *, will=True):
+        self.agents.remove(agent)
+        if will:
+            self.queue.append(agent.controller.farewell())
+            self.settle()
+
+    def send(self, topic, payload, *, retain=False, settle=True):
+        raw = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+        self.queue.append(Publish(f"{self.topics.prefix}/{topic}", raw, retain=retain))
+        if settle:
+            self.settle()
+
+    def held(self, topic):
+        """A retained message, as JSON."""
+        return json.loads(self.retained.get(f"{self.topics.prefix}/{topic}", "null"))
+
+    def plan(self, chain="main"):
+        return self.held(f"chains/{chain}/plan")
+
+    def settle(self):
+        while self.queue:
+            self.step()
+
+    def step(self):
+        item = self.queue.popleft()
+        if not isinstance(item, Publish):
+            agent, job = item
+            if agent in self.agents:
+                agent.finish(job)
+            return
+        if item.retain:
+            self.retained[item.topic] = item.payload
+            if not item.payload:
+                del self.retained[item.topic]
+        for listener in [*self.agents, *self.nodes.values()]:
+            listener.hear(item.topic, item.payload)
+
+    def run(self, seconds):
+        for _ in range(round(seconds / TICK_S)):
+            self.now += TICK_S
+            for agent in self.agents:
+                if agent.backlog is None:
+                    agent.carry_out(agent.controller.tick(self.now))
+            self.settle()
+
+    def lose(self, link, loss_db, attempts=100_000, **options):
+        """One window of a link's telemetry, with the counts that so much extra loss makes on average."""
+        successes = round(attempts * self.network.links[link].success * 10 ** (-loss_db / 10))
+        self.send(f"links/{link}/telemetry", {"attempts": attempts, "successes": successes}, **options)
