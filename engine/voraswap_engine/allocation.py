@@ -63,7 +63,8 @@ def allocate(
             'strategy "exhaustive" would take too long on so many memories. Use strategy "voraswap".'
         )
     else:
-        best = Climb(scorer, limits, choose, budget).best_from(best)
+        rotate = order is None and strategy == "voraswap"
+        best = Climb(scorer, limits, choose, budget, rotate).best_from(best)
 
     every_order = order is not None or chain.links <= 2 or (strategy == "exhaustive" and scorer.exact)
     every_allocation = allocations is not None and (scorer.exact or len(allocations) == 1)

@@ -1,5 +1,6 @@
 """Local search for an allocation, where there are too many to try them all."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,7 +12,8 @@ from .trees import balanced_order, swaps_of
 
 _COARSEST = 8  # a first step moves this fraction of a link's most memories
 _FINEST = 128  # and the last this: a finer one gains next to nothing
-_RESTARTS = 0.02  # seconds' worth of work after which no further climb begins
+_EXPLORING = 0.03  # seconds' worth of work after which only sure gains are followed
+_PROMISING = 0.75  # of the best score: a tree below that is not fitted
 _WORTHWHILE = 1.001  # a gain that earns another round at the same step
 
 
@@ -27,6 +29,14 @@ class Candidate(NamedTuple):
         return comparable(self.score) > comparable(other.score)
 
 
+def _better(best: Candidate, other: Candidate) -> Candidate:
+    return other if other.beats(best) else best
+
+
+def _rank(candidate: Candidate) -> float:
+    return comparable(candidate.score)
+
+
 def balanced_rates(chain: Chain, limits: Limits) -> Memories:
     """The allocation in which each repeater's two links yield about the same."""
     return _split(_rates(chain), limits)
@@ -36,11 +46,10 @@ def _rates(chain: Chain) -> list[float]:
     return [capacity * success for capacity, success in zip(chain.capacity, chain.success, strict=True)]
 
 
-def _rates_at_root(chain: Chain, root: int) -> list[float]:
-    """Each link's rate after its swaps, in a tree that is balanced on both sides of `root`."""
-    right = [root + repeater for repeater in balanced_order(chain.links - root)]
+def _rates_under(chain: Chain, order: list[int]) -> list[float]:
+    """What is left of each link's rate after the swaps above it."""
     rates = _rates(chain)
-    for swap in swaps_of([*balanced_order(root), *right, root])[:-1]:
+    for swap in swaps_of(order)[:-1]:
         for link in range(swap.left, swap.right):
             rates[link] *= chain.swap_success[swap.repeater - 1]
     return rates
@@ -56,63 +65,110 @@ def _split(rates: list[float], limits: Limits) -> Memories:
     return limits.filled(memories, sorted(range(len(rates)), key=lambda link: rates[link] * memories[link]))
 
 
-class Climb:
-    """Moves memories between links for as long as the score rises and the budget lasts."""
+def _rotations(order: list[int]) -> Iterator[list[int]]:
+    """The nearest other trees: in each, one repeater waits for the one that waited for it."""
+    place = {repeater: index for index, repeater in enumerate(order)}
+    for index, swap in enumerate(swaps_of(order)[:-1]):
+        parent = min(place[partner] for partner in (swap.left, swap.right) if partner in place)
+        yield [*order[:index], *order[index + 1 : parent + 1], swap.repeater, *order[parent + 1 :]]
 
-    def __init__(self, scorer: Scorer, limits: Limits, choose: Strategy, budget: float) -> None:
+
+class Climb:
+    """Moves memories between links for as long as the score rises and the budget lasts.
+
+    With `rotate` it also bends the tree. An allocation and its order hold each other in place, so a climb
+    that only ever asks `choose` for the order often ends on a low hill.
+    """
+
+    def __init__(self, scorer: Scorer, limits: Limits, choose: Strategy, budget: float, rotate: bool) -> None:
         self._scorer = scorer
         self._limits = limits
         self._choose = choose
         self._budget = budget
+        self._rotate = rotate
         self._links = range(scorer.chain.links)
         self._coarsest = max(max(limits.caps) // _COARSEST, 1)
         self._finest = max(max(limits.caps) // _FINEST, 1)
 
     def best_from(self, start: Candidate) -> Candidate:
-        """The best plan within reach of `start`, or of a start that suits another tree.
-
-        An allocation and its tree hold each other in place, so one climb can end on a low hill.
-        """
-        chain = self._scorer.chain
-        starts = {start.memories: start}
-        for root in sorted(self._links[1:], key=lambda root: abs(2 * root - chain.links)):
-            if self._scorer.work >= min(self._budget, _RESTARTS) / 2:
+        """The best plan within reach of `start`."""
+        best = self._move_splits(max([start, *self._other_starts()], key=_rank))
+        if self._rotate:
+            best = self._move_tree(best)
+        best = self._slide(best, self._finest)
+        if self._rotate:
+            best = self._explore(best)
+        while not self._spent():
+            moved = _better(best, self._plan(best.memories))
+            if not self._spent(_EXPLORING):
+                moved = self._move_splits(moved)
+            if moved is best:
                 break
-            memories = _split(_rates_at_root(chain, root), self._limits)
-            starts[memories] = self._plan(memories)
-        best = start
-        for candidate in sorted(starts.values(), key=lambda candidate: -comparable(candidate.score)):
-            top = self._climb(candidate)
-            best = top if top.beats(best) else best
-            if self._scorer.work >= min(self._budget, _RESTARTS):
-                break
+            best = self._slide(moved, self._finest)
         return best
 
-    def _climb(self, start: Candidate) -> Candidate:
-        best = self._slide(start, self._coarsest)
-        while True:
-            moved = self._move_splits(best)
-            if not moved.beats(best):
-                return best
-            previous, best = best, self._slide(moved, max(self._coarsest // 2, 1))
-            if best.score < previous.score * _WORTHWHILE:
-                return best
-
-    def _spent(self) -> bool:
-        return self._scorer.work >= self._budget
+    def _spent(self, allowance: float = math.inf) -> bool:
+        return self._scorer.work >= min(self._budget, allowance)
 
     def _plan(self, memories: Memories) -> Candidate:
         return Candidate(memories, *self._choose(self._scorer, memories))
 
+    def _held(self, memories: Memories, order: list[int]) -> Candidate:
+        return Candidate(memories, order, self._scorer.score(swaps_of(order), memories))
+
+    def _other_starts(self) -> Iterator[Candidate]:
+        """Rates balanced for each repeater as the last to swap, the middle ones first."""
+        chain = self._scorer.chain
+        for root in sorted(self._links[1:], key=lambda root: abs(2 * root - chain.links)):
+            if self._scorer.work >= min(self._budget, _EXPLORING) / 4:
+                return
+            right = [root + repeater for repeater in balanced_order(chain.links - root)]
+            yield self._plan(_split(_rates_under(chain, [*balanced_order(root), *right, root]), self._limits))
+
+    def _nearby_trees(self, best: Candidate) -> Iterator[Candidate]:
+        """Each rotation, with the same memories or with rates balanced for it, whichever scores higher."""
+        for order in _rotations(best.order):
+            if self._spent():
+                return
+            suited = _split(_rates_under(self._scorer.chain, order), self._limits)
+            yield _better(self._held(best.memories, order), self._held(suited, order))
+
+    def _move_tree(self, best: Candidate) -> Candidate:
+        """Take the best rotation for as long as one gains at once."""
+        while True:
+            moved = max(self._nearby_trees(best), key=_rank, default=best)
+            if moved.score <= best.score * _WORTHWHILE:
+                return best
+            best = moved
+
+    def _explore(self, best: Candidate) -> Candidate:
+        """Fit the memories to other trees, the most promising first: some gain only once that is done."""
+        seen = {frozenset(swaps_of(best.order))}
+        waiting: list[Candidate] = []
+        latest = best
+        while not self._spent(_EXPLORING):
+            for candidate in self._nearby_trees(latest):
+                tree = frozenset(swaps_of(candidate.order))
+                if tree not in seen:
+                    seen.add(tree)
+                    waiting.append(candidate)
+            if not waiting:
+                break
+            waiting.sort(key=_rank)
+            latest = waiting.pop()
+            if latest.score > best.score * _PROMISING:
+                latest = self._slide(latest, max(self._coarsest // 4, 1))
+            if latest.beats(best):
+                best = latest = self._slide(latest, self._finest)
+        return best
+
     def _move_splits(self, best: Candidate) -> Candidate:
-        """Move one node's split at a time, choosing the order afresh: this is what finds a better tree."""
+        """Move one node's split at a time, choosing the order afresh."""
         for link in self._links:
             for memories in self._neighbours(best.memories, link):
                 if self._spent():
                     return best
-                moved = self._plan(memories)
-                if moved.beats(best):
-                    best = moved
+                best = _better(best, self._plan(memories))
         return best
 
     def _neighbours(self, memories: Memories, link: int) -> Iterator[Memories]:
@@ -124,19 +180,15 @@ class Climb:
                 if moved != memories:
                     yield moved
 
-    def _slide(self, best: Candidate, step: int) -> Candidate:
-        """Move all splits at once, by ever smaller steps.
+    def _slide(self, best: Candidate, finest: int) -> Candidate:
+        """Move all splits at once under the same order, by ever smaller steps.
 
         One link's gain takes a memory from both its neighbours, so single moves stall where a whole run of
         links should shift together.
         """
-        while step >= self._finest and not self._spent():
-            memories = self._best_shift(best, step)
-            previous = best
-            if memories != best.memories:
-                held = Candidate(memories, best.order, self._scorer.score(swaps_of(best.order), memories))
-                for moved in (self._plan(memories), held):
-                    best = moved if moved.beats(best) else best
+        step = self._coarsest
+        while step >= finest and not self._spent():
+            previous, best = best, _better(best, self._held(self._best_shift(best, step), best.order))
             if best.score <= previous.score * _WORTHWHILE:
                 step //= 2
         return best

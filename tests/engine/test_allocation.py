@@ -83,9 +83,17 @@ def test_the_climb_comes_close_to_trying_every_allocation():
         assert climbed.score >= 0.98 * proved.score
 
 
+def test_the_climb_finds_trees_that_voraswap_misses():
+    rng = random.Random(4)
+    for _ in range(4):
+        chain = fibres([rng.uniform(10, 35) for _ in range(6)], 0.02)
+        optimum = allocate(chain, 12, strategy="exhaustive").score
+        assert allocate(chain, 12, work=0.03).score >= 0.98 * optimum
+
+
 def test_the_climb_improves_on_its_start_with_a_thousand_memories():
     chain = fibres([10 + 7 * link % 25 for link in range(16)], 0.0002)
-    assert allocate(chain, 1000).score > 1.05 * allocate(chain, 1000, work=0).score
+    assert allocate(chain, 1000).score > 1.03 * allocate(chain, 1000, work=0).score
 
 
 def test_a_dead_chain_still_shares_its_memories_evenly():

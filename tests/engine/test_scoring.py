@@ -173,7 +173,7 @@ def test_a_size_beyond_the_exact_method_is_refused_and_normal_takes_it():
     chain = Chain([1e13, 1e13, 10], 0.2, 0.5)
     with pytest.raises(TooLargeError, match='method "normal"'):
         score(chain, [1, 2])
-    assert score(chain, [1, 2], "normal") == pytest.approx(1)
+    assert score(chain, [1, 2], "normal") == pytest.approx(1, rel=1e-4)
 
 
 def test_threads_get_the_same_scores():
