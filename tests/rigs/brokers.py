@@ -82,7 +82,7 @@ def embedded():
 
 
 class Observer:
-    """Hears everything under a prefix. Topics are given without it, and payloads are JSON, or None if empty."""
+    """Hears everything under a prefix. Topics are given without it; payloads are JSON, or None if empty."""
 
     def __init__(self, url, prefix="voraswap/v1"):
         self.prefix = prefix

@@ -53,10 +53,10 @@ class VirtualAgent:
                 case Publish():
                     self.published.append(effect)
                     self.lab.queue.append(effect)
+                case PlanJob() if self.held_jobs is not None:
+                    self.held_jobs.append(effect)
                 case PlanJob():
-                    (self.lab.queue if self.held_jobs is None else self.held_jobs).append(
-                        (self, effect) if self.held_jobs is None else effect
-                    )
+                    self.lab.queue.append((self, effect))
                 case Note():
                     self.notes.append(effect)
                 case Activated():
@@ -90,7 +90,7 @@ class VirtualNode:
 
 
 class Lab:
-    """Messages arrive at once and in order, and planning takes no time. Topics are given without the prefix."""
+    """Messages arrive at once and in order, and planning takes no time. Topics leave out the prefix."""
 
     def __init__(self, network, *, nodes=True):
         self.network = network
