@@ -3,14 +3,14 @@
 There is no I/O and no clock here, so the same bench runs on a broker or in virtual time.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from math import ceil
 
 from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, NodeTelemetry, Part
 from voraswap_protocol.network import Network
-from voraswap_testbed.backend import Backend, Counts, LinkCondition, NodeCondition
+from voraswap_testbed.backend import Backend, ChainCounts, Counts, LinkCondition, NodeCondition
 from voraswap_testbed.events import Events
 from voraswap_testbed.fit import misfit
 from voraswap_testbed.scenario import Change
@@ -110,6 +110,14 @@ class Bench:
         for chain, tally in counts.chains.items():
             window.chains[chain] = ChainTelemetry.model_validate(stamp | {"delivered": tally.delivered})
         return window
+
+    def measure(self, chain: str, parts: Mapping[str, Part], seconds: float) -> ChainCounts:
+        """Switch all of a chain's nodes at once, and count what it does in a window of this length."""
+        for node, part in parts.items():
+            self.apply(node, chain, part)
+        self.close_window()
+        self.advance(self.now + seconds)
+        return self.close_window().counts.chains[chain]
 
     def _change(self, change: Change) -> None:
         self._backend.advance(self.now)

@@ -88,7 +88,7 @@ async def emulate(
             await stack.enter_async_context(repeater)
         for repeater in repeaters.values():
             await repeater.connected()
-        log.info("Emulating", nodes=len(repeaters), links=len(bench.network.links))
+        log.info("Emulating", nodes=len(repeaters), links=len(bench.network.chains_on))
         pace.start()
         window_end = bench.now + window_s
         while True:
@@ -99,12 +99,12 @@ async def emulate(
 
 
 def _report(bench: Bench, window: Window, repeaters: dict[str, Repeater]) -> None:
-    for link in bench.network.links.values():
-        controller = repeaters[link.between[0]]
-        if link.id in window.links:
-            controller.report_link(link.id, **window.links[link.id].model_dump(exclude_none=True))
+    for link in bench.network.chains_on:
+        controller = repeaters[bench.network.links[link].between[0]]
+        if link in window.links:
+            controller.report_link(link, **window.links[link].model_dump(exclude_none=True))
         else:
-            controller.forget_link(link.id)
+            controller.forget_link(link)
     for node, figures in window.nodes.items():
         repeaters[node].report_node(**figures.model_dump(exclude_none=True))
     for chain, delivery in window.chains.items():

@@ -61,7 +61,7 @@ class Change(Table):
             if self.link in network.link_names:
                 return self.model_copy(update={"link": network.link_names[self.link]})
             cure = nearest(self.link, network.links)
-            raise InputError(f"link: no chain runs over a link {quoted(self.link)}. {cure}")
+            raise InputError(f"link: the network has no link {quoted(self.link)}. {cure}")
         if self.node is not None and self.node not in network.nodes:
             cure = nearest(self.node, network.nodes)
             raise InputError(f"node: no chain passes a node {quoted(self.node)}. {cure}")

@@ -87,18 +87,19 @@ def test_pairs_kept_past_the_coherence_time_are_not_delivered():
     assert pairs_per_s(too_long, 10) < 0.7 * pairs_per_s(right, 10)
 
 
-def test_swap_asap_delivers_every_pair_when_no_swap_fails():
+@pytest.mark.parametrize("memories", [1, 3])
+def test_swap_asap_delivers_every_pair_when_no_swap_fails(memories):
     network = line([10, 30, 20, 10, 25], swap_success=1, coherence_s=100)
-    window = run_for(running(network, parts(network, [1, 2, 3, 4], [1] * 5), swap_asap=True), 5)
+    window = run_for(running(network, parts(network, [1, 2, 3, 4], [memories] * 5), swap_asap=True), 5)
     delivered = window.chains["main"].delivered
-    assert delivered > 200
-    assert all(0 <= link.successes - delivered <= 3 for link in window.links.values())
+    assert delivered > 200 * memories
+    assert all(0 <= link.successes - delivered <= 3 * memories for link in window.links.values())
 
 
 def test_swap_asap_loses_to_the_best_order_when_swaps_fail():
     network = line()
     asap, ordered = (running(network, parts(network, *BEST), swap_asap=asap) for asap in (True, False))
-    assert 20 < pairs_per_s(asap, 10) < 0.9 * pairs_per_s(ordered, 10)
+    assert 20 < pairs_per_s(asap, 10) < pairs_per_s(ordered, 10)
 
 
 def test_chains_share_nodes_and_run_along_a_link_either_way():

@@ -30,7 +30,7 @@ def test_a_link_may_be_named_from_either_end(tmp_path):
         ('at_s = 1, link = "n0-n1", extra_loss_db = nan', ".extra_loss_db: should be"),
         (
             'at_s = 1, link = "n0_n1", up = false',
-            '.link: no chain runs over a link "n0_n1". Did you mean n0-n1?',
+            '.link: the network has no link "n0_n1". Did you mean n0-n1?',
         ),
         ('at_s = 1, node = "N1", up = false', '.node: no chain passes a node "N1". Did you mean n1?'),
         ('at_s = 1, node = "n1", swap_success = 50', ".swap_success: should be a probability"),

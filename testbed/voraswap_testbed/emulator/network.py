@@ -8,7 +8,7 @@ from voraswap_protocol.messages import Part, Side
 from voraswap_protocol.network import Network
 from voraswap_testbed.backend import ChainCounts, Counts, LinkCondition, LinkCounts, NodeCondition, NodeCounts
 from voraswap_testbed.emulator.lane import Lane
-from voraswap_testbed.emulator.port import Port, Station, Tally
+from voraswap_testbed.emulator.port import ChainState, Port, Station
 from voraswap_testbed.events import Events
 from voraswap_testbed.fit import LEFT, RIGHT, hops_to_partner, is_wired
 
@@ -38,7 +38,9 @@ class Emulator:
             name: Station(NodeCondition(node.memories, node.coherence_s, node.swap_success))
             for name, node in network.nodes.items()
         }
-        self._tallies = {name: Tally(len(route.links)) for name, route in network.chains.items()}
+        self._chains = {
+            name: ChainState(len(route.links), swap_asap) for name, route in network.chains.items()
+        }
         self._links_down: set[str] = set()
         self._parts: dict[tuple[str, str], Part | None] = {}
         self._lanes: dict[str, list[Lane]] = {link: [] for link in network.links}
@@ -50,7 +52,7 @@ class Emulator:
         for chain, route in network.chains.items():
             for link, left, right in zip(route.links, route.nodes, route.nodes[1:], strict=False):
                 first, second = (
-                    Port(self._stations[node], self._tallies[chain], self._events, random)
+                    Port(self._stations[node], self._chains[chain], self._events, random)
                     for node in (left, right)
                 )
                 lane = Lane(network.links[link], first, second, self._events, random)
@@ -89,8 +91,8 @@ class Emulator:
             )
         for node, station in self._stations.items():
             counts.nodes[node], station.counts = station.counts, NodeCounts()
-        for chain, tally in self._tallies.items():
-            counts.chains[chain], tally.counts = tally.counts, ChainCounts()
+        for chain, state in self._chains.items():
+            counts.chains[chain], state.counts = state.counts, ChainCounts()
         return counts
 
     def memory_use(self, node: str) -> list[MemoryUse]:

@@ -26,10 +26,11 @@ class Station:
 
 
 @dataclass(slots=True)
-class Tally:
+class ChainState:
     """What the ports of one chain share."""
 
     links: int
+    swap_asap: bool
     counts: ChainCounts = field(default_factory=ChainCounts)
 
 
@@ -51,7 +52,9 @@ class Qubit:
         self.hops = 1
         self.onward: Qubit | None = None  # the qubit that this one was swapped with
         self.confirmed = False  # an end node has used it
-        self.spoiled = False  # it has decohered; no node can see this, so only the tally reads it
+        self.spoiled = (
+            False  # it has decohered; no node can see this, so only the count of deliveries reads it
+        )
 
 
 # A successful swap, as told to a qubit: (that qubit, remote, hops, flight_s, born, spoiled).
@@ -59,7 +62,7 @@ Herald = tuple[Qubit, Qubit, int, float, float, bool]
 
 
 class Port:
-    def __init__(self, station: Station, tally: Tally, events: Events, random: Random) -> None:
+    def __init__(self, station: Station, chain: ChainState, events: Events, random: Random) -> None:
         self.quota = 0
         """How many memories it may use."""
         self.held: dict[Qubit, None] = {}  # a dict for its order: a set would undo the seed
@@ -70,7 +73,7 @@ class Port:
         self._cutoff_s = inf
         self._alarm = inf
         self._station = station
-        self._tally = tally
+        self._chain = chain
         self._events = events
         self._random = random.random
 
@@ -96,7 +99,7 @@ class Port:
         """Decide what to do with a held qubit that is new, or of which there is news."""
         deadline = qubit.born + self._cutoff_s
         if deadline <= self._events.now:
-            self._tally.counts.expired += 1
+            self._chain.counts.expired += 1
             self._drop(qubit)
             return
         if qubit.hops in self._reach:
@@ -105,7 +108,7 @@ class Port:
                 self._confirm(qubit)
                 return
             if opposite._ready:
-                self._swap(qubit, opposite._take_freshest())
+                self._swap(qubit, opposite._take_ready())
                 return
             self._ready.append(qubit)
         elif qubit.hops >= self._reach.stop:
@@ -116,8 +119,17 @@ class Port:
             self._alarm = deadline
             self._events.schedule(deadline, self._expire, deadline)
 
-    def _take_freshest(self) -> Qubit:
+    def _take_ready(self) -> Qubit:
+        """The freshest pair. Without an order, the first to have come instead.
+
+        Repeaters that each took the freshest would build overlapping pairs, which hold all the
+        memories and can never be joined.
+        """
         ready = self._ready
+        if self._chain.swap_asap:
+            first = next(qubit for qubit in self.held if qubit in ready)
+            ready.remove(first)
+            return first
         if len(ready) > 1:
             ready.sort(key=_born)
         return ready.pop()
@@ -144,11 +156,11 @@ class Port:
     def _confirm(self, qubit: Qubit) -> None:
         qubit.confirmed = True
         qubit.spoiled |= self._events.now - qubit.born > self._station.condition.coherence_s
-        if qubit.remote.confirmed and qubit.hops == self._tally.links:
+        if qubit.remote.confirmed and qubit.hops == self._chain.links:
             if qubit.spoiled or qubit.remote.spoiled:
-                self._tally.counts.expired += 2
+                self._chain.counts.expired += 2
             else:
-                self._tally.counts.delivered += 1
+                self._chain.counts.delivered += 1
         del self.held[qubit]
         self.on_free()
 
@@ -187,7 +199,7 @@ class Port:
         for qubit in list(self.held):
             deadline = qubit.born + self._cutoff_s
             if deadline <= alarm:
-                self._tally.counts.expired += 1
+                self._chain.counts.expired += 1
                 self._drop(qubit)
             elif deadline < following:
                 following = deadline

@@ -1,0 +1,132 @@
+"""The commands that run the emulator: on a broker in real time, or alone at full speed."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from voraswap_agent.cli.options import BrokerOption, ChainOption, JsonOption, NetworkArgument, PrefixOption
+
+if TYPE_CHECKING:
+    from voraswap_protocol.network import Network, Route
+
+ScenarioOption = Annotated[
+    Path | None, typer.Option("--scenario", metavar="FILE", help="Timed changes to links and nodes.")
+]
+SeedOption = Annotated[
+    int, typer.Option("--seed", metavar="N", min=0, help="The seed of the random numbers.")
+]
+
+
+def emulate(
+    network: NetworkArgument,
+    broker: BrokerOption = None,
+    prefix: PrefixOption = None,
+    scenario: ScenarioOption = None,
+    seed: SeedOption = 0,
+) -> None:
+    """Run emulated repeaters on a broker until Ctrl-C or SIGTERM.
+
+    Example: voraswap emulate examples/six-node.toml --scenario examples/six-node-scenario.toml
+    """
+    import voraswap_testbed as testbed
+    from voraswap_agent.cli.lifetime import run_until_stopped
+    from voraswap_agent.cli.settings import broker_of, load_network
+
+    loaded = load_network(network, broker=broker, prefix=prefix)
+    changes = testbed.read_scenario(scenario, loaded) if scenario else []
+    bench = testbed.Bench(loaded, testbed.Emulator(loaded, seed=seed), changes)
+    run_until_stopped(testbed.emulate(bench, broker_of(loaded.agent), prefix=loaded.agent.prefix))
+
+
+def simulate(
+    network: NetworkArgument,
+    seconds: Annotated[float, typer.Option(metavar="N", help="Simulated seconds.")] = 10,
+    order: Annotated[
+        str | None,
+        typer.Option(metavar="r4,r1,…|asap", help="The swap order, or asap to swap as soon as possible."),
+    ] = None,
+    memories: Annotated[str | None, typer.Option(metavar="4,2,…", help="Each link's memories.")] = None,
+    chain: ChainOption = None,
+    scenario: ScenarioOption = None,
+    seed: SeedOption = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Run one chain on the emulator alone, at full speed, on the file's plan unless told.
+
+    Example: voraswap simulate examples/six-node.toml --seconds 60 --order r1,r3,r2,r4 --memories 3,3,3,3,3
+    """
+    import json
+    from dataclasses import replace
+
+    import voraswap_testbed as testbed
+    from voraswap_agent.cli.plan_view import listed
+    from voraswap_agent.cli.settings import load_network
+    from voraswap_agent.core.parts import parts
+    from voraswap_agent.core.plan import plan_from_file
+    from voraswap_protocol.errors import InputError, printable
+    from voraswap_protocol.values import MAX_SECONDS
+
+    if not 0 < seconds <= MAX_SECONDS:
+        raise InputError(f"--seconds: should be above 0 and at most {MAX_SECONDS:g}, not {seconds:g}.")
+    loaded = load_network(network)
+    route = _one_chain(loaded, chain)
+    # On a chain whose only repeater is called asap, the two meanings are the same.
+    asap = order is not None and order.strip().lower() == "asap"
+    route = _pinned(loaded, route, None if asap else order, memories)
+    changes = testbed.read_scenario(scenario, loaded) if scenario else []
+    plan = plan_from_file(replace(loaded, chains={**loaded.chains, route.name: route}), route.name)
+
+    emulator = testbed.Emulator(loaded, seed=seed, swap_asap=asap)
+    counts = testbed.Bench(loaded, emulator, changes).measure(route.name, parts(plan), seconds)
+    pairs_per_s = counts.delivered / seconds
+    expired_per_pair = counts.expired / counts.delivered if counts.delivered else None
+    if as_json:
+        result = {
+            "chain": route.name,
+            "order": "asap" if asap else plan.order,
+            "memories": plan.memories,
+            "seconds": seconds,
+            "seed": seed,
+            "delivered": counts.delivered,
+            "expired": counts.expired,
+            "pairs_per_s": pairs_per_s,
+            "expired_per_pair": expired_per_pair,
+        }
+        print(json.dumps(result))
+        return
+    print(printable(f"Chain {route.name}: {counts.delivered} pairs in {seconds:g} simulated seconds"))
+    print(f"order             {'asap' if asap else listed(plan.order)}")
+    print(f"memories          {listed(plan.memories)}")
+    print(f"pairs_per_s       {pairs_per_s:.2f}")
+    print(f"expired_per_pair  {'-' if expired_per_pair is None else format(expired_per_pair, '.2f')}")
+
+
+def _one_chain(network: "Network", name: str | None) -> "Route":
+    from voraswap_protocol.errors import InputError, nearest
+
+    if name is None and len(network.chains) > 1:
+        raise InputError(f"--chain: is needed, as the file has several. {nearest('', network.chains)}")
+    return network.chain(next(iter(network.chains)) if name is None else name)
+
+
+def _pinned(network: "Network", route: "Route", order: str | None, memories: str | None) -> "Route":
+    """The route with the flags in place of the file's own pins."""
+    from dataclasses import replace
+
+    from voraswap_protocol.errors import InputError, quoted
+    from voraswap_protocol.network_file import check_pins
+    from voraswap_protocol.values import normal_name
+
+    if order is not None:
+        names = [normal_name(name) for name in order.split(",") if name.strip()]
+        route = replace(route, order=tuple(name if name in route.nodes else name.strip() for name in names))
+    if memories is not None:
+        try:
+            route = replace(route, memories=tuple(int(count) for count in memories.split(",")))
+        except ValueError:
+            raise InputError(
+                f"--memories: should be whole numbers, such as 4,2,4, not {quoted(memories)}."
+            ) from None
+    check_pins(network, route, "--")
+    return route
