@@ -58,10 +58,20 @@ def minimum(left: Normal, right: Normal) -> tuple[float, float]:
     return low.mean + shift, max(square - shift * shift, 0.0)
 
 
-def swap(left: Normal, right: Normal, swap_success: float) -> Normal:
-    """Thin the minimum Y by q: mean q·μ, variance q²·σ² + q·(1 − q)·μ.
+def swappable(left: Normal, right: Normal, rounding: float) -> tuple[float, float]:
+    """The minimum's mean and variance, as those of a binomial with a whole capacity (the paper's N2B).
 
-    That is the paper's round trip through a binomial, but for rounding its capacity, which only adds error.
+    The capacity stays fractional where rounding would move it by more than the share `rounding`.
     """
     mean, variance = minimum(left, right)
+    if mean > variance and (capacity := mean * mean / (mean - variance)):
+        factor = round(capacity) / capacity
+        if abs(factor - 1) <= rounding:
+            return mean * factor, variance * factor
+    return mean, variance
+
+
+def swap(left: Normal, right: Normal, swap_success: float, rounding: float) -> Normal:
+    """Thin that binomial by q: mean q·μ, variance q²·σ² + q·(1 − q)·μ."""
+    mean, variance = swappable(left, right, rounding)
     return Normal(swap_success * mean, swap_success * (swap_success * variance + (1 - swap_success) * mean))

@@ -51,6 +51,8 @@ class Scorer:
         self._epsilon = distribution.NEGLIGIBLE if self.exact else max(epsilon, distribution.NEGLIGIBLE)
         # SWAP-N's errors add up over the links, so a long chain needs more than the paper's three sigmas.
         self._sigmas = 3 * max(chain.links / 4, 1) ** (1 / 3)
+        # So do those of its rounding, which cost up to 7% when unchecked.
+        self._rounding = 0.04 / chain.links
         self._links: dict[tuple[float, float], Pairs] = {}
         self._swaps: dict[tuple[Pairs, Pairs, float], Pairs] = {}
         self._means: dict[tuple[Pairs, Pairs], float] = {}
@@ -89,7 +91,7 @@ class Scorer:
         if mean is None:
             self.work += _MEAN
             if isinstance(left, Normal) and isinstance(right, Normal):
-                mean = normal.minimum(left, right)[0]
+                mean = normal.swappable(left, right, self._rounding)[0]
             else:
                 mean = distribution.mean_of_minimum(*self._distributions(left, right))
             self._means[left, right] = mean
@@ -125,7 +127,7 @@ class Scorer:
     def _new_swap(self, left: Pairs, right: Pairs, swap_success: float) -> Pairs:
         if isinstance(left, Normal) and isinstance(right, Normal):
             self.work += _MEAN
-            moments = normal.swap(left, right, swap_success)
+            moments = normal.swap(left, right, swap_success, self._rounding)
             if moments.is_sound(self._sigmas):
                 return moments
             self.work += _BINOMIAL

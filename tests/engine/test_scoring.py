@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from voraswap_engine import Chain, TooLargeError, balanced_order, normal, score, tree
+from voraswap_engine import Chain, TooLargeError, balanced_order, score, tree
 
 EXAMPLE_1 = Chain([100, 200, 300, 400], 0.2, 0.5)
 EXAMPLE_2 = Chain([100, 101, 101, 100], 0.2, 0.5)
@@ -94,15 +94,8 @@ def test_the_papers_examples_score_as_published(chain, order, expected):
 @pytest.mark.parametrize(
     ("chain", "order", "expected"), [(EXAMPLE_1, [3, 2, 1], 7.100653), (EXAMPLE_2, [1, 3, 2], 3.703848)]
 )
-def test_swap_n_throughout_with_the_papers_rounding_gives_its_values(chain, order, expected):
-    def swap(left, right, _):
-        result = normal.swap(left, right, 0.5)
-        success = 1 - result.variance / result.mean
-        mean = round(result.mean / success) * success
-        return normal.Normal(mean, mean * (1 - success))
-
-    links = [normal.Normal(capacity * 0.2, capacity * 0.2 * 0.8) for capacity in chain.capacity]
-    assert round(fold(links, order, swap).mean, 6) == expected
+def test_the_normal_method_gives_swap_ns_values(chain, order, expected):
+    assert round(score(chain, order, "normal"), 6) == expected
 
 
 def test_the_fast_swap_equals_the_papers_formula():
