@@ -60,7 +60,15 @@ class Connection:
         backoff_s = _FIRST_BACKOFF_S
         jitter = random.Random()
         while True:
-            problem = await self._live()
+            # A task group that fails as it is cancelled raises the failure alone, and this loop would go on.
+            # With the life in a task of its own, a cancellation always ends here.
+            life = asyncio.create_task(self._live())
+            try:
+                await asyncio.wait([life])
+            finally:
+                life.cancel()
+                await asyncio.wait([life])
+            problem = life.result()
             if self.ready.is_set():
                 self.ready.clear()
                 self._on_lost()
@@ -190,4 +198,6 @@ def _explain(failure: BaseException) -> str:
     text = str(failure)
     if "Connection refused" in text:
         return "nothing listens there. Start a broker, or check the address."
+    if "Unspecified error" in text:
+        return "the connection broke."
     return text or "the broker does not answer."
