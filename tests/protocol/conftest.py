@@ -1,0 +1,23 @@
+import contextlib
+
+import pytest
+
+from tests.rigs.brokers import free_port
+from voraswap_agent.daemon.broker import embedded_broker
+
+
+@pytest.fixture(params=["embedded", "mosquitto"])
+def restartable(request):
+    """A broker's URL, and a function whose `async with` block is one life of an empty broker there."""
+    if request.param == "embedded":
+        port = free_port()
+        return f"mqtt://127.0.0.1:{port}", lambda: embedded_broker(port=port)
+    server = request.getfixturevalue("mosquitto")
+    server.stop()
+
+    @contextlib.asynccontextmanager
+    async def life():
+        with server:
+            yield
+
+    return server.url, life

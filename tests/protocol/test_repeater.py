@@ -1,0 +1,120 @@
+import contextlib
+
+import pytest
+from structlog.testing import capture_logs
+
+from tests.rigs.brokers import Observer, until
+from voraswap_protocol import Repeater
+
+INSTRUCTION, STATUS = "nodes/r1/instructions/main", "nodes/r1/status/main"
+SIDE = {"link": "a-r1", "neighbor": "a", "memories": 2, "partner": "a"}
+
+
+def instruction(active, offer=None, *, side=SIDE, node="r1"):
+    parts = [version and {"version": version, "left": side} for version in (active, offer)]
+    return {"chain": "main", "node": node, "active": parts[0], "next": parts[1]}
+
+
+@contextlib.asynccontextmanager
+async def node(url, **options):
+    """Gives the versions that a connected node is told to run, with None for a stop."""
+    applied = []
+    async with Repeater(
+        "r1", lambda chain, part: applied.append(part and part.version), broker=url, **options
+    ) as repeater:
+        await repeater.connected()
+        yield applied
+
+
+async def answer(observer, payload):
+    before = len(observer.all(STATUS))
+    observer.publish(INSTRUCTION, payload, retain=True)
+    status = (await until(lambda: observer.all(STATUS)[before:]))[0]
+    return status["active"], status["ready"], status["refused"]
+
+
+async def test_a_node_switches_only_when_an_offer_becomes_active(broker_url, observer):
+    async with node(broker_url) as applied:
+        assert await answer(observer, instruction(7)) == (7, None, None)
+        assert await answer(observer, instruction(7, 8)) == (7, 8, None)
+        assert applied == [7]
+        assert await answer(observer, instruction(8)) == (8, None, None)
+        assert applied == [7, 8]
+
+
+async def test_a_refusal_carries_its_reason_and_binds_one_version(broker_url, observer):
+    async def refuse(chain, part):
+        return "recalibrating" if part.version == 8 else None
+
+    async with node(broker_url, refuse=refuse):
+        refused = {"version": 8, "reason": "recalibrating"}
+        assert await answer(observer, instruction(7, 8)) == (7, None, refused)
+        assert await answer(observer, instruction(7, 9)) == (7, 9, None)
+
+
+async def test_an_older_or_repeated_version_is_answered_but_not_applied(broker_url, observer):
+    async with node(broker_url) as applied:
+        for version in (7, 6, 7):
+            assert await answer(observer, instruction(version)) == (7, None, None)
+        assert applied == [7]
+
+
+@pytest.mark.parametrize(("stop", "active"), [(b"", None), (instruction(8, side=None), 8)])
+async def test_an_empty_instruction_or_one_without_sides_is_a_stop(broker_url, observer, stop, active):
+    async with node(broker_url) as applied:
+        await answer(observer, instruction(7))
+        assert await answer(observer, stop) == (active, None, None)
+        assert applied == [7, None]
+
+
+async def test_a_bad_instruction_is_logged_and_changes_nothing(broker_url, observer):
+    async with node(broker_url) as applied:
+        await answer(observer, instruction(7))
+        with capture_logs() as logs:
+            for payload in (b"{", {}, instruction(9, node="r2")):
+                observer.publish(INSTRUCTION, payload)
+            assert await answer(observer, instruction(7, 8)) == (7, 8, None)
+        assert [entry["event"] for entry in logs] == ["Dropped a bad instruction"] * 3
+        assert applied == [7]
+
+
+async def test_a_failed_switch_is_not_reported_as_active(broker_url, observer):
+    faults = [RuntimeError("laser off")]
+
+    def apply(chain, part):
+        if faults:
+            raise faults.pop()
+
+    async with Repeater("r1", apply, broker=broker_url) as repeater:
+        await repeater.connected()
+        assert await answer(observer, instruction(7)) == (None, None, None)
+        assert await answer(observer, instruction(7)) == (7, None, None)
+
+
+async def test_telemetry_is_sent_and_its_up_is_repeated(broker_url, observer):
+    async with Repeater("r1", print, broker=broker_url) as repeater:
+        await repeater.connected()
+        repeater.report_link("a/r1", attempts=10, successes=0, up=False)
+        repeater.report_chain("main", delivered=3)
+        with pytest.raises(ValueError, match="tries is not one of the fields"):
+            repeater.report_node(tries=1)
+        await until(lambda: len(observer.all("links/a%2Fr1/telemetry")) > 1)
+    first, repeat, *_ = observer.all("links/a%2Fr1/telemetry")
+    assert (first["attempts"], first["up"], repeat["up"], repeat.get("attempts")) == (10, False, False, None)
+    assert observer.latest["chains/main/telemetry"]["delivered"] == 3
+
+
+async def test_a_node_keeps_its_plan_and_reports_it_to_a_restarted_broker(restartable):
+    url, life = restartable
+    async with contextlib.AsyncExitStack() as stack:
+        async with life():
+            with Observer(url) as observer:
+                observer.publish(INSTRUCTION, instruction(7), retain=True)
+                applied = await stack.enter_async_context(node(url))
+                await until(lambda: observer.latest.get(STATUS))
+        async with life():
+            with Observer(url) as observer:
+                assert (await until(lambda: observer.latest.get(STATUS)))["active"] == 7
+                observer.publish(INSTRUCTION, instruction(8), retain=True)
+                await until(lambda: observer.latest[STATUS]["active"] == 8)
+    assert applied == [7, 8]
