@@ -10,7 +10,9 @@ BALANCED = ([1, 3, 2, 4], [3] * 5)
 
 
 # The rates are those of an independent memory-by-memory simulation.
-@pytest.mark.parametrize(("coherence_s", "expected"), [(0.01, 52.5), (0.02, 62.8), (0.1, 67.7)])
+@pytest.mark.parametrize(
+    ("coherence_s", "expected"), [(0.005, 32.3), (0.01, 52.5), (0.02, 62.8), (0.1, 67.7)]
+)
 def test_the_six_node_chain_delivers_what_another_simulation_found(coherence_s, expected):
     network = line(coherence_s=coherence_s)
     assert pairs_per_s(running(network, parts(network, *BEST)), 40) == pytest.approx(expected, rel=0.08)
@@ -150,7 +152,8 @@ def test_no_memory_is_lost_or_doubled_whatever_changes(seed):
         for node in network.nodes:
             uses = emulator.memory_use(node)
             assert sum(use.attempting + len(use.ages_s) for use in uses) <= working[node]
-            assert all(age_s <= 0.01 + 1e-9 for use in uses for age_s in use.ages_s)
+            flight_s = 0 if node in network.chains["main"].repeaters else sum(lengths) / 2e5
+            assert all(age_s <= 0.01 + flight_s + 1e-9 for use in uses for age_s in use.ages_s)
 
     # No pair was used twice: each swap and each delivery took one from every link concerned.
     counts = bench.close_window().counts

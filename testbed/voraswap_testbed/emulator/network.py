@@ -124,7 +124,11 @@ class Emulator:
             # A partner that is not there is waited for until the cut-off.
             hops = hops_to_partner(route, node, direction, side) or len(route.nodes)
             reach = range(1, len(route.nodes)) if self._swap_asap and opposite else range(hops, hops + 1)
-            port.configure(quota, reach, inf if part.cutoff_s is None else part.cutoff_s, opposite)
+            cutoff_s = inf if part.cutoff_s is None else part.cutoff_s
+            if opposite is None:
+                # The cut-off leaves time for the last swap's herald, which an end node waits for.
+                cutoff_s += self._network.round_trip_s(route) / 2
+            port.configure(quota, reach, cutoff_s, opposite)
         for port, _, _ in ports.values():
             port.resume()
         for _, link, _ in ports.values():
