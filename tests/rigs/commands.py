@@ -66,9 +66,11 @@ class Running:
     def __enter__(self):
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, failure, *_):
         self.process.kill()
         self.process.wait()
-        print(errors := self.stderr[-20_000:], file=sys.stderr, end="")
+        errors = self.stderr
         self._folder.cleanup()
-        assert "Traceback" not in errors
+        if failure:
+            print(errors[-20_000:], file=sys.stderr)
+        assert "Traceback" not in errors, errors[-20_000:]
