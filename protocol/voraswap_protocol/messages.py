@@ -65,6 +65,13 @@ class Telemetry(Message):
     window_s: Seconds | None = None
     """The window's length, in seconds."""
 
+    @classmethod
+    def decode(cls, payload: bytes) -> Self:
+        message = super().decode(payload)
+        if not message.model_fields_set:
+            raise InputError(f"has no known field. Send some of {', '.join(cls.model_fields)}.")
+        return message
+
     def encode(self) -> bytes:
         return self.model_dump_json(exclude_none=True).encode()
 
@@ -210,6 +217,8 @@ class AgentStatus(Message):
     """Those that it leads."""
     troubles: dict[Name, list[Trouble]] = Field(default_factory=dict)
     """The troubles of the chains that it leads."""
+    pairs_per_s: dict[Name, Amount] = Field(default_factory=dict)
+    """Their active plans' forecasts on the latest estimates."""
 
 
 class Baseline(Message):

@@ -123,3 +123,46 @@ def test_retained_telemetry_is_not_counted():
     agent = lab.start_agent()
     lab.run(2)
     assert [plan.memories for plan in agent.plans] == [[4, 2, 4, 2, 4]]
+
+
+def test_a_wrong_name_is_logged_once_with_the_nearest_right_one():
+    lab, agent = started(chain_network())
+    for _ in range(3):
+        lab.send("nodes/R2/telemetry", {"up": False})
+    [note] = [note for note in agent.notes if note.level == "warning"]
+    assert note.fields["problem"] == 'the network file has no node "R2". Did you mean r2?'
+
+
+@pytest.mark.parametrize("version", [2**52 + 2**32, 2**53, 10**40])
+def test_a_retained_version_that_leaves_no_room_is_ignored_and_mended(version):
+    lab, agent = started(chain_network(), nodes=False)
+    plan, instruction = lab.plan(), lab.held("nodes/r2/instructions/main")
+    lab.send("chains/main/plan", plan | {"version": version}, retain=True)
+    lab.send("nodes/r2/instructions/main", instruction | {"active": {"version": version}}, retain=True)
+    lab.run(2)
+    assert (lab.plan(), lab.held("nodes/r2/instructions/main"), len(agent.plans)) == (plan, instruction, 1)
+
+
+def test_the_heartbeat_has_the_forecast_on_the_latest_estimates():
+    lab, agent = started(chain_network(pins={"order": ["r1", "r4", "r3", "r2"], "memories": [4, 2, 4, 2, 4]}))
+    lab.lose("r2-r3", 10)
+    lab.run(3)
+    assert len(agent.plans) == 1
+    assert lab.held("agents/agent/status")["pairs_per_s"]["main"] < lab.plan()["pairs_per_s"] / 3
+
+
+def test_an_absurdly_fast_link_still_gets_a_plan():
+    lab, _ = started(chain_network())
+    lab.send("links/r3-r4/telemetry", {"attempts": 10**9, "successes": 10**8, "memory_seconds": 0.01})
+    lab.send("nodes/r2/telemetry", {"memories": 2})
+    assert lab.nodes["r2"].running().memories == 2
+
+
+def test_scatter_in_a_reported_coherence_does_not_churn_plans():
+    lab, agent = started(chain_network())
+    draw = random.Random(1)
+    for _ in range(120):
+        lab.send("nodes/r2/telemetry", {"coherence_s": draw.gauss(0.008, 0.0004)})
+        lab.run(1)
+    # The first plan, the fall to 8 ms, and two at most while the lowest report settles.
+    assert len(agent.plans) <= 4

@@ -59,3 +59,13 @@ def test_the_broker_and_its_files_go_with_a_killed_parent(tmp_path):
         parent.kill()
         wait_for(lambda: all(map(ended, family)))
     assert not list(tmp_path.iterdir())
+
+
+async def test_a_server_that_dies_is_started_again_on_its_port():
+    before = set(psutil.Process().children(recursive=True))
+    async with embedded_broker(port=0) as broker:
+        family = set(psutil.Process().children(recursive=True)) - before
+        [server] = [process for process in family if process.name() == "nats-server"]
+        server.kill()
+        wait_for(lambda: not server.is_running())
+        wait_for(lambda: listens(broker.port))

@@ -11,7 +11,11 @@ from voraswap_protocol.messages import NodeStatus, Trouble
 
 def status_of(survey: Survey) -> dict[str, Any]:
     agents = [
-        {"id": name, **status.model_dump(exclude={"troubles"}), "online": name in survey.beating}
+        {
+            "id": name,
+            **status.model_dump(exclude={"troubles", "pairs_per_s"}),
+            "online": name in survey.beating,
+        }
         for name, status in sorted(survey.agents.items())
     ]
     served = (chain for name in survey.beating for chain in survey.agents[name].chains)
@@ -23,6 +27,7 @@ def _chain(survey: Survey, name: str) -> dict[str, Any]:
     plan = roster.plan
     leader = next((agent for agent in serving if name in survey.agents[agent].leading), None)
     troubles = list(survey.agents[leader].troubles.get(name, ())) if leader else []
+    forecasts = survey.agents[leader].pairs_per_s if leader else {}
     if not serving and plan and plan.state == "active":
         detail = f"no live agent serves it, so it runs its last plan until: voraswap stop {name}"
         troubles.append(Trouble(kind="unserved", name=name, detail=detail))
@@ -38,6 +43,7 @@ def _chain(survey: Survey, name: str) -> dict[str, Any]:
         "chain": name,
         "state": state,
         "leader": leader,
+        "pairs_per_s": forecasts.get(name, plan.pairs_per_s if plan else 0),
         "offer": offer,
         "troubles": [trouble.model_dump() for trouble in troubles],
         "nodes": [_node(roster, node, offer) for node in nodes],
@@ -70,7 +76,7 @@ def show_status(status: dict[str, Any], prefix: str) -> None:
             lines.append(f"version {plan['version']}: {plan['reason']}")
         if plan and plan["state"] == "active":
             choice = f"order {listed(plan['order'])}   memories {listed(plan['memories'])}"
-            lines.append(f"{choice}   forecast {plan['pairs_per_s']:.4g} pairs/s")
+            lines.append(f"{choice}   forecast {chain['pairs_per_s']:.4g} pairs/s")
         if chain["offer"]:
             lines.append(f"version {chain['offer']} is on offer")
         for step in dict.fromkeys(node["step"] for node in chain["nodes"]):

@@ -70,6 +70,8 @@ class Controller:
     def synced(self, now: float) -> list[Effect]:
         """The subscriptions stand, and the retained messages have all arrived."""
         self._synced = True
+        for chain in self.chains.values():
+            chain.roster.caught_up()
         self.leadership.stand_by(now)
         self._beat_at = -inf
         return self.tick(now)
@@ -149,7 +151,7 @@ class Controller:
         changed = [self.chains[name] for name in sorted(leading ^ self._leading)]
         self._leading = leading
         for chain in changed:
-            chain.set_leading(chain.route.name in leading)
+            chain.set_leading(chain.route.name in leading, now)
             if not self.watching:
                 self._emit(
                     Note("info", "Leading" if chain.leading else "Standing by", chain=chain.route.name)
@@ -175,6 +177,7 @@ class Controller:
         claims = self.leadership.claims
         status = AgentStatus(
             online=True,
+            pairs_per_s={name: chain.forecast for name, chain in self.chains.items() if chain.leading},
             time=now,
             chains=list(self.chains),
             leading=[name for name in self.chains if name in claims],

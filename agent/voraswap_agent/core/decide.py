@@ -9,6 +9,7 @@ from voraswap_protocol.network import Settings
 _GAIN_ERRORS = 2.0
 _JOB_SPACING_S = 0.1
 _RETRY_S = 5.0
+_SETTLING_S = 1.5
 _FLAP_S = 15.0
 _FIRST_HOLD_S = 1.0
 _LONGEST_HOLD_S = 16.0
@@ -74,6 +75,10 @@ class Decider:
     def changed(self, now: float) -> None:
         """A plan was offered or made active."""
         self._rest(now + self._settings.min_interval_s)
+
+    def took_over(self, now: float) -> None:
+        """Give every link a moment to report: fresh figures beside restored ones can fake a gain."""
+        self._rest(now + _SETTLING_S)
 
     def setback(self, now: float) -> None:
         """The running plan had to go. The more often that happens, the longer good news must last."""

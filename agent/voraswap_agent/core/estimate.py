@@ -1,5 +1,6 @@
 """What the agent believes of each link and node, from the file, earlier plans and telemetry."""
 
+from collections import deque
 from collections.abc import Iterator
 
 from voraswap_agent.core.figures import Figures, owners
@@ -9,6 +10,8 @@ from voraswap_protocol.network import Link, Network, Node, Route
 from voraswap_protocol.values import MAX_RATE_HZ, MAX_SECONDS
 
 _REMEMBERED_MESSAGES = 128
+_COHERENCE_REPORTS = 16
+_COHERENCE_SCATTER = 1.3
 # A plan does not say how certain its figures were. This means 10%, which new evidence soon outweighs.
 _RESTORED_HITS = 100.0
 
@@ -79,12 +82,26 @@ class Reported:
         return News.HEALTH if changed else News.NONE
 
 
+class ReportedCoherence(Reported):
+    """A measured time scatters. The lowest of the last few like it counts, so that the cut-off stays put."""
+
+    def __init__(self, value: float) -> None:
+        super().__init__(value)
+        self._recent: deque[float] = deque(maxlen=_COHERENCE_REPORTS)
+
+    def set(self, value: float | None) -> News:
+        if value is None:
+            return News.NONE
+        self._recent.append(value)
+        return super().set(min(other for other in self._recent if other * _COHERENCE_SCATTER >= value))
+
+
 class NodeEstimate(Sender):
     def __init__(self, node: Node) -> None:
         super().__init__()
         self.swap_success = Ratio(node.swap_success, probability=True)
         self.node_memories = Reported(node.memories)
-        self.coherence_s = Reported(node.coherence_s)
+        self.coherence_s = ReportedCoherence(node.coherence_s)
 
     def add(self, message: NodeTelemetry, now: float) -> News:
         news = max(

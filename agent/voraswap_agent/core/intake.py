@@ -8,7 +8,7 @@ from voraswap_agent.core.effects import Emit, Note
 from voraswap_agent.core.estimate import Estimates, Sender
 from voraswap_agent.core.ratio import News
 from voraswap_agent.core.steering import Steering
-from voraswap_protocol.errors import InputError
+from voraswap_protocol.errors import InputError, nearest, quoted
 from voraswap_protocol.messages import (
     ChainTelemetry,
     Instruction,
@@ -19,6 +19,7 @@ from voraswap_protocol.messages import (
 )
 from voraswap_protocol.topics import Address, Kind
 
+_STRANGERS = 20
 _COMPLAINTS = 10
 _COMPLAINT_PERIOD_S = 10.0
 
@@ -39,6 +40,7 @@ class Intake:
                 self._users.setdefault(estimates.links[link], []).append(chain)
             for node in chain.route.nodes:
                 self._users.setdefault(estimates.nodes[node], []).append(chain)
+        self._strangers: set[Address] = set()
         self._period_start = -inf
         self._complaints = 0
 
@@ -59,6 +61,17 @@ class Intake:
         if address.kind is Kind.CHAIN_TELEMETRY and name in self._deliveries:
             new = self._deliveries[name].is_new(ChainTelemetry.decode(payload), now)
             return self.count("accepted" if new else "duplicate")
+        return self._stranger(address)
+
+    def _stranger(self, address: Address) -> Sequence[Steering]:
+        """A wrong name is a newcomer's likeliest slip, but agents with other files may share the broker."""
+        network = self._estimates.network
+        kind = address.kind.name.partition("_")[0].lower()
+        known: Mapping[str, object] = getattr(network, f"{kind}s")
+        if address.name not in known and address not in self._strangers and len(self._strangers) < _STRANGERS:
+            self._strangers.add(address)
+            problem = f"the network file has no {kind} {quoted(address.name)}. {nearest(address.name, known)}"
+            self._emit(Note("warning", "Ignoring telemetry under an unknown name", problem=problem))
         return self.count("unknown")
 
     def control(self, address: Address, payload: bytes, *, watching: bool) -> Sequence[Steering]:

@@ -19,6 +19,8 @@ class Gain(NamedTuple):
     ratio: float
     noise: float
     """The standard error of the ratio's logarithm. It is worked out only above min_gain."""
+    pairs_per_s: float
+    """The other plan's forecast."""
 
 
 @dataclass(frozen=True)
@@ -50,13 +52,14 @@ class PlanJob:
         slots_s = (plan.slot_s, self._slot_of(rival) or plan.slot_s)
         choices = (choice_of(plan), choice_of(rival))
         if choices[0] == choices[1] and slots_s[0] == slots_s[1]:
-            return Gain(1.0, 0.0)
+            return Gain(1.0, 0.0, plan.pairs_per_s)
         ratio = _ratio(self.figures, slots_s, choices)
+        forecast = plan.pairs_per_s / ratio if ratio else rival.pairs_per_s
         if not 1 + self.settings.min_gain < ratio < inf:
-            return Gain(ratio, 0.0)
+            return Gain(ratio, 0.0, forecast)
         errors = sorted(self.figures.errors.items(), key=lambda item: -item[1])[:_TRIED_FIGURES]
         shaken = (_ratio(_lowered(self.figures, *where, error), slots_s, choices) for where, error in errors)
-        return Gain(ratio, hypot(*(log(other / ratio) for other in shaken if 0 < other < inf)))
+        return Gain(ratio, hypot(*(log(other / ratio) for other in shaken if 0 < other < inf)), forecast)
 
     def _slot_of(self, rival: Plan) -> float | None:
         """The slot of a rival whose cut-off is much too short, as it drops pairs that would still be good."""

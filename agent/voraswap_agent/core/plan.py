@@ -7,7 +7,16 @@ from typing import NamedTuple
 
 from voraswap_agent.core.estimate import Estimates
 from voraswap_agent.core.figures import Figures
-from voraswap_engine import Chain, allocate, balanced_order, capped_slot, find_order, paper_slot, score
+from voraswap_engine import (
+    Chain,
+    TooLargeError,
+    allocate,
+    balanced_order,
+    capped_slot,
+    find_order,
+    paper_slot,
+    score,
+)
 from voraswap_protocol.messages import Baseline, Plan
 from voraswap_protocol.network import Network, Settings
 
@@ -39,7 +48,12 @@ class Model:
         return Chain(capacity, self.figures.success, self.figures.swap_success)
 
     def score(self, choice: Choice) -> float:
-        return score(self.chain(choice.memories), choice.order)
+        chain = self.chain(choice.memories)
+        try:
+            return score(chain, choice.order)
+        except TooLargeError:
+            # At 10⁸ pairs a slot the normal method is as good as exact.
+            return score(chain, choice.order, "normal")
 
     def baseline(self, choice: Choice) -> Baseline:
         order = [self.figures.route.nodes[number] for number in choice.order]

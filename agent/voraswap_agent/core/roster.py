@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 
+from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import Instruction, NodeStatus, Part, Plan
 from voraswap_protocol.values import MAX_LINKS, MAX_VERSION
 
 # Whoever can publish can invent nodes, so those off the route are kept only up to a longest route's worth.
 _MAX_STRANGERS = MAX_LINKS + 1
+# A status that seems older than this comes from a clock that has jumped.
+_LONGEST_DELAY_S = 10.0
 
 
 class Roster:
@@ -20,6 +23,7 @@ class Roster:
         self._highest = 0
         self._highest_active = 0
         self._unchecked: set[str] = set()
+        self._unconfirmed: set[str] = set()
 
     def new_version(self, now: float) -> int:
         """The Unix time in milliseconds, or one more than the highest version seen."""
@@ -27,25 +31,37 @@ class Roster:
         return self._highest
 
     def forget_retained(self) -> None:
-        """The next connection shows what the broker still holds. Nodes that were heard stay heard."""
+        """The next connection shows what the broker still holds."""
         self.plan = None
         self.instructions.clear()
+        self._unconfirmed = set(self.statuses)
+
+    def caught_up(self) -> None:
+        """A status that has not come again was cleared meanwhile, unless the broker has lost everything."""
+        if self.plan is not None:
+            for node in list(self._unconfirmed):
+                self.hear_status(node, None)
+        self._unconfirmed.clear()
 
     def hear_plan(self, plan: Plan | None) -> None:
-        self.plan = plan
         if plan:
+            _check_version(plan.version)
             self._saw(plan.version, None)
+        self.plan = plan
 
     def hear_instruction(self, node: str, instruction: Instruction | None) -> None:
         if instruction is None:
             if self.instructions.pop(node, None) and node in self.statuses and node not in self._nodes:
                 self.released.add(node)
         elif self._has_room(node, self.instructions):
+            versions = [part.version if part else 0 for part in (instruction.active, instruction.next)]
+            _check_version(max(versions))
+            self._saw(*versions)
             self.instructions[node] = instruction
             self._unchecked.add(node)
-            self._saw(*(part.version if part else None for part in (instruction.active, instruction.next)))
 
     def hear_status(self, node: str, status: NodeStatus | None) -> None:
+        self._unconfirmed.discard(node)
         if status is None:
             self.statuses.pop(node, None)
             self.released.discard(node)
@@ -102,7 +118,13 @@ class Roster:
         if held is None or held.refused is None or held.time is None or status.time is None:
             return False
         newest = max(status.active or 0, status.ready or 0, status.refused.version if status.refused else 0)
-        return status.time < held.time and newest <= held.refused.version
+        return 0 < held.time - status.time < _LONGEST_DELAY_S and newest <= held.refused.version
+
+
+def _check_version(version: int) -> None:
+    """An agent that built on the highest reported version has gone a little past it, and no further."""
+    if version > MAX_VERSION + 2**20:
+        raise InputError(f"version: {version} is past 2^52, and is ignored. Use the Unix time in ms.")
 
 
 def _substance(plan: Plan) -> object:

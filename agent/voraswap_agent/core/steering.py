@@ -31,6 +31,7 @@ class Steering:
         self._misfit: str | None = None
         """Why the chain has no plan that can run, or None if it has."""
         self._failure: str | None = None
+        self._forecasts: dict[int, float] = {}
         self._unreviewed = True
         self._amended_at = -inf
 
@@ -46,8 +47,12 @@ class Steering:
         if plan.links:
             self.rollout.adopt(plan)
 
-    def set_leading(self, leading: bool) -> None:
+    def set_leading(self, leading: bool, now: float) -> None:
         self.leading = leading
+        if self.rollout.active and any(
+            self._estimates.links[link].heard_at is None for link in self.route.links
+        ):
+            self._decider.took_over(now)
         self.rollout.adopt(self.rollout.active)
         self.hear(News.HEALTH)
 
@@ -74,11 +79,15 @@ class Steering:
         if isinstance(result, Exception):
             self._decider.failed(now)
             self._failure = f"{type(result).__name__}: {result}"
-            self._emit(
-                Note("error", "Planning failed; the plan stays", chain=job.chain, problem=self._failure)
-            )
+            self._emit(Note("error", "Planning failed", chain=job.chain, problem=self._failure))
+            if self.leading and self._misfit and self.rollout.active and not self._halted:
+                reason = f"{self._misfit}, and planning failed"
+                self.rollout.activate(
+                    halted_plan(self._figures(), []).model_copy(update={"reason": reason}), now
+                )
             return
         self._failure = None
+        self._forecasts = {version: gain.pairs_per_s for version, gain in result.gains.items()}
         if not self._decider.finished(now, urgent=self._misfit is not None) or not self.leading or self._down:
             return
         if self._figures().misfit(result.plan):
@@ -92,7 +101,7 @@ class Steering:
         found = [
             Trouble(kind="halted", name=name, detail=f"halted: {why}") for name, why in self._down.items()
         ]
-        if self._halted and not self._down and self.leading:
+        if self._halted and not self._down and not self._failure:
             found.append(
                 Trouble(kind="halted", name=self.route.name, detail="halted until all stays up a while")
             )
@@ -111,6 +120,12 @@ class Steering:
                     Trouble(kind="stale", name=link, detail=f"link {link} is stale: it has gone silent")
                 )
         return found
+
+    @property
+    def forecast(self) -> float:
+        """The active plan's pairs per second on the latest estimates, where the plan has those of its day."""
+        active = self.rollout.active
+        return self._forecasts.get(active.version, active.pairs_per_s) if active else 0.0
 
     @property
     def _halted(self) -> bool:

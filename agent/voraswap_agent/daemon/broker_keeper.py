@@ -1,48 +1,67 @@
-"""A script that runs the embedded broker until its own standard input closes, and then cleans up.
+"""A script that keeps the embedded broker running until its own standard input closes, and then cleans up.
 
 The agent holds the other end of that pipe, so the broker and its files go even if the agent is killed. The
-first line of input is the server's settings as JSON, and the server's start-up log goes to standard output.
+first line of input is the server's settings as JSON. The one line of output is its port, or why it failed.
 """
 
 import contextlib
 import json
+import os
+import re
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterable
+import time
 from pathlib import Path
+from typing import Any
+
+_RESTART_S = 0.5
 
 
-def _relay(log: Iterable[bytes]) -> None:
-    """Pass the log on until the server listens. Read it after that too, or a full pipe would block it."""
-    starting = True
-    for line in log:
-        if starting:
-            with contextlib.suppress(OSError):
-                print(line.decode(errors="replace").strip() or ".", flush=True)
-            starting = b"Listening for MQTT" not in line
+def _stop_with_input() -> None:
+    while os.read(sys.stdin.fileno(), 1024):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _stop(*_: object) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    sys.exit()
+
+
+def _tell(line: str) -> None:
     with contextlib.suppress(OSError):
-        print(flush=True)
+        os.write(sys.stdout.fileno(), f"{line}\n".encode())
+
+
+def _serve(server: str, settings: dict[str, Any], file: Path) -> str:
+    """Run the server until it dies, and return its last words. The port that it picks goes into `settings`."""
+    file.write_text(json.dumps(settings, ensure_ascii=False), "utf-8")
+    line = ""
+    with subprocess.Popen(
+        [server, "-c", file], stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, errors="replace"
+    ) as process:
+        try:
+            for line in process.stderr or ():
+                if found := re.search(r"Listening for MQTT clients on \S+:(\d+)", line):
+                    settings["mqtt"]["port"] = int(found[1])
+                    _tell(found[1])
+        finally:
+            process.kill()
+    return line.strip()
 
 
 def main(server: str) -> None:
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    signal.signal(signal.SIGTERM, _stop)
     settings = json.loads(sys.stdin.readline())
     with tempfile.TemporaryDirectory(prefix="voraswap-broker-") as folder:
-        file = Path(folder, "server.conf")
-        file.write_text(
-            json.dumps({**settings, "jetstream": {"store_dir": folder}}, ensure_ascii=False), "utf-8"
-        )
-        with subprocess.Popen(
-            [server, "-c", file], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-        ) as process:
-            threading.Thread(target=_relay, args=[process.stdout], daemon=True).start()
-            try:
-                sys.stdin.read()
-            finally:
-                process.kill()
+        threading.Thread(target=_stop_with_input, daemon=True).start()
+        settings["jetstream"] = {"store_dir": folder}
+        while True:
+            _tell(_serve(server, settings, Path(folder, "server.conf")))
+            time.sleep(_RESTART_S)
 
 
 if __name__ == "__main__":
