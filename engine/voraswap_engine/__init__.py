@@ -1,9 +1,8 @@
 """The mathematics of repeater chains: numbers in, numbers out. See docs/library.md and docs/model.md."""
 
-from .allocation import Allocation, allocate
+from .allocation import Allocation, BestOrder, allocate, find_order
 from .chain import Chain
 from .scoring import TooLargeError, score
-from .search import BestOrder, find_order
 from .slot import capped_slot, cutoff, paper_slot, three_node_slot
 from .trees import Swap, balanced_order, tree
 

@@ -2,31 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from .chain import Chain
-from .limits import Limits, Memories
+from .limits import Candidate, Limits, Memories
 from .scoring import Scorer, comparable
 from .search import Strategy
 from .trees import balanced_order, swaps_of
 
 _COARSEST = 8  # a first step moves this fraction of a link's most memories
 _FINEST = 128  # and the last this: a finer one gains next to nothing
-_EXPLORING = 0.03  # seconds' worth of work after which only sure gains are followed
+_EXPLORING = 0.02  # seconds' worth of work after which only sure gains are followed
+_MOST_REGROWN_LINKS = 24  # the work grows with their cube
 _PROMISING = 0.75  # of the best score: a tree below that is not fitted
 _WORTHWHILE = 1.001  # a gain that earns another round at the same step
-
-
-class Candidate(NamedTuple):
-    """An allocation with its order and score."""
-
-    memories: Memories
-    order: list[int]
-    score: float
-
-    def beats(self, other: "Candidate") -> bool:
-        """Whether it scores higher by more than rounding error."""
-        return comparable(self.score) > comparable(other.score)
 
 
 def _better(best: Candidate, other: Candidate) -> Candidate:
@@ -95,6 +83,8 @@ class Climb:
         best = self._move_splits(max([start, *self._other_starts()], key=_rank))
         if self._rotate:
             best = self._move_tree(best)
+            for memories in (_split([1.0] * len(self._links), self._limits), best.memories):
+                best = _better(best, self._regrown(memories) or best)
         best = self._slide(best, self._finest)
         if self._rotate:
             best = self._explore(best)
@@ -124,6 +114,25 @@ class Climb:
                 return
             right = [root + repeater for repeater in balanced_order(chain.links - root)]
             yield self._plan(_split(_rates_under(chain, [*balanced_order(root), *right, root]), self._limits))
+
+    def _regrown(self, memories: Memories) -> Candidate | None:
+        """The tree in which each span has the highest mean. It can lie many rotations away."""
+        scorer, links = self._scorer, len(memories)
+        if links > _MOST_REGROWN_LINKS:
+            return None
+        pairs = {(start, start + 1): link for start, link in enumerate(scorer.links(memories))}
+        orders: dict[tuple[int, int], list[int]] = {span: [] for span in pairs}
+        for length in range(2, links + 1):
+            if self._spent():
+                return None
+            for start, end in zip(range(links), range(length, links + 1), strict=False):
+                _, root = max(
+                    (comparable(scorer.swap_score(pairs[start, root], pairs[root, end], root)), root)
+                    for root in range(start + 1, end)
+                )
+                pairs[start, end] = scorer.swap(pairs[start, root], pairs[root, end], root)
+                orders[start, end] = [*orders[start, root], *orders[root, end], root]
+        return self._held(memories, orders[0, links])
 
     def _nearby_trees(self, best: Candidate) -> Iterator[Candidate]:
         """Each rotation, with the same memories or with rates balanced for it, whichever scores higher."""

@@ -20,6 +20,7 @@ _CERTAIN = 1 - 1e-12  # as close to 1 as a long sum is sure to come
 _BLOCK = 128  # the side of the largest thinning matrix; wider distributions go through it in blocks
 _COUNTS = np.arange(_BLOCK + 1)
 _FAILURES = np.maximum(_COUNTS[:, None] - _COUNTS, 0)
+_RECIPROCALS = 1 / np.maximum(np.arange(4 * _BLOCK), 1)
 _PASCAL = np.tril(binom(_COUNTS[:, None], _COUNTS))
 
 
@@ -89,6 +90,25 @@ def swap(left: Distribution, right: Distribution, swap_success: float, epsilon: 
     return _trimmed(floor, survival, epsilon)
 
 
+def dominates(first: Distribution, second: Distribution, tolerance: float) -> bool:
+    """Whether E[min(first, k)] ≥ E[min(second, k)] for every k, to within the share `tolerance`."""
+    floor, ours, theirs = _aligned(first, second)
+    sums = floor + np.add.accumulate(ours)
+    if np.any(floor + np.add.accumulate(theirs) > sums * (1 + tolerance)):
+        return False
+    # Beyond the lower ceiling one side has stopped growing, so only the means remain to be compared.
+    return bool(
+        second.floor + second.survival.sum() <= (first.floor + first.survival.sum()) * (1 + tolerance)
+    )
+
+
+def thinning(swap_success: float, width: int) -> Array:
+    """The matrix that takes a survival function of this width, with floor 0, to that of its thinning."""
+    if width <= _BLOCK:
+        return _thinning(swap_success, _BLOCK // 4 if width <= _BLOCK // 4 else _BLOCK)[:width, :width]
+    return _wide_thinning(swap_success, -(-width // 64) * 64)[:width, :width]
+
+
 def _aligned(left: Distribution, right: Distribution) -> tuple[int, Array, Array]:
     """The floor of min(L, R), and both survival functions over its window."""
     if left.floor == right.floor:
@@ -110,6 +130,13 @@ def _binomial_mass(trials: int, success: float) -> tuple[int, Array]:
     floor, ceiling = int(mean - spread), min(int(mean + spread) + 1, trials)
     if floor < _BLOCK // 4:
         floor = 0  # small distributions swap fastest when they all start at 0
+    if floor == 0 and success <= 0.5:
+        # The mean is at most some 150 here, so plain products cannot overflow, and they take half the time.
+        odds = success / (1 - success)
+        mass = _RECIPROCALS[: ceiling + 1] * ((trials + 1) * odds)
+        mass -= odds
+        mass[0] = 1
+        return 0, np.multiply.accumulate(mass)
     steps = np.arange(ceiling - floor, dtype=np.float64)
     logs = np.zeros(len(steps) + 1)
     ratios = np.log((float(trials - floor) - steps) / (steps + float(floor + 1)))
@@ -135,9 +162,7 @@ def _thinned(survival: Array, swap_success: float) -> Array:
     """The survival function of Binomial(M, q), from that of an M with floor 0."""
     width = len(survival)
     if width <= _BLOCK:
-        matrix = _thinning(swap_success, _BLOCK // 4 if width <= _BLOCK // 4 else _BLOCK)
-        product: Array = survival.dot(matrix[:width])
-        return product[:width]
+        return survival @ thinning(swap_success, width)
     if swap_success == 0:
         return survival[:0]
     # Horner's rule over blocks: each lies _BLOCK swaps beyond the last, which is one more convolution.
@@ -160,5 +185,18 @@ def _thinning(swap_success: float, size: int) -> Array:
     failed = (1 - swap_success) ** _COUNTS[:side]
     matrix: Array = _PASCAL[:side, :side] * failed[_FAILURES[:side, :side]]
     matrix *= swap_success ** (_COUNTS[:side] + 1)
+    matrix.flags.writeable = False
+    return matrix
+
+
+@lru_cache(maxsize=24)  # 40 MB at most, up to a side of 448
+def _wide_thinning(swap_success: float, side: int) -> Array:
+    """The same beyond _BLOCK, row by row: there the powers would underflow."""
+    matrix = np.zeros((side, side))
+    matrix[0, 0] = swap_success
+    step = np.array([1 - swap_success, swap_success])
+    for row in range(1, side):
+        matrix[row, : row + 1] = np.convolve(matrix[row - 1, :row], step)
+    matrix[matrix < swap_success * NEGLIGIBLE**2] = 0
     matrix.flags.writeable = False
     return matrix

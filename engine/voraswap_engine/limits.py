@@ -1,11 +1,27 @@
 """Which allocations of memories a chain's nodes allow."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 from .arguments import each, whole
+from .joins import Splits
+from .scoring import comparable
 
 Memories = tuple[int, ...]
 """An allocation: the memories of each link."""
+
+
+class Candidate(NamedTuple):
+    """An allocation with its order and score."""
+
+    memories: Memories
+    order: list[int]
+    score: float
+
+    def beats(self, other: "Candidate") -> bool:
+        """Whether it scores higher by more than rounding error."""
+        return comparable(self.score) > comparable(other.score)
 
 
 class Limits:
@@ -24,6 +40,27 @@ class Limits:
         for link, cap in enumerate(each("max_memories", max_memories, links, "link")):
             if cap is not None:
                 self.caps[link] = min(self.caps[link], whole("max_memories", cap, 1))
+
+    @cached_property
+    def lefts(self) -> list[range]:
+        """For each node, the counts worth giving its left link: any other wastes memories or passes a cap."""
+        caps = [0, *self.caps, 0]
+        return [
+            range(max(min(total - right, left), min(left, 1)), left + 1)
+            for total, left, right in zip(self.nodes, caps, caps[1:], strict=False)
+        ]
+
+    def splits(self, lefts: Sequence[Sequence[int]]) -> Splits:
+        """Each node's splits for these counts on its left: the right link may have the rest."""
+        return tuple(
+            tuple((left, min(total - left, cap)) for left in counts)
+            for counts, total, cap in zip(lefts, self.nodes, [*self.caps, 0], strict=True)
+        )
+
+    def allows(self, memories: Sequence[int]) -> bool:
+        sides = zip(self.nodes, (0, *memories), (*memories, 0), strict=True)
+        capped = all(count <= cap for count, cap in zip(memories, self.caps, strict=True))
+        return capped and all(left + right <= total for total, left, right in sides)
 
     def filled(self, memories: Sequence[int], priority: Iterable[int]) -> Memories:
         """The allocation with its spare memories handed out, to the links in this sequence."""

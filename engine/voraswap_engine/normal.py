@@ -17,6 +17,11 @@ class Normal:
         self.variance = variance
         self._distribution: Distribution | None = None
 
+    @property
+    def ceiling(self) -> int:
+        """The highest count that has any mass."""
+        return int(self.mean + reach(self.variance)) + 1
+
     def is_sound(self, sigmas: float) -> bool:
         """Whether the mean is `sigmas` deviations from both 0 and the capacity. The paper asks for three."""
         if self.mean**2 <= sigmas**2 * self.variance or self.mean == 0:

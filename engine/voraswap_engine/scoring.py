@@ -60,11 +60,14 @@ class Scorer:
 
     def links(self, memories: Sequence[int] | None = None) -> list[Pairs]:
         """What each link yields, with its capacity multiplied by its memories."""
+        self.forget_if_full()
+        counts = memories or [1] * self.chain.links
+        return [self.link(index, count) for index, count in enumerate(counts)]
+
+    def forget_if_full(self) -> None:
         if self.work > self._forget_at:
             self._links, self._swaps, self._means = {}, {}, {}
             self._forget_at = self.work + _MOST_REMEMBERED
-        counts = memories or [1] * self.chain.links
-        return [self.link(index, count) for index, count in enumerate(counts)]
 
     def link(self, index: int, memories: int) -> Pairs:
         """What one link yields with so many memories."""

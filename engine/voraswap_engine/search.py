@@ -3,11 +3,8 @@
 import heapq
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
-from .arguments import choice
-from .chain import Chain
 from .distribution import Distribution
 from .scoring import MOST_WORK, Pairs, Scorer, TooLargeError, comparable, swap_work
 from .trees import Swap, balanced_order, swaps_of
@@ -17,25 +14,6 @@ Strategy = Callable[[Scorer, Sequence[int] | None], tuple[list[int], float]]
 
 _MOST_EXHAUSTIVE_LINKS = 12  # 58,786 trees
 _MOST_EXHAUSTIVE_COUNTS = 2e7  # floats held at once
-
-
-@dataclass(frozen=True)
-class BestOrder:
-    """The best order that a strategy found."""
-
-    order: list[int]
-    score: float
-    """Expected pairs per slot, by the method of the search."""
-    optimal: bool
-    """Whether it is proved that no order has a higher exact score."""
-
-
-def find_order(chain: Chain, strategy: str = "voraswap", method: str = "exact") -> BestOrder:
-    """Choose an order by the strategy "voraswap", "greedy", "balanced" or "exhaustive"."""
-    choice("strategy", strategy, STRATEGIES)
-    scorer = Scorer(chain, method)
-    order, score = STRATEGIES[strategy](scorer, None)
-    return BestOrder(order, score, chain.links <= 2 or (strategy == "exhaustive" and scorer.exact))
 
 
 def balanced(scorer: Scorer, memories: Sequence[int] | None) -> tuple[list[int], float]:
@@ -117,14 +95,14 @@ def _refuse_too_many_trees(leaves: Sequence[Pairs]) -> None:
     if links > _MOST_EXHAUSTIVE_LINKS:
         raise TooLargeError(
             f'strategy "exhaustive" takes at most {_MOST_EXHAUSTIVE_LINKS} links, not {links}. '
-            'Use strategy "voraswap".'
+            'Use strategy "optimal", which finds the same score.'
         )
     swaps = 2 * math.comb(2 * links - 2, links - 1) // links  # about twice the Catalan number
     width = max((len(pairs.survival) for pairs in leaves if isinstance(pairs, Distribution)), default=0)
     if swaps * swap_work(width) > MOST_WORK or swaps * width > _MOST_EXHAUSTIVE_COUNTS:
         raise TooLargeError(
             f'strategy "exhaustive" would take too long on {links} links of this capacity. '
-            'Use strategy "voraswap", or method "normal".'
+            'Use strategy "optimal", which finds the same score.'
         )
 
 

@@ -77,8 +77,8 @@ def test_the_climb_comes_close_to_trying_every_allocation():
     rng = random.Random(3)
     for _ in range(5):
         chain = fibres([rng.uniform(10, 35) for _ in range(5)], 0.002)
-        climbed = allocate(chain, 30, order=[1, 4, 3, 2], work=0.02)
-        proved = allocate(chain, 30, order=[1, 4, 3, 2], work=10)
+        climbed = allocate(chain, 30, order=[1, 4, 3, 2], strategy="voraswap", work=0.02)
+        proved = allocate(chain, 30, order=[1, 4, 3, 2], strategy="voraswap", work=10)
         assert (climbed.optimal, proved.optimal) == (False, True)
         assert climbed.score >= 0.98 * proved.score
 
@@ -88,12 +88,15 @@ def test_the_climb_finds_trees_that_voraswap_misses():
     for _ in range(4):
         chain = fibres([rng.uniform(10, 35) for _ in range(6)], 0.02)
         optimum = allocate(chain, 12, strategy="exhaustive").score
-        assert allocate(chain, 12, work=0.03).score >= 0.98 * optimum
+        assert allocate(chain, 12, strategy="voraswap", work=0.03).score >= 0.98 * optimum
 
 
 def test_the_climb_improves_on_its_start_with_a_thousand_memories():
     chain = fibres([10 + 7 * link % 25 for link in range(16)], 0.0002)
-    assert allocate(chain, 1000).score > 1.03 * allocate(chain, 1000, work=0).score
+    assert (
+        allocate(chain, 1000, strategy="voraswap").score
+        > 1.03 * allocate(chain, 1000, strategy="voraswap", work=0).score
+    )
 
 
 def test_a_dead_chain_still_shares_its_memories_evenly():
@@ -101,7 +104,7 @@ def test_a_dead_chain_still_shares_its_memories_evenly():
 
 
 def test_an_exhaustive_allocation_that_would_take_minutes_is_refused():
-    with pytest.raises(TooLargeError, match='strategy "voraswap"'):
+    with pytest.raises(TooLargeError, match='strategy "optimal"'):
         allocate(Chain([1] * 8, 0.02, 0.5), 1000, strategy="exhaustive")
 
 

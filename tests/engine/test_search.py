@@ -49,6 +49,7 @@ def test_chains_of_150_km_score_as_an_independent_implementation(
 ):
     chain = chain_of_150_km(repeaters, lengths)
     assert round(find_order(chain, "voraswap").score, 4) == voraswap
+    assert round(find_order(chain).score, 4) == optimum
     assert round(find_order(chain, "exhaustive").score, 4) == round(score(chain, order), 4) == optimum
 
 
@@ -95,7 +96,7 @@ def test_a_tree_gives_partners_and_ranks():
 
 @pytest.mark.parametrize("capacity", [[100] * 20, [5e5] * 12])
 def test_an_exhaustive_search_that_would_take_minutes_is_refused(capacity):
-    with pytest.raises(TooLargeError, match='strategy "voraswap"'):
+    with pytest.raises(TooLargeError, match='strategy "optimal"'):
         find_order(Chain(capacity, 0.2, 0.5), "exhaustive")
 
 

@@ -1,0 +1,65 @@
+"""Spending a budget on the optimal search: all of it where that fits, and else the plans near the best."""
+
+from collections.abc import Sequence
+
+from .limits import Candidate, Limits
+from .optimal import fits, search
+from .scoring import Scorer
+from .trees import Swap, swaps_of
+
+_COARSEST = 16  # a first step moves this fraction of a link's most memories
+
+
+def can_prove(limits: Limits, tree: tuple[Swap, ...] | None, work: float) -> bool:
+    """Whether the whole search is worth starting, with this much work left."""
+    return fits([len(lefts) for lefts in limits.lefts], tree, work)
+
+
+def refine(
+    scorer: Scorer, limits: Limits, tree: tuple[Swap, ...] | None, best: Candidate, budget: float
+) -> tuple[Candidate, bool]:
+    """The best plan found from `best`, and whether every plan was covered. `tree` pins the order."""
+    everything = limits.lefts
+    if len(limits.caps) == 1 or _is_dead(scorer):
+        return best, True
+    # Where the whole search may not finish, better plans nearby are both a result and a higher floor.
+    if not can_prove(limits, tree, (budget - scorer.work) / 20):
+        best = _nearby(scorer, limits, tree, best, budget)
+    if not can_prove(limits, tree, budget - scorer.work):
+        return best, False
+    best, finished = search(scorer, limits.splits(everything), tree, best, budget)
+    # Scores too small for a float are all 0, and rank nothing.
+    return best, finished and best.score > 1e-200
+
+
+def _is_dead(scorer: Scorer) -> bool:
+    chain = scorer.chain
+    return 0 in (*chain.capacity, *chain.success, *chain.swap_success)
+
+
+def _nearby(
+    scorer: Scorer, limits: Limits, tree: tuple[Swap, ...] | None, best: Candidate, budget: float
+) -> Candidate:
+    """Search the orders with every split within a step of the best plan's, by ever smaller steps."""
+    step = max(max(limits.caps) // _COARSEST, 1)
+    while step:
+        before, near = best, _around(limits, best, step)
+        if all(len(some) == len(every) for some, every in zip(near, limits.lefts, strict=True)):
+            break
+        # The last two are for a chain too long for the first: the order and the memories in turn.
+        tries = [(near, tree), (_around(limits, best, 0), tree), (near, tuple(swaps_of(best.order)))]
+        for lefts, pinned in tries:
+            if best is before and fits([len(some) for some in lefts], pinned, budget - scorer.work):
+                best, _ = search(scorer, limits.splits(lefts), pinned, best, budget)
+                if pinned is tree and lefts is near:
+                    break
+        if best is before:
+            step //= 2
+    return best
+
+
+def _around(limits: Limits, best: Candidate, step: int) -> list[Sequence[int]]:
+    return [
+        sorted({min(max(left + move, every[0]), every[-1]) for move in (-step, 0, step)})
+        for left, every in zip((0, *best.memories), limits.lefts, strict=True)
+    ]
