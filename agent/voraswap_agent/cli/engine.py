@@ -46,8 +46,11 @@ def order(
     success: Success,
     swap_success: SwapSuccess = "0.5",
     strategy: Annotated[
-        str, typer.Option(metavar="NAME", help="How to search: voraswap, greedy, balanced or exhaustive.")
-    ] = "voraswap",
+        str,
+        typer.Option(
+            metavar="NAME", help="How to search: optimal, voraswap, greedy, balanced or exhaustive."
+        ),
+    ] = "optimal",
     method: Method = "exact",
     as_json: JsonOption = False,
 ) -> None:

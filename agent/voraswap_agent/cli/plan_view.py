@@ -5,8 +5,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
-from voraswap_agent.core.plan import choice_of
-from voraswap_engine import tree
+from voraswap_agent.core.plan import Model, choice_of, file_figures
+from voraswap_engine import balanced_order, tree
 from voraswap_protocol.errors import printable
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network
@@ -36,7 +36,10 @@ def listed(values: list[str] | list[int] | None) -> str:
 def show_plan(plan: Plan, network: Network) -> None:
     assert plan.memories is not None and plan.slot_s is not None and plan.cutoff_s is not None
     console = plain_console()
-    console.print(printable(f"Chain {plan.chain}: {plan.pairs_per_s:.4g} pairs/s forecast"), style="bold")
+    proved = ", proved optimal" if plan.optimal else ""
+    console.print(
+        printable(f"Chain {plan.chain}: {plan.pairs_per_s:.4g} pairs/s forecast{proved}"), style="bold"
+    )
     console.print(f"order {listed(plan.order)}   memories {listed(plan.memories)}")
     console.print(
         f"score {plan.score:.4g} pairs a slot   slot {plan.slot_s * 1000:.4g} ms   "
@@ -50,6 +53,28 @@ def show_plan(plan: Plan, network: Network) -> None:
         links.add_row(printable(link), *(f"{figure:.4g}" for figure in figures))
     console.print(links)
     console.print(f"\n{draw_tree(plan, console.width)}\n", soft_wrap=True)
+    console.print(_rivals(plan, network))
+    console.print()
+
+
+def _rivals(plan: Plan, network: Network) -> Table:
+    """The usual orders beside the plan, all scored at its slot."""
+    assert plan.slot_s and plan.voraswap and plan.balanced
+    model, chosen = Model(file_figures(network, plan.chain), plan.slot_s), choice_of(plan)
+    repeaters = range(1, len(plan.links))
+    ways = {
+        "this plan": model.baseline(chosen),
+        "VoraSwap": plan.voraswap,
+        "balanced": model.baseline(chosen._replace(order=balanced_order(len(plan.links)))),
+        "left to right": model.baseline(chosen._replace(order=repeaters)),
+        "right to left": model.baseline(chosen._replace(order=repeaters[::-1])),
+        "balanced, even split": plan.balanced,
+    }
+    rivals = table("way", "order", "memories", "score", "share", text_columns=3)
+    for name, way in ways.items():
+        share = f"{way.score / plan.score:.0%}" if plan.score else "-"
+        rivals.add_row(name, listed(way.order), listed(way.memories), f"{way.score:.4g}", share)
+    return rivals
 
 
 def draw_tree(plan: Plan, width: int) -> str:

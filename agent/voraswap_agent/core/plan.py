@@ -8,17 +8,20 @@ from typing import NamedTuple
 from voraswap_agent.core.estimate import Estimates
 from voraswap_agent.core.figures import Figures
 from voraswap_engine import (
+    Allocation,
     Chain,
     TooLargeError,
     allocate,
     balanced_order,
     capped_slot,
-    find_order,
     paper_slot,
     score,
 )
 from voraswap_protocol.messages import Baseline, Plan
 from voraswap_protocol.network import Network, Settings
+
+# More would only enumerate allocations that the exact search covers far more quickly.
+_VORASWAP_WORK = 0.25
 
 
 class Choice(NamedTuple):
@@ -60,24 +63,31 @@ class Model:
         return Baseline(order=order, memories=list(choice.memories), score=self.score(choice))
 
     def voraswap(self, work: float) -> Choice:
-        """The paper's way, on the normal method, within what the file pins."""
+        """The paper's way, on the normal method."""
+        found = self._allocate("voraswap", "normal", min(work, _VORASWAP_WORK), None)
+        return Choice(found.order, found.memories)
+
+    def refined(self, choice: Choice, work: float) -> tuple[Choice, bool]:
+        """The best that the exact search makes of a choice, and whether that is proved best."""
+        try:
+            found = self._allocate("optimal", "exact", work, choice)
+        except TooLargeError:
+            return choice, False
+        return Choice(found.order, found.memories), found.optimal
+
+    def _allocate(self, strategy: str, method: str, work: float, start: Choice | None) -> Allocation:
+        """Search within what the file pins. Pinned memories are caps, as a node may lose some."""
         figures, route = self.figures, self.figures.route
-        order = None if route.order is None else [route.nodes.index(node) for node in route.order]
-        if route.memories and not figures.overdrawn(route.memories):
-            if order is None:
-                order = find_order(self.chain(route.memories), strategy="voraswap", method="normal").order
-            return Choice(order, route.memories)
-        # A pinned allocation that a node can no longer hold is followed as far as it can be.
-        found = allocate(
+        return allocate(
             self.chain(),
             figures.node_shares,
-            strategy="voraswap",
-            method="normal",
+            strategy=strategy,
+            method=method,
             max_memories=route.memories or figures.link_shares,
-            order=order,
+            order=None if route.order is None else [route.nodes.index(node) for node in route.order],
             work=work,
+            start=start,
         )
-        return Choice(found.order, found.memories)
 
 
 def balanced(figures: Figures) -> Choice:
@@ -108,7 +118,8 @@ def make_plan(figures: Figures, settings: Settings) -> Plan:
     """The plan for these figures. It gets its version, time and reason when it is rolled out."""
     model, choice = choose_slot(figures, settings.plan_budget_s)
     voraswap = model.baseline(choice)
-    best = voraswap
+    refined, optimal = model.refined(choice, settings.plan_budget_s) if settings.refine else (choice, False)
+    best = voraswap if refined == choice else model.baseline(refined)
     return Plan.model_validate(
         {
             **figures.plan_fields(),
@@ -122,6 +133,7 @@ def make_plan(figures: Figures, settings: Settings) -> Plan:
             "capacity": model.chain(best.memories).capacity,
             "score": best.score,
             "pairs_per_s": best.score / model.slot_s,
+            "optimal": optimal,
             "voraswap": voraswap,
             "balanced": model.baseline(balanced(figures)),
         }
@@ -135,7 +147,11 @@ def halted_plan(figures: Figures, down: Sequence[str]) -> Plan:
     )
 
 
+def file_figures(network: Network, chain: str) -> Figures:
+    return Estimates(network).figures(network.chain(chain))
+
+
 def plan_from_file(network: Network, chain: str) -> Plan:
     """The plan for the file's own figures, as version 1."""
-    plan = make_plan(Estimates(network).figures(network.chain(chain)), network.agent)
+    plan = make_plan(file_figures(network, chain), network.agent)
     return plan.model_copy(update={"version": 1, "reason": "the network file's figures"})

@@ -37,7 +37,7 @@ def _tell(line: str) -> None:
 
 
 def _serve(server: str, settings: dict[str, Any], file: Path) -> str:
-    """Run the server until it dies, and return its last words. The port that it picks goes into `settings`."""
+    """Run the server until it dies, and return its last words. Its port goes into `settings`."""
     file.write_text(json.dumps(settings, ensure_ascii=False), "utf-8")
     line = ""
     with subprocess.Popen(
