@@ -11,7 +11,7 @@ from .trees import balanced_order, swaps_of
 
 _COARSEST = 8  # a first step moves this fraction of a link's most memories
 _FINEST = 128  # and the last this: a finer one gains next to nothing
-_EXPLORING = 0.02  # seconds' worth of work after which only sure gains are followed
+_EXPLORING = 0.015  # seconds' worth of work after which only sure gains are followed
 _MOST_REGROWN_LINKS = 24  # the work grows with their cube
 _PROMISING = 0.75  # of the best score: a tree below that is not fitted
 _WORTHWHILE = 1.001  # a gain that earns another round at the same step
@@ -84,7 +84,9 @@ class Climb:
         if self._rotate:
             best = self._move_tree(best)
             for memories in (_split([1.0] * len(self._links), self._limits), best.memories):
-                best = _better(best, self._regrown(memories) or best)
+                regrown = self._regrown(memories)
+                if regrown:
+                    best = _better(best, self._slide(regrown, max(self._coarsest // 4, 1)))
         best = self._slide(best, self._finest)
         if self._rotate:
             best = self._explore(best)
