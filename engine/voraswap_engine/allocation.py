@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from operator import mul
 
-from .arguments import choice, each, number, permutation, whole
+from .arguments import choice, each, listed, number, permutation, whole
 from .chain import Chain
 from .climb import Climb, balanced_rates
 from .limits import Candidate, Limits
@@ -80,7 +80,8 @@ def allocate(
     budget = None if work is None else min(number("work", work, math.inf), MOST_WORK)
     tree = None if order is None else tuple(swaps_of(permutation(order, chain.links)))
     if strategy == "optimal":
-        return _optimal(scorer, limits, tree, start and _checked(start, scorer, limits, tree), budget)
+        floor = None if start is None else _checked(start, scorer, limits, tree)
+        return _optimal(scorer, limits, tree, floor, budget)
     if start is not None:
         raise ValueError('start is only for the strategy "optimal".')
     best, complete = _by_extremes(scorer, limits, strategy, tree, _DEFAULT_WORK if budget is None else budget)
@@ -123,6 +124,8 @@ def _checked(
     start: tuple[Iterable[int], Iterable[int]], scorer: Scorer, limits: Limits, tree: tuple[Swap, ...] | None
 ) -> Candidate:
     links = scorer.chain.links
+    if len(listed(start) or ()) != 2:
+        raise ValueError(f"start must be an order and each link's memories, not {start!r}.")
     order = permutation(start[0], links)
     memories = tuple(whole("start's memories", count, 1) for count in each("start", start[1], links, "link"))
     if not limits.allows(memories) or (tree is not None and set(tree) != set(swaps_of(order))):

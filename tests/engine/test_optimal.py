@@ -134,7 +134,7 @@ def test_a_proof_that_would_take_minutes_is_refused(call):
         call()
 
 
-@pytest.mark.parametrize("start", [([1, 2], [4, 4, 1]), ([1, 1], [3, 3, 3]), ([1, 2], [3, 3])])
+@pytest.mark.parametrize("start", [([1, 2], [4, 4, 1]), ([1, 1], [3, 3, 3]), ([1, 2], [3, 3]), 5, ()])
 def test_a_start_that_breaks_the_limits_is_refused(start):
     with pytest.raises(ValueError, match=r"start|order"):
         allocate(Chain([9] * 3, 0.2, 0.5), 6, start=start)
