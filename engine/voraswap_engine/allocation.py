@@ -55,7 +55,7 @@ def find_order(chain: Chain, strategy: str = "optimal", method: str = "exact") -
         return BestOrder(found.order, found.score, found.optimal)
     strategy = "exhaustive" if strategy == "optimal" else strategy
     order, score = STRATEGIES[strategy](scorer, None)
-    return BestOrder(order, score, chain.links <= 2 or (strategy == "exhaustive" and scorer.exact))
+    return BestOrder(order, score, chain.links <= 2 or (strategy == "exhaustive" and scorer.proves(score)))
 
 
 def allocate(
@@ -87,7 +87,10 @@ def allocate(
     best, complete = _by_extremes(scorer, limits, strategy, tree, _DEFAULT_WORK if budget is None else budget)
     every_order = tree is not None or chain.links <= 2 or strategy == "exhaustive"
     return Allocation(
-        list(best.memories), list(best.order), best.score, every_order and complete and scorer.exact
+        list(best.memories),
+        list(best.order),
+        best.score,
+        every_order and complete and scorer.proves(best.score),
     )
 
 
@@ -112,12 +115,16 @@ def _optimal(
     scorer.work = 0
     best, finished = refine(scorer, limits, tree, floor, _PROOF_WORK if budget is None else budget)
     if best is floor:
-        return Allocation(list(best.memories), list(best.order), best.score, finished and scorer.exact)
+        return Allocation(
+            list(best.memories), list(best.order), best.score, finished and scorer.proves(best.score)
+        )
     # A memory to spare never lowers a score, and may raise it by less than a float can show.
     memories = limits.filled(best.memories, range(len(best.memories)))
     swaps = tree or sorted(swaps_of(best.order), key=lambda swap: (swap.rank, swap.repeater))
     score = best.score if scorer.exact and memories == best.memories else scorer.score(swaps, memories)
-    return Allocation(list(memories), [swap.repeater for swap in swaps], score, finished and scorer.exact)
+    return Allocation(
+        list(memories), [swap.repeater for swap in swaps], score, finished and scorer.proves(best.score)
+    )
 
 
 def _checked(

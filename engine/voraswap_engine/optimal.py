@@ -21,6 +21,8 @@ _SLACK = 1 - 1e-9  # so that rounding error cannot prune the best plan
 # Seconds' worth of work.
 _JOIN = 5e-8
 _LENGTH = 6e-5
+_SAMPLE = 0.2  # after which the rest of a search is projected
+_HOPELESS = 3  # budgets, in that projection
 
 
 def fits(counts: list[int], tree: tuple[Swap, ...] | None, work: float) -> bool:
@@ -83,9 +85,13 @@ class _Programme:
         fronts = self._start()
         self._check(self._scorer.work + useful * fronts.least_work <= self._budget)
         *shorter, whole_chain = self._joins.lengths
+        work_before, done = self._scorer.work, 0
         for length in shorter:
             for level in self._useful(length):
                 self._grow(fronts, self._candidates(level))
+                spent, done = self._scorer.work - work_before, done + len(level.whole)
+                # Give up early on a search that is on course to overrun by far.
+                self._check(spent < _SAMPLE or spent * useful / done < _HOPELESS * self._budget)
         best, last = 0.0, None
         for level in self._useful(whole_chain):
             left, right, repeater, span = self._candidates(level)

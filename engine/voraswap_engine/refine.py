@@ -19,22 +19,21 @@ def refine(
     scorer: Scorer, limits: Limits, tree: tuple[Swap, ...] | None, best: Candidate, budget: float
 ) -> tuple[Candidate, bool]:
     """The best plan found from `best`, and whether every plan was covered. `tree` pins the order."""
-    everything = limits.lefts
-    if len(limits.caps) == 1 or _is_dead(scorer):
+    if len(limits.caps) == 1:
+        memories = tuple(limits.caps)
+        return Candidate(memories, [], scorer.score([], memories)), True
+    if scorer.is_dead():
         return best, True
-    # Where the whole search may not finish, better plans nearby are both a result and a higher floor.
-    if not can_prove(limits, tree, (budget - scorer.work) / 20):
-        best = _nearby(scorer, limits, tree, best, budget)
+    # A search that looks cheap gets half the budget to itself.
+    if can_prove(limits, tree, (budget - scorer.work) / 20):
+        best, finished = search(scorer, limits.splits(limits.lefts), tree, best, (budget + scorer.work) / 2)
+        if finished:
+            return best, True
+    # Better plans nearby are both a result and a higher floor.
+    best = _nearby(scorer, limits, tree, best, budget)
     if not can_prove(limits, tree, budget - scorer.work):
         return best, False
-    best, finished = search(scorer, limits.splits(everything), tree, best, budget)
-    # Scores too small for a float are all 0, and rank nothing.
-    return best, finished and best.score > 1e-200
-
-
-def _is_dead(scorer: Scorer) -> bool:
-    chain = scorer.chain
-    return 0 in (*chain.capacity, *chain.success, *chain.swap_success)
+    return search(scorer, limits.splits(limits.lefts), tree, best, budget)
 
 
 def _nearby(

@@ -64,6 +64,14 @@ class Scorer:
         counts = memories or [1] * self.chain.links
         return [self.link(index, count) for index, count in enumerate(counts)]
 
+    def is_dead(self) -> bool:
+        """Whether every plan scores 0."""
+        return 0 in (*self.chain.capacity, *self.chain.success, *self.chain.swap_success)
+
+    def proves(self, score: float) -> bool:
+        """Whether a finished search with this result is a proof. Scores that underflow rank nothing."""
+        return self.exact and (score > 1e-200 or self.is_dead())
+
     def forget_if_full(self) -> None:
         if self.work > self._forget_at:
             self._links, self._swaps, self._means = {}, {}, {}

@@ -138,3 +138,21 @@ def test_a_proof_that_would_take_minutes_is_refused(call):
 def test_a_start_that_breaks_the_limits_is_refused(start):
     with pytest.raises(ValueError, match=r"start|order"):
         allocate(Chain([9] * 3, 0.2, 0.5), 6, start=start)
+
+
+def test_a_single_link_gets_every_memory_whatever_the_start():
+    assert allocate(Chain([30], 0.5, []), 6, start=([], [1])).memories == [6]
+
+
+@pytest.mark.parametrize("strategy", ["optimal", "exhaustive"])
+def test_a_score_that_underflows_proves_nothing(strategy):
+    chain = Chain([1, 2, 3, 4], 1e-90, 0.5)
+    assert not find_order(chain, strategy).optimal
+    assert not allocate(chain, 6, strategy=strategy).optimal
+
+
+def test_a_search_that_gives_up_still_improves_on_its_start():
+    draw = random.Random(1)
+    chain = Chain([2000, 2000, *(draw.uniform(20, 300) for _ in range(38))], 0.2, 0.9)
+    start = allocate(chain, 6, strategy="voraswap", work=0)
+    assert allocate(chain, 6, work=5, start=(start.order, start.memories)).score > 1.05 * start.score

@@ -36,7 +36,9 @@ def listed(values: list[str] | list[int] | None) -> str:
 def show_plan(plan: Plan, network: Network) -> None:
     assert plan.memories is not None and plan.slot_s is not None and plan.cutoff_s is not None
     console = plain_console()
-    proved = ", proved optimal" if plan.optimal else ""
+    route = network.chains[plan.chain]
+    within = " within what the file pins" if route.order or route.memories else ""
+    proved = f", proved optimal{within}" if plan.optimal else ""
     console.print(
         printable(f"Chain {plan.chain}: {plan.pairs_per_s:.4g} pairs/s forecast{proved}"), style="bold"
     )
