@@ -10,9 +10,6 @@ _GAIN_ERRORS = 2.0
 _JOB_SPACING_S = 0.1
 _RETRY_S = 5.0
 _SETTLING_S = 1.5
-_FLAP_S = 15.0
-_FIRST_HOLD_S = 1.0
-_LONGEST_HOLD_S = 16.0
 
 
 class Decider:
@@ -26,22 +23,17 @@ class Decider:
         self._skipped = False
         self._rested_at = -inf
         self._retry_at = -inf
-        self._held_until = -inf
-        self._hold_s = 0.0
-        self._setback_at = -inf
 
     def hear(self, news: News) -> None:
         """More certainty matters only where the last gain was lost in the noise."""
         if news >= News.MOVED or (news == News.SHARPER and (self._doubtful or self._busy)):
             self._wanted = True
 
-    def due(self, now: float, *, urgent: bool, halted: bool) -> bool:
+    def due(self, now: float, *, urgent: bool) -> bool:
         """Whether to start a job now. It is urgent if the chain has no plan that can run."""
         if self._busy or not (self._wanted or urgent):
             return False
-        if not urgent:
-            return now >= max(self._rested_at, self._held_until)
-        return now >= self._held_until if halted else now >= self._retry_at
+        return now >= self._retry_at and (urgent or now >= self._rested_at)
 
     def started(self) -> None:
         self._busy, self._wanted = True, False
@@ -61,7 +53,6 @@ class Decider:
     def failed(self, now: float) -> None:
         self._busy, self._wanted = False, True
         self._retry_at = now + _RETRY_S
-        self._held_until = max(self._held_until, self._retry_at)
 
     def pays(self, gain: Gain) -> bool:
         return gain.ratio > 1 + self._settings.min_gain
@@ -79,17 +70,6 @@ class Decider:
     def took_over(self, now: float) -> None:
         """Give every link a moment to report: fresh figures beside restored ones can fake a gain."""
         self._rest(now + _SETTLING_S)
-
-    def setback(self, now: float) -> None:
-        """The running plan had to go. The more often that happens, the longer good news must last."""
-        again = now - max(self._setback_at, self._held_until) < _FLAP_S
-        self._hold_s = min(max(2 * self._hold_s, _FIRST_HOLD_S), _LONGEST_HOLD_S) if again else 0.0
-        self._setback_at = now
-        self.recovered(now)
-
-    def recovered(self, now: float) -> None:
-        """All that was down is up: the hold counts from here."""
-        self._held_until = max(now + self._hold_s, self._retry_at)
 
     def _rest(self, until: float) -> None:
         self._rested_at = max(self._rested_at, until)

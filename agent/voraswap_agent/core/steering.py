@@ -2,6 +2,7 @@
 
 from math import inf
 
+from voraswap_agent.core.damping import Damper
 from voraswap_agent.core.decide import Decider
 from voraswap_agent.core.effects import Emit, Note
 from voraswap_agent.core.estimate import Estimates
@@ -27,6 +28,7 @@ class Steering:
         self._settings = estimates.network.agent
         self._emit = emit
         self._decider = Decider(self._settings)
+        self._damper = Damper()
         self._down: dict[str, str] = {}
         self._misfit: str | None = None
         """Why the chain has no plan that can run, or None if it has."""
@@ -64,7 +66,7 @@ class Steering:
             self._review(now)
         if self._down:
             self._halt(now)
-        elif self._decider.due(now, urgent=self._misfit is not None, halted=self._halted):
+        elif not self._held(now) and self._decider.due(now, urgent=self._misfit is not None):
             self._decider.started()
             figures = self._figures()
             in_play = (self.rollout.active, self.rollout.offer)
@@ -131,6 +133,9 @@ class Steering:
     def _halted(self) -> bool:
         return self.rollout.active is not None and self.rollout.active.state == "halted"
 
+    def _held(self, now: float) -> bool:
+        return self._damper.holding(now) and (self._halted or self._misfit is None)
+
     def _figures(self) -> Figures:
         return self._estimates.figures(self.route)
 
@@ -141,19 +146,19 @@ class Steering:
         if self._down:
             return
         if was_down:
-            self._decider.recovered(now)
+            self._damper.restart(now)
         figures, active, offer = self._figures(), self.rollout.active, self.rollout.offer
         could_run = self._misfit is None
         self._misfit = figures.misfit(active) if active else "the first plan"
         if active and could_run and self._misfit and not self._halted:
-            self._decider.setback(now)
+            self._damper.setback(now)
         if offer and (self._misfit or figures.misfit(offer)):
             self.rollout.withdraw(now)
 
     def _halt(self, now: float) -> None:
         active, reason = self.rollout.active, "; ".join(self._down.values())
         if active is None or not self._halted or tuple(active.route) != self.route.nodes:
-            self._decider.setback(now)
+            self._damper.setback(now)
             self._activate(halted_plan(self._figures(), list(self._down)), reason, now)
         elif active.down != list(self._down) and now - self._amended_at >= RESEND_S:
             self._amended_at = now
