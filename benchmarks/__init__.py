@@ -1,4 +1,4 @@
-"""Measurements, each beside a baseline. Run one with `python -m benchmarks.NAME`, or all with `make bench`."""
+"""Measurements, each beside a baseline. `make bench` runs them all."""
 
 import os
 

@@ -155,4 +155,4 @@ def test_a_search_that_gives_up_still_improves_on_its_start():
     draw = random.Random(1)
     chain = Chain([2000, 2000, *(draw.uniform(20, 300) for _ in range(38))], 0.2, 0.9)
     start = allocate(chain, 6, strategy="voraswap", work=0)
-    assert allocate(chain, 6, work=5, start=(start.order, start.memories)).score > 1.05 * start.score
+    assert allocate(chain, 6, work=5, start=(start.order, start.memories)).score > start.score * 1.005

@@ -15,6 +15,10 @@ def run(
         str | None,
         typer.Option(metavar="HOST:PORT|off", help="Where to serve the live page and the metrics."),
     ] = None,
+    dry_run: Annotated[
+        bool,
+        typer.Option("--dry-run", help="Listen and print the plans that it would make, but steer nothing."),
+    ] = False,
 ) -> None:
     """Run the agent until Ctrl-C or SIGTERM.
 
@@ -25,16 +29,22 @@ def run(
     import contextlib
 
     from voraswap_agent.cli.lifetime import run_until_stopped
+    from voraswap_agent.cli.plan_view import plan_line
     from voraswap_agent.cli.settings import broker_of, load_network
     from voraswap_agent.daemon.broker import embedded_broker
     from voraswap_agent.daemon.service import Service
+    from voraswap_protocol.messages import Plan
 
     loaded = load_network(network, broker=broker, prefix=prefix, http=http)
 
+    def show(plan: Plan) -> None:
+        if dry_run:
+            print(plan_line(plan), flush=True)
+
     async def serve() -> None:
         outside = contextlib.nullcontext(broker_of(loaded.agent))
-        async with outside if loaded.agent.broker else embedded_broker() as address:
-            await Service(loaded, address).run()
+        async with outside if loaded.agent.broker or dry_run else embedded_broker() as address:
+            await Service(loaded, address, dry_run=dry_run, on_plan=show).run()
 
     run_until_stopped(serve())
 

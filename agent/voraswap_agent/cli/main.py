@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from voraswap_agent.cli import agent, demo, engine, planning, testbed, watch
+from voraswap_agent.cli import agent, demo, engine, planning, recordings, testbed, watch
 
 app = typer.Typer(
     name="voraswap",
@@ -23,6 +23,8 @@ for command in (
     agent.check,
     planning.plan,
     watch.status,
+    recordings.record,
+    recordings.replay,
     testbed.emulate,
     testbed.simulate,
     engine.score,

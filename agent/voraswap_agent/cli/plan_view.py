@@ -1,5 +1,7 @@
 """A plan in the terminal: a table of its links, and its swap tree."""
 
+from datetime import UTC, datetime
+
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
@@ -31,6 +33,13 @@ def table(*headings: str, text_columns: int = 1) -> Table:
 def listed(values: list[str] | list[int] | None) -> str:
     """An order or an allocation, as the flags take it."""
     return printable(",".join(map(str, values or ()))) or "-"
+
+
+def plan_line(plan: Plan) -> str:
+    """A plan in one line, for a list of them."""
+    when = datetime.fromtimestamp(plan.time, UTC).isoformat(" ", "milliseconds").replace("+00:00", "Z")
+    what = f"order {listed(plan.order)}  memories {listed(plan.memories)}  {plan.pairs_per_s:.4g} pairs/s"
+    return printable(f"{when}  {plan.chain}  {what if plan.state == 'active' else 'halted'}  ({plan.reason})")
 
 
 def show_plan(plan: Plan, network: Network) -> None:

@@ -43,6 +43,13 @@ class PlanJob:
     def chain(self) -> str:
         return self.figures.route.name
 
+    def outcome(self) -> Proposal | Exception:
+        """The proposal, or whatever planning raised: one chain's failure must not end the agent."""
+        try:
+            return self.run()
+        except Exception as error:
+            return error
+
     def run(self) -> Proposal:
         plan = make_plan(self.figures, self.settings)
         return Proposal(plan, {rival.version: self._gain(plan, rival) for rival in self.rivals})

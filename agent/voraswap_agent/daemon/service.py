@@ -10,7 +10,8 @@ import structlog
 
 from voraswap_agent.core.controller import TICK_S, Controller
 from voraswap_agent.core.effects import Activated, Effect, Note
-from voraswap_agent.core.job import PlanJob, Proposal
+from voraswap_agent.core.job import PlanJob
+from voraswap_agent.daemon.notes import write_note
 from voraswap_protocol.broker import Broker
 from voraswap_protocol.connection import Connection
 from voraswap_protocol.messages import Plan
@@ -88,11 +89,7 @@ class Service:
     async def _plan(self, threads: ThreadPoolExecutor) -> None:
         while True:
             job = await self._jobs.get()
-            result: Proposal | Exception
-            try:
-                result = await asyncio.get_running_loop().run_in_executor(threads, job.run)
-            except Exception as error:
-                result = error
+            result = await asyncio.get_running_loop().run_in_executor(threads, job.outcome)
             self._carry_out(self.controller.planned(job, result, self.now()))
 
     def _carry_out(self, effects: list[Effect]) -> None:
@@ -103,7 +100,7 @@ class Service:
                 case PlanJob():
                     self._jobs.put_nowait(effect)
                 case Note():
-                    getattr(log, effect.level)(effect.event, **effect.fields)
+                    write_note(effect)
                 case Activated(plan):
                     self._announce(plan)
 
