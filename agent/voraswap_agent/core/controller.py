@@ -1,5 +1,6 @@
 """The core's one door: it takes a message or a tick with the time, and returns what to publish or plan."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from math import inf
 
@@ -17,7 +18,7 @@ from voraswap_protocol.topics import TELEMETRY, Address, Kind, Publish, Topics
 TICK_S = 0.1
 """How often a driver should call `tick`."""
 
-_TROUBLES_TOLD = 8
+_TROUBLES_OF_A_KIND = 8
 
 
 class Controller:
@@ -181,9 +182,7 @@ class Controller:
             time=now,
             chains=list(self.chains),
             leading=[name for name in self.chains if name in claims],
-            troubles={
-                name: found[:_TROUBLES_TOLD] for name, found in self.troubles.items() if name in claims
-            },
+            troubles={name: _abridged(found) for name, found in self.troubles.items() if name in claims},
         )
         self._emit(self._status(status))
 
@@ -199,3 +198,14 @@ class Controller:
     def _take(self) -> list[Effect]:
         effects, self._effects = self._effects, []
         return effects
+
+
+def _abridged(troubles: list[Trouble]) -> list[Trouble]:
+    """The first few of each kind: the heartbeat stays small, and no kind hides another."""
+    counts: Counter[str] = Counter()
+    told = []
+    for trouble in troubles:
+        counts[trouble.kind] += 1
+        if counts[trouble.kind] <= _TROUBLES_OF_A_KIND:
+            told.append(trouble)
+    return told

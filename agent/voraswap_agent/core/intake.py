@@ -80,7 +80,7 @@ class Intake:
         if chain is None or (watching and address.kind is not Kind.PLAN):
             return self.count("unknown")
         if address.kind is Kind.NODE_STATUS:
-            chain.roster.hear_status(address.name, NodeStatus.decode(payload) if payload else None)
+            chain.rollout.hear(address.name, NodeStatus.decode(payload) if payload else None)
         elif address.kind is Kind.INSTRUCTION:
             # Whatever was there is gone, even if what replaced it cannot be read.
             if payload:

@@ -9,9 +9,10 @@ activate: from any state, at once
 from math import inf
 
 from voraswap_agent.core.effects import Activated, Emit, Note
+from voraswap_agent.core.offer import Offer
 from voraswap_agent.core.parts import parts
 from voraswap_agent.core.roster import Roster
-from voraswap_protocol.messages import Instruction, Part, Plan, Trouble
+from voraswap_protocol.messages import Instruction, NodeStatus, Part, Plan, Trouble
 from voraswap_protocol.topics import Kind, Publish, Topics
 
 RESEND_S = 1.0
@@ -22,20 +23,27 @@ class Rollout:
 
     def __init__(self, chain: str, roster: Roster, topics: Topics, emit: Emit) -> None:
         self.active: Plan | None = None
-        self.offer: Plan | None = None
-        self.offered_at = -inf
+        self._offer: Offer | None = None
         self._chain = chain
         self._roster = roster
         self._topics = topics
         self._emit = emit
         self._active_parts: dict[str, Part] = {}
-        self._offer_parts: dict[str, Part] = {}
         self._activated_at = self._sent_at = self._reissued_at = -inf
+
+    @property
+    def offer(self) -> Plan | None:
+        return self._offer.plan if self._offer else None
+
+    def hear(self, node: str, status: NodeStatus | None) -> None:
+        self._roster.hear_status(node, status)
+        if self._offer:
+            self._offer.hear(node, status)
 
     def adopt(self, plan: Plan | None) -> None:
         """Carry on from a plan that is active already. An offer that was half made is thereby withdrawn."""
         self.active, self._active_parts = plan, parts(plan) if plan else {}
-        self.offer, self._offer_parts = None, {}
+        self._offer = None
         self._sent_at = -inf
 
     def activate(self, plan: Plan, now: float) -> None:
@@ -43,11 +51,11 @@ class Rollout:
         self._make_active(plan.model_copy(update={"version": self._roster.new_version(now)}), now, None)
 
     def propose(self, plan: Plan, now: float) -> None:
-        self.offer = plan.model_copy(update={"version": self._roster.new_version(now), "time": now})
-        self._offer_parts = parts(self.offer)
-        self.offered_at = now
+        plan = plan.model_copy(update={"version": self._roster.new_version(now), "time": now})
+        # A stream of newer offers must not hide that one node holds them all up.
+        self._offer = Offer(plan, self.waiting_for())
         if self.waiting_for():
-            self._emit(Note("info", "Offered a plan", chain=self._chain, version=self.offer.version))
+            self._emit(Note("info", "Offered a plan", chain=self._chain, version=plan.version))
             self._send_all(now)
 
     def withdraw(self, now: float) -> None:
@@ -64,7 +72,10 @@ class Rollout:
     def advance(self, now: float, *, mend: bool) -> None:
         """Take whatever step is due. `mend` is off while the active plan is about to be replaced."""
         if self.offer and not self.waiting_for():
-            self._make_active(self.offer, now, now - self.offered_at)
+            self._make_active(self.offer, now, now - self.offer.time)
+        elif self._offer and self._offer.disputed:
+            # No answer to a fresh version can be an old one.
+            self.propose(self._offer.plan, now)
         if self.active is None or not mend:
             return
         if self._roster.outranks(self.active, self._active_parts):
@@ -73,17 +84,22 @@ class Rollout:
         elif now - self._sent_at >= RESEND_S:
             self._mend(self.active, now)
 
-    def waiting_for(self) -> list[str]:
-        """The nodes that have been heard, and are not ready for the offer."""
-        version = self.offer.version if self.offer else None
-        statuses = self._roster.statuses
-        return [node for node in self._offer_parts if node in statuses and statuses[node].ready != version]
+    def waiting_for(self) -> dict[str, float]:
+        """The nodes that have been heard and are not ready for the offer, and since when."""
+        offer = self._offer
+        if offer is None:
+            return {}
+        return {
+            node: offer.waiting_since.get(node, offer.plan.time)
+            for node in offer.parts
+            if node in self._roster.statuses and node not in offer.ready
+        }
 
     def troubles(self, now: float, timeout_s: float) -> list[Trouble]:
         found = []
-        if self.offer and now - self.offered_at >= timeout_s:
-            for node in self.waiting_for():
-                refusal = self._roster.refusal(node, self.offer.version)
+        for node, since in self.waiting_for().items():
+            if self._offer and now - since >= timeout_s:
+                refusal = self._offer.refusals.get(node)
                 why = "does not answer" if refusal is None else f"refuses: {refusal or 'no reason given'}"
                 found.append(Trouble(kind="stalled", name=node, detail=f"rollout stalled: node {node} {why}"))
         if self.active and now - self._activated_at >= RESEND_S:
@@ -122,7 +138,7 @@ class Rollout:
         for node, part in self._active_parts.items():
             status, held = roster.statuses.get(node), roster.instructions.get(node)
             behind = node in waiting_for or (status and status.active != active.version)
-            if behind or not held or (held.active, held.next) != (part, self._offer_parts.get(node)):
+            if behind or not held or (held.active, held.next) != (part, self._offered(node)):
                 self._send(node, part)
         self._stop_leavers(active)
 
@@ -149,8 +165,11 @@ class Rollout:
         if self.active:
             self._stop_leavers(self.active)
 
+    def _offered(self, node: str) -> Part | None:
+        return self._offer.parts.get(node) if self._offer else None
+
     def _send(self, node: str, part: Part) -> None:
-        instruction = Instruction(chain=self._chain, node=node, active=part, next=self._offer_parts.get(node))
+        instruction = Instruction(chain=self._chain, node=node, active=part, next=self._offered(node))
         topic = self._topics.of(Kind.INSTRUCTION, node, self._chain)
         self._emit(Publish(topic, instruction.encode(), retain=True))
 

@@ -8,8 +8,8 @@ from voraswap_protocol.values import MAX_LINKS, MAX_VERSION
 
 # Whoever can publish can invent nodes, so those off the route are kept only up to a longest route's worth.
 _MAX_STRANGERS = MAX_LINKS + 1
-# A status that seems older than this comes from a clock that has jumped.
-_LONGEST_DELAY_S = 10.0
+LONGEST_DELAY_S = 10.0
+"""A status that seems later than this may come from a clock that has jumped."""
 
 
 class Roster:
@@ -65,23 +65,18 @@ class Roster:
         if status is None:
             self.statuses.pop(node, None)
             self.released.discard(node)
-        elif self._has_room(node, self.statuses) and not self._overtaken(node, status):
-            self.statuses[node] = status
+        elif self._has_room(node, self.statuses):
             answered = status.refused.version if status.refused else status.ready
             self._saw(*(None if v is None or v > MAX_VERSION else v for v in (status.active, answered)))
-            if status.refused and status.refused.version == status.ready:
-                self.statuses[node] = status.model_copy(update={"ready": None})
-
-    def refusal(self, node: str, version: int) -> str | None:
-        refused = self.statuses[node].refused
-        return refused.reason if refused and refused.version == version else None
+            if not self._overtaken(node, status):
+                self.statuses[node] = status
 
     def step(self, node: str, active: int | None, offer: int | None) -> str:
         """Where a node stands in a rollout, in a person's words."""
         status = self.statuses.get(node)
         if status is None:
             return "not heard"
-        if offer is not None and self.refusal(node, offer) is not None:
+        if status.refused and status.refused.version == offer:
             return "refused"
         if status.active != active:
             return "out of step"
@@ -113,12 +108,11 @@ class Roster:
         return node in self._nodes or node in kept or len(kept) < len(self._nodes) + _MAX_STRANGERS
 
     def _overtaken(self, node: str, status: NodeStatus) -> bool:
-        """Whether a status was sent before the refusal that is held, and so must not undo it."""
+        """Whether a status was sent before the one that is held."""
         held = self.statuses.get(node)
-        if held is None or held.refused is None or held.time is None or status.time is None:
+        if held is None or held.time is None or status.time is None:
             return False
-        newest = max(status.active or 0, status.ready or 0, status.refused.version if status.refused else 0)
-        return 0 < held.time - status.time < _LONGEST_DELAY_S and newest <= held.refused.version
+        return 0 < held.time - status.time < LONGEST_DELAY_S
 
 
 def _check_version(version: int) -> None:

@@ -17,6 +17,9 @@ from voraswap_protocol.messages import Plan, Trouble
 from voraswap_protocol.network import Route
 from voraswap_protocol.topics import Topics
 
+_LONGEST_MISFIT_S = 5.0
+"""A plan that can no longer run is stopped if planning has not replaced it by then."""
+
 
 class Steering:
     def __init__(self, route: Route, estimates: Estimates, topics: Topics, emit: Emit) -> None:
@@ -32,6 +35,7 @@ class Steering:
         self._down: dict[str, str] = {}
         self._misfit: str | None = None
         """Why the chain has no plan that can run, or None if it has."""
+        self._misfit_at = inf
         self._failure: str | None = None
         self._forecasts: dict[int, float] = {}
         self._unreviewed = True
@@ -51,6 +55,7 @@ class Steering:
 
     def set_leading(self, leading: bool, now: float) -> None:
         self.leading = leading
+        self._misfit = None
         if self.rollout.active and any(
             self._estimates.links[link].heard_at is None for link in self.route.links
         ):
@@ -66,7 +71,9 @@ class Steering:
             self._review(now)
         if self._down:
             self._halt(now)
-        elif not self._held(now) and self._decider.due(now, urgent=self._misfit is not None):
+        elif self._misfit and (self._failure or now - self._misfit_at >= _LONGEST_MISFIT_S):
+            self._give_up(now)
+        if not self._blocked(now) and self._decider.due(now, urgent=self._misfit is not None):
             self._decider.started()
             figures = self._figures()
             in_play = (self.rollout.active, self.rollout.offer)
@@ -82,21 +89,16 @@ class Steering:
             self._decider.failed(now)
             self._failure = f"{type(result).__name__}: {result}"
             self._emit(Note("error", "Planning failed", chain=job.chain, problem=self._failure))
-            if self.leading and self._misfit and self.rollout.active and not self._halted:
-                reason = f"{self._misfit}, and planning failed"
-                self.rollout.activate(
-                    halted_plan(self._figures(), []).model_copy(update={"reason": reason}), now
-                )
             return
         self._failure = None
         self._forecasts = {version: gain.pairs_per_s for version, gain in result.gains.items()}
-        if not self._decider.finished(now, urgent=self._misfit is not None) or not self.leading or self._down:
+        if not self._decider.finished(now, urgent=self._misfit is not None) or self._blocked(now):
             return
         if self._figures().misfit(result.plan):
             self._decider.hear(News.MOVED)
         elif self._misfit is None:
             self._weigh(job.figures, result, now)
-        elif not self._halted or not job.rivals:
+        else:
             self._activate(result.plan, self._misfit, now)
 
     def troubles(self, now: float) -> list[Trouble]:
@@ -104,9 +106,8 @@ class Steering:
             Trouble(kind="halted", name=name, detail=f"halted: {why}") for name, why in self._down.items()
         ]
         if self._halted and not self._down and not self._failure:
-            found.append(
-                Trouble(kind="halted", name=self.route.name, detail="halted until all stays up a while")
-            )
+            until = "all stays up a while" if self._damper.holding(now) else "its plan is made"
+            found.append(Trouble(kind="halted", name=self.route.name, detail=f"halted until {until}"))
         if self._failure:
             detail = f"planning failed: {self._failure}"
             found.append(Trouble(kind="planner_failed", name=self.route.name, detail=detail))
@@ -133,8 +134,10 @@ class Steering:
     def _halted(self) -> bool:
         return self.rollout.active is not None and self.rollout.active.state == "halted"
 
-    def _held(self, now: float) -> bool:
-        return self._damper.holding(now) and (self._halted or self._misfit is None)
+    def _blocked(self, now: float) -> bool:
+        """Whether no new plan may be made now. Damping never holds back one that replaces a misfit."""
+        held = self._damper.holding(now) and (self._halted or self._misfit is None)
+        return held or bool(self._down) or not self.leading
 
     def _figures(self) -> Figures:
         return self._estimates.figures(self.route)
@@ -150,10 +153,21 @@ class Steering:
         figures, active, offer = self._figures(), self.rollout.active, self.rollout.offer
         could_run = self._misfit is None
         self._misfit = figures.misfit(active) if active else "the first plan"
-        if active and could_run and self._misfit and not self._halted:
+        if self._misfit is None:
+            if offer and figures.misfit(offer):
+                self._damper.setback(now)
+                self.rollout.withdraw(now)
+        elif active and could_run and not self._halted:
+            self._misfit_at = now
             self._damper.setback(now)
-        if offer and (self._misfit or figures.misfit(offer)):
-            self.rollout.withdraw(now)
+            # The offer goes without a word, as withdrawing it would send the misfit again.
+            self.rollout.adopt(active)
+
+    def _give_up(self, now: float) -> None:
+        """Stop a plan that cannot run, as planning has nothing to put in its place."""
+        if self.rollout.active and not self._halted:
+            reason = f"{self._misfit}, and planning {'failed' if self._failure else 'is slow'}"
+            self.rollout.activate(halted_plan(self._figures(), []).model_copy(update={"reason": reason}), now)
 
     def _halt(self, now: float) -> None:
         active, reason = self.rollout.active, "; ".join(self._down.values())
@@ -181,7 +195,9 @@ class Steering:
         if not ordered and not self._decider.convinces(gain):
             if not self._decider.pays(gain):
                 self.rollout.withdraw(now)
-        elif offer is None or self._decider.pays(proposal.gains[offer.version]):
+        elif (
+            offer is None or file_change(offer, figures) or self._decider.pays(proposal.gains[offer.version])
+        ):
             reason = ordered or what_changed(active, figures)
             self.rollout.propose(proposal.plan.model_copy(update={"reason": reason}), now)
             self._decider.changed(now)
