@@ -1,7 +1,7 @@
 # Every target sets up what it needs in .venv. To choose a Python: make demo PYTHON=python3.12
 PYTHON ?= python3
 WORKERS ?= 2
-BENCHMARKS ?= planning shortfall startup reaction
+BENCHMARKS ?= planning shortfall startup reaction tracking
 
 VENV := .venv
 BIN := $(VENV)/bin

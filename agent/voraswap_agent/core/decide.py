@@ -25,8 +25,8 @@ class Decider:
         self._retry_at = -inf
 
     def hear(self, news: News) -> None:
-        """More certainty matters only where the last gain was lost in the noise."""
-        if news >= News.MOVED or (news == News.SHARPER and (self._doubtful or self._busy)):
+        """Slight news matters only after a close call: a gain lost in the noise, or nearly enough."""
+        if news >= News.MOVED or (news == News.SLIGHT and (self._doubtful or self._busy)):
             self._wanted = True
 
     def due(self, now: float, *, urgent: bool) -> bool:
@@ -60,7 +60,7 @@ class Decider:
     def convinces(self, gain: Gain) -> bool:
         """Whether a gain is both worth a change and more than noise."""
         certain = self.pays(gain) and log(gain.ratio) > _GAIN_ERRORS * gain.noise
-        self._doubtful = self.pays(gain) and not certain
+        self._doubtful = not certain and gain.ratio > 1 + self._settings.min_gain / 2
         return certain
 
     def changed(self, now: float) -> None:

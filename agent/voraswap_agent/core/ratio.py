@@ -1,23 +1,33 @@
 """A running estimate of hits per trial that follows drift, and lets go of the past at a change."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from math import log, sqrt
+from math import inf, log, sqrt
 
 PRIOR_HITS = 5.0
 """The file's figure counts as much as this many observed hits."""
 
 _HORIZON_S = 30.0
 _HORIZON_HITS = 400.0
+_DRIFT_HORIZON_S = 3.0
+_DRIFT_HORIZON_HITS = 250.0
+_DRIFT_HOLD_S = 90.0
+_DRIFT_WINDOWS = 8
 _MAX_BUCKETS = 24
 # Twice the log likelihood ratio. Noise alone passes it about once in 100,000 windows.
 _CHANGE_DEVIANCE = 25.0
 _RECANT_DEVIANCE = 6.0
 _RECANT_WINDOWS = 8
-_DISPERSION_WINDOWS = 20
-_DISPERSION_CLIP = 6.0
-_MOVED_ERRORS = 1.5
-_MOVED_FRACTION = 0.01
+_OUTSIZED = 10.0
+_OUTSIZED_WINDOWS = 3
+_OUTSIZED_HITS = 100.0
+_DISPERSION_WINDOWS = 32
+_DISPERSION_CLIP = 8.0
+_JUST_CHANCE = 1.5
+_JUMP = 1.5
+_MOVED_ERRORS = 3.0
+_SLIGHT_ERRORS = 1.5
+_MOVED_FRACTION = 0.02
 _SHARPER = 0.8
 
 
@@ -25,8 +35,8 @@ class News(IntEnum):
     """How much a message matters to a plan."""
 
     NONE = 0
-    SHARPER = 1
-    """An estimate has become much more certain."""
+    SLIGHT = 1
+    """An estimate has become more certain, or moved no more than noise may. That can settle a close call."""
     MOVED = 2
     """An estimate has moved by more than its noise."""
     HEALTH = 3
@@ -43,9 +53,11 @@ class _Bucket:
 
 @dataclass(slots=True)
 class _Suspicion:
-    """A change that rests on one window, with what is needed to take it back."""
+    """One window that the estimate rests on, with what is needed to take it back."""
 
     before: list[_Bucket]
+    cut: bool
+    """Whether the window made a change by itself. If not, it is only far larger than the one before it."""
     window: _Bucket
     since: _Bucket
 
@@ -55,7 +67,8 @@ class Ratio:
 
     The estimate is hits over trials since the last change, within a horizon that is both long enough and
     holds enough hits. Windows are merged into buckets that double in size with age, so the cost of one is
-    constant. Every boundary between buckets is tested as a change point, by its likelihood ratio.
+    constant. Every boundary between buckets is tested as a change point, by its likelihood ratio. After
+    a gradual change the horizon is short for a while, which trades some noise for less lag.
     """
 
     def __init__(self, prior: float, *, probability: bool) -> None:
@@ -66,6 +79,8 @@ class Ratio:
         """Whether this agent has had a window itself."""
         self._last: tuple[float, float] | None = None
         self._dispersion = 1.0
+        self._dispersion_windows = 4
+        self._drifting_until = -inf
         self._suspicion: _Suspicion | None = None
         self._assume(prior, PRIOR_HITS)
 
@@ -80,15 +95,19 @@ class Ratio:
         self.value = value
         self.error = self._error(hits)
         """The standard error, as a fraction of the value."""
-        self._told = (self.value, self.error)
+        self._told = value
+        self._hinted = (value, self.error)
 
     def add(self, hits: float, trials: float, now: float) -> News:
         """Take one window, with more than no trials."""
         self.measured = self.heard = True
+        outsized = self._last is None or trials > _OUTSIZED * self._last[1]
         self._track_dispersion(hits, trials)
         if not self._recant(hits, trials, now):
             self._buckets.append(_Bucket(hits, trials, now))
-            self._cut_at_change()
+            if outsized and hits > _OUTSIZED_HITS:
+                self._suspect(cut=False)
+            self._cut_at_change(now)
         self._merge()
         hits, trials = self._forget(now)
         # No hit at all means very few, not none: a score of zero would rank no plans.
@@ -102,29 +121,37 @@ class Ratio:
         return sqrt(max(self._dispersion, 1.0) * min(misses, 1.0) / hits)
 
     def _news(self) -> News:
-        value, error = self._told
-        if abs(self.value - value) > max(_MOVED_ERRORS * self.error, _MOVED_FRACTION) * min(
-            self.value, value
-        ):
-            self._told = (self.value, self.error)
-            return News.MOVED
-        if self.error < _SHARPER * error:
-            self._told = (value, self.error)
-            return News.SHARPER
-        return News.NONE
+        value, error = self._hinted
+        if self._differs(self._told, _MOVED_ERRORS):
+            self._told, news = self.value, News.MOVED
+        elif self.error < _SHARPER * error or self._differs(value, _SLIGHT_ERRORS):
+            news = News.SLIGHT
+        else:
+            return News.NONE
+        self._hinted = (self.value, self.error)
+        return news
+
+    def _differs(self, value: float, errors: float) -> bool:
+        return abs(self.value - value) > max(errors * self.error, _MOVED_FRACTION) * min(self.value, value)
 
     def _track_dispersion(self, hits: float, trials: float) -> None:
         """Real counts can scatter more than chance explains. Neighbouring windows show by how much."""
-        if self._last is not None:
-            scatter = self._deviance(hits, trials, *self._last)
-            scatter = min(scatter, _DISPERSION_CLIP * max(self._dispersion, 1.0))
-            self._dispersion += (scatter - self._dispersion) / _DISPERSION_WINDOWS
-        self._last = (hits, trials)
+        last, self._last = self._last, (hits, trials)
+        if last is None:
+            return
+        scatter, usual = self._deviance(hits, trials, *last), max(self._dispersion, 1.0)
+        low, high = sorted((hits / trials, last[0] / last[1]))
+        # Were large jumps taken for scatter, a link that makes many would in the end not be followed.
+        if scatter < _CHANGE_DEVIANCE * usual or high < _JUMP * low:
+            self._dispersion_windows = min(self._dispersion_windows + 1, _DISPERSION_WINDOWS)
+            scatter = min(scatter, _DISPERSION_CLIP * usual)
+            self._dispersion += (scatter - self._dispersion) / self._dispersion_windows
 
-    def _cut_at_change(self) -> None:
+    def _cut_at_change(self, now: float) -> None:
         buckets = self._buckets
         all_hits, all_trials = _totals(buckets)
-        best = _CHANGE_DEVIANCE * max(self._dispersion, 1.0)
+        # Counts that scatter well beyond chance also have longer tails than the dispersion says.
+        best = _CHANGE_DEVIANCE * max(1.0, self._dispersion, 2 * self._dispersion - _JUST_CHANCE)
         variance = all_hits * (1 - all_hits / all_trials if self._probability else 1.0)
         cut = 0
         hits = trials = 0.0
@@ -138,30 +165,47 @@ class Ratio:
                 if deviance > best:
                     best, cut = deviance, index
         if cut:
-            alone = cut == len(buckets) - 1
-            window = _Bucket(buckets[-1].hits, buckets[-1].trials)
-            self._suspicion = _Suspicion(buckets[:cut], window, _Bucket(0, 0, windows=0)) if alone else None
+            self._suspicion = None
+            if cut == len(buckets) - 1:
+                self._suspect(cut=True)
             self._buckets = buckets[cut:]
+            # A step shows within a few windows. What took longer to show is likely to go on.
+            if sum(bucket.windows for bucket in self._buckets) >= _DRIFT_WINDOWS:
+                self._drifting_until = now + _DRIFT_HOLD_S
+
+    def _suspect(self, *, cut: bool) -> None:
+        """The newest window counts at once and in full, but those after it may overrule it."""
+        *before, window = map(replace, self._buckets)
+        self._suspicion = _Suspicion(before, cut, window, _Bucket(0, 0, windows=0))
 
     def _recant(self, hits: float, trials: float, now: float) -> bool:
-        """Drop a window that made a change by itself, if those after it side with the past."""
+        """Weigh a suspect window against those since. Returns whether that rebuilt the buckets."""
         suspicion = self._suspicion
         if suspicion is None:
             return False
-        since = suspicion.since
+        window, since = suspicion.window, suspicion.since
         since.hits += hits
         since.trials += trials
         since.windows += 1
-        against_window = self._deviance(
-            since.hits, since.trials, suspicion.window.hits, suspicion.window.trials
-        )
-        against_past = self._deviance(since.hits, since.trials, *_totals(suspicion.before))
-        wild = against_past < _CHANGE_DEVIANCE and against_window > against_past + _RECANT_DEVIANCE
-        if wild:
-            self._buckets = [*suspicion.before, _Bucket(since.hits, since.trials, now)]
-        if wild or since.windows >= _RECANT_WINDOWS:
+        since.end = now
+        if suspicion.cut and self._sides_with_past(suspicion):
+            self._buckets, self._suspicion = [*suspicion.before, since], None
+            return True
+        if since.windows >= _RECANT_WINDOWS:
             self._suspicion = None
-        return wild
+        # An outsized window that is only a little off would hold the estimate for a whole horizon.
+        weight = max(since.trials / window.trials, _OUTSIZED_HITS / max(window.hits, 1.0))
+        if since.windows != _OUTSIZED_WINDOWS or weight * _OUTSIZED_WINDOWS > 1:
+            return False
+        shrunk = _Bucket(window.hits * weight, window.trials * weight, window.end)
+        self._buckets = [*(() if suspicion.cut else suspicion.before), shrunk, replace(since)]
+        return True
+
+    def _sides_with_past(self, suspicion: _Suspicion) -> bool:
+        since, window, usual = suspicion.since, suspicion.window, max(self._dispersion, 1.0)
+        against_window = self._deviance(since.hits, since.trials, window.hits, window.trials) / usual
+        against_past = self._deviance(since.hits, since.trials, *_totals(suspicion.before)) / usual
+        return against_past < _CHANGE_DEVIANCE and against_window > against_past + _RECANT_DEVIANCE
 
     def _merge(self) -> None:
         """Keep at most two buckets of each size."""
@@ -183,9 +227,10 @@ class Ratio:
     def _forget(self, now: float) -> tuple[float, float]:
         """Drop the oldest bucket if the horizon can spare it. Returns the hits and trials that remain."""
         buckets = self._buckets
-        if now - buckets[0].end > _HORIZON_S:
+        drifting = now < self._drifting_until
+        if now - buckets[0].end > (_DRIFT_HORIZON_S if drifting else _HORIZON_S):
             rest = _totals(buckets[1:])
-            if rest[0] >= _HORIZON_HITS:
+            if rest[0] >= (_DRIFT_HORIZON_HITS if drifting else _HORIZON_HITS):
                 del buckets[0]
                 return rest
         return _totals(buckets)
