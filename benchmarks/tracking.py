@@ -75,7 +75,7 @@ def other_rows(seeds):
         f"median {median(waits)} s, most {max(waits)} s",
     )
     tracker = closed_loop(NETWORK, 300, seed=seeds[0])
-    yield "jobs a minute on the steady emulator, nodes reporting too", f"{tracker.jobs(after_s=60) / 4:.1f}"
+    yield "jobs a minute on the emulator, all as the file says", f"{tracker.jobs(after_s=60) / 4:.1f}"
     counts = np.random.default_rng(seeds[0]).binomial(500, NETWORK.links["r1-r2"].success, 5000).tolist()
     payloads = [
         json.dumps({"time": time, "attempts": 500, "successes": count, "memory_seconds": 0.225}).encode()
@@ -118,7 +118,7 @@ def plot(runs, path):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=101, help="the first of the five seeds")
+    parser.add_argument("--seed", type=int, default=201, help="the first of the five seeds")
     parser.add_argument("--plot", metavar="PNG", help="draw the first seed's runs")
     arguments = parser.parse_args()
     seeds = range(arguments.seed, arguments.seed + 5)

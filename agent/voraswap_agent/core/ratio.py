@@ -14,8 +14,8 @@ _DRIFT_HORIZON_HITS = 250.0
 _DRIFT_HOLD_S = 90.0
 _DRIFT_WINDOWS = 8
 _MAX_BUCKETS = 24
-# Twice the log likelihood ratio. Noise alone passes it about once in 100,000 windows.
-_CHANGE_DEVIANCE = 25.0
+# Twice the log likelihood ratio. A false alarm can cost two changes of plan, so it is set high.
+_CHANGE_DEVIANCE = 32.0
 _RECANT_DEVIANCE = 6.0
 _RECANT_WINDOWS = 8
 _OUTSIZED = 10.0
