@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from tests.rigs.networks import chain_text
 from tests.rigs.virtual import Lab
@@ -134,6 +134,13 @@ class Rollouts(RuleBasedStateMachine):
         while self.flight or self.jobs:
             self.arrive(self.flight.pop(0)) if self.flight else self.finish()
 
+    @initialize(refusing=st.sets(nodes, max_size=2))
+    def an_offer_is_on_its_way(self, refusing):
+        self.refusing = set(refusing)
+        self.tick(1)
+        self.a_link_changes("r1-r2", 12, prompt=True)
+        assert self.offered
+
     @rule(link=links, loss_db=st.sampled_from([0, 6, 12]), prompt=st.booleans())
     def a_link_changes(self, link, loss_db, prompt):
         successes = round(100_000 * NETWORK.links[link].success * 10 ** (-loss_db / 10))
@@ -175,6 +182,10 @@ class Rollouts(RuleBasedStateMachine):
         if fate == "arrives":
             self.arrive(message)
 
+    @rule()
+    def everything_in_flight_is_lost(self):
+        self.flight.clear()
+
     @rule(slow=st.none() | nodes)
     def messages_flow_but_for_one_nodes(self, slow):
         while quick := [message for message in self.flight if f"/nodes/{slow}/" not in message.topic]:
@@ -184,9 +195,9 @@ class Rollouts(RuleBasedStateMachine):
     @rule(node=nodes, late=st.booleans())
     def a_node_answers_twice_and_changes_its_mind_between(self, node, late):
         instruction = Instruction.decode(self.retained[self.lab.topics.of(Kind.INSTRUCTION, node, "main")])
-        for _ in range(2):
-            self.obey(instruction)
-            self.refusing ^= {node}
+        self.obey(instruction)
+        self.refusing ^= {node}
+        self.obey(instruction)
         if late:
             self.arrive(self.flight.pop())
 
@@ -237,4 +248,4 @@ class Rollouts(RuleBasedStateMachine):
 
 
 TestRollouts = Rollouts.TestCase
-TestRollouts.settings = settings(max_examples=80, stateful_step_count=50)
+TestRollouts.settings = settings(max_examples=200, stateful_step_count=50)

@@ -215,3 +215,16 @@ def test_pinned_memories_give_way_to_a_loss_and_return_whatever_the_gain():
     lab.send("nodes/r1/telemetry", {"memories": 6})
     lab.run(2)
     assert lab.plan()["memories"] == PINS["memories"]
+
+
+def test_an_offer_that_no_longer_fits_is_withdrawn_at_once():
+    lab, agent = started()
+    lab.nodes["r3"].silent = True
+    old = running(lab)
+    degrade(lab, "r4-bob", 20)
+    held = lab.held("nodes/bob/instructions/main")
+    in_use = held["active"]["left"]["memories"]
+    assert held["next"]["left"]["memories"] > in_use
+    agent.held_jobs = []
+    lab.send("nodes/bob/telemetry", {"memories": in_use})
+    assert (offer(lab), running(lab)) == (None, old)
