@@ -154,7 +154,8 @@ def test_flapping_makes_no_storm_and_the_best_plan_returns(topic, field, values,
             lab.send(f"{topic}/telemetry", {field: value})
             assert value is values[1] or lab.nodes["r2"].running().memories <= value
             lab.run(half_period_s)
-    assert len(agent.plans) <= 24
+    # The slowest flap is followed change by change, which makes one plan in five seconds.
+    assert len(agent.plans) <= 25
     lab.run(17)
     assert lab.plan()["memories"] == best
 
@@ -228,3 +229,39 @@ def test_an_offer_that_no_longer_fits_is_withdrawn_at_once():
     agent.held_jobs = []
     lab.send("nodes/bob/telemetry", {"memories": in_use})
     assert (offer(lab), running(lab)) == (None, old)
+
+
+def test_a_link_that_blips_now_and_then_resumes_every_time():
+    lab, _ = started()
+    for _ in range(8):
+        for up in (False, True):
+            lab.send("links/r1-r2/telemetry", {"up": up})
+        assert lab.plan()["state"] == "active"
+        lab.run(10)
+
+
+def test_a_late_window_does_not_end_a_halt():
+    lab, _ = started()
+    lab.send("links/r1-r2/telemetry", {"time": 100, "up": False})
+    lab.send("links/r1-r2/telemetry", {"time": 99.9, "attempts": 2000, "successes": 360})
+    assert lab.plan()["state"] == "halted"
+    lab.send("links/r1-r2/telemetry", {"time": 101, "attempts": 2000, "successes": 360})
+    assert lab.plan()["state"] == "active"
+
+
+def test_one_low_coherence_report_is_undone_by_steady_ones():
+    lab, _ = started()
+    for reports, state in (([0.0015], "active"), ([0.0012], "halted"), ([0.0015] * 3, "active")):
+        for coherence_s in reports:
+            lab.send("nodes/r2/telemetry", {"coherence_s": coherence_s})
+        lab.run(2)
+        assert lab.plan()["state"] == state
+
+
+@pytest.mark.parametrize("wild", [(600, 10**5), (0, 10**9)])
+def test_a_wild_window_on_a_weak_link_is_soon_forgotten(wild):
+    lab, agent = started()
+    windows = [(int(number % 5 == 0), 100) for number in range(400)]
+    for successes, attempts in [*windows, wild, *windows[1:4]]:
+        lab.send("links/r1-r2/telemetry", {"attempts": attempts, "successes": successes})
+    assert agent.controller.estimates.links["r1-r2"].success.value == pytest.approx(0.002, rel=0.15)

@@ -2,7 +2,7 @@
 
 from math import inf
 
-_FLAP_S = 15.0
+_FLAP_S = 5.0
 _FIRST_HOLD_S = 1.0
 _LONGEST_HOLD_S = 16.0
 

@@ -10,6 +10,8 @@ from voraswap_protocol.network import Link, Network, Node, Route
 from voraswap_protocol.values import MAX_RATE_HZ, MAX_SECONDS
 
 _REMEMBERED_MESSAGES = 128
+# A window that ended this little before its sender went down has been overtaken, and ends no halt.
+_LATE_S = 5.0
 _COHERENCE_REPORTS = 16
 _COHERENCE_SCATTER = 1.3
 # A plan does not say how certain its figures were. This means 10%, which new evidence soon outweighs.
@@ -22,10 +24,11 @@ class Sender:
     def __init__(self) -> None:
         self.up = True
         self.heard_at: float | None = None
+        self._down_at: float | None = None
         self._recent: dict[int, None] = {}
 
     def is_new(self, message: Telemetry, now: float) -> bool:
-        """Note a message, and say whether it is new. Times are never compared, as clocks jump."""
+        """Note a message, and say whether it is new. An old time is no sign, as clocks jump."""
         self.heard_at = now
         if message.time is None:
             return True
@@ -37,8 +40,12 @@ class Sender:
             del self._recent[next(iter(self._recent))]
         return True
 
-    def _set_up(self, up: bool | None, successes: int | None) -> News:
+    def _set_up(self, up: bool | None, successes: int | None, time: float | None) -> News:
         was_up = self.up
+        if up is False:
+            self._down_at = time
+        elif time is not None and self._down_at is not None and 0 < self._down_at - time < _LATE_S:
+            return News.NONE
         self.up = (was_up or bool(successes)) if up is None else up
         return News.NONE if self.up == was_up else News.HEALTH
 
@@ -50,7 +57,7 @@ class LinkEstimate(Sender):
         self.attempt_rate_hz = Ratio(link.attempt_rate_hz, probability=False)
 
     def add(self, message: LinkTelemetry, now: float) -> News:
-        news = self._set_up(message.up, message.successes)
+        news = self._set_up(message.up, message.successes, message.time)
         attempts, seconds = message.attempts, message.memory_seconds
         if attempts and message.successes is not None:
             news = max(news, self.success.add(message.successes, attempts, now))
@@ -83,7 +90,10 @@ class Reported:
 
 
 class ReportedCoherence(Reported):
-    """A measured time scatters. The lowest of the last few like it counts, so that the cut-off stays put."""
+    """A measured time scatters. The lowest of the last few counts, so that the cut-off stays put.
+
+    Three equal reports in a row show that this one does not scatter, and count as they are.
+    """
 
     def __init__(self, value: float) -> None:
         super().__init__(value)
@@ -93,7 +103,11 @@ class ReportedCoherence(Reported):
         if value is None:
             return News.NONE
         self._recent.append(value)
-        return super().set(min(other for other in self._recent if other * _COHERENCE_SCATTER >= value))
+        if len(self._recent) > 2 and self._recent[-2] == value == self._recent[-3]:
+            self._recent.clear()
+        return super().set(
+            min([value, *(other for other in self._recent if other * _COHERENCE_SCATTER >= value)])
+        )
 
 
 class NodeEstimate(Sender):
@@ -105,7 +119,7 @@ class NodeEstimate(Sender):
 
     def add(self, message: NodeTelemetry, now: float) -> News:
         news = max(
-            self._set_up(message.up, message.swap_successes),
+            self._set_up(message.up, message.swap_successes, message.time),
             self.node_memories.set(message.memories),
             self.coherence_s.set(message.coherence_s),
         )

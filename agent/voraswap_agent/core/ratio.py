@@ -105,7 +105,7 @@ class Ratio:
         self._track_dispersion(hits, trials)
         if not self._recant(hits, trials, now):
             self._buckets.append(_Bucket(hits, trials, now))
-            if outsized and hits > _OUTSIZED_HITS:
+            if outsized:
                 self._suspect(cut=False)
             self._cut_at_change(now)
         self._merge()
@@ -165,7 +165,8 @@ class Ratio:
                 if deviance > best:
                     best, cut = deviance, index
         if cut:
-            self._suspicion = None
+            if self._suspicion and self._suspicion.since.windows:
+                self._suspicion = None
             if cut == len(buckets) - 1:
                 self._suspect(cut=True)
             self._buckets = buckets[cut:]
@@ -188,7 +189,9 @@ class Ratio:
         since.trials += trials
         since.windows += 1
         since.end = now
-        if suspicion.cut and self._sides_with_past(suspicion):
+        if (suspicion.cut and self._sides_with_past(suspicion, _RECANT_DEVIANCE)) or self._is_freak(
+            suspicion
+        ):
             self._buckets, self._suspicion = [*suspicion.before, since], None
             return True
         if since.windows >= _RECANT_WINDOWS:
@@ -201,11 +204,24 @@ class Ratio:
         self._buckets = [*(() if suspicion.cut else suspicion.before), shrunk, replace(since)]
         return True
 
-    def _sides_with_past(self, suspicion: _Suspicion) -> bool:
+    def _is_freak(self, suspicion: _Suspicion) -> bool:
+        """Whether the window dwarfs those on both sides of it, and nothing since has borne it out.
+
+        On a weak link the windows since hold too few hits to contradict it, however wild it was.
+        """
+        since, windows = suspicion.since, sum(bucket.windows for bucket in suspicion.before)
+        if since.windows != _OUTSIZED_WINDOWS or windows < _RECANT_WINDOWS:
+            return False
+        usual = max(since.trials / since.windows, _totals(suspicion.before)[1] / windows)
+        return suspicion.window.trials > _OUTSIZED * usual and self._sides_with_past(
+            suspicion, -_RECANT_DEVIANCE
+        )
+
+    def _sides_with_past(self, suspicion: _Suspicion, margin: float) -> bool:
         since, window, usual = suspicion.since, suspicion.window, max(self._dispersion, 1.0)
         against_window = self._deviance(since.hits, since.trials, window.hits, window.trials) / usual
         against_past = self._deviance(since.hits, since.trials, *_totals(suspicion.before)) / usual
-        return against_past < _CHANGE_DEVIANCE and against_window > against_past + _RECANT_DEVIANCE
+        return against_past < _CHANGE_DEVIANCE and against_window > against_past + margin
 
     def _merge(self) -> None:
         """Keep at most two buckets of each size."""

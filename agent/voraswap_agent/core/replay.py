@@ -87,4 +87,4 @@ class _Driver:
                 case Activated(plan):
                     yield plan
                 case Note():
-                    yield effect
+                    yield Note(effect.level, effect.event, **effect.fields, recorded_time=round(self.now, 3))

@@ -105,9 +105,10 @@ class Steering:
         found = [
             Trouble(kind="halted", name=name, detail=f"halted: {why}") for name, why in self._down.items()
         ]
-        if self._halted and not self._down and not self._failure:
-            until = "all stays up a while" if self._damper.holding(now) else "its plan is made"
-            found.append(Trouble(kind="halted", name=self.route.name, detail=f"halted until {until}"))
+        if self._halted and not self._down and self._damper.holding(now):
+            found.append(
+                Trouble(kind="halted", name=self.route.name, detail="halted until all stays up a while")
+            )
         if self._failure:
             detail = f"planning failed: {self._failure}"
             found.append(Trouble(kind="planner_failed", name=self.route.name, detail=detail))
