@@ -1,6 +1,7 @@
 """Where a broker is, and how to log in to it."""
 
 import re
+import ssl
 from dataclasses import dataclass, field
 from typing import Self
 from urllib.parse import unquote, urlsplit
@@ -43,6 +44,9 @@ class Broker:
             username=unquote(parts.username) if parts.username else None,
             password=unquote(parts.password) if parts.password else None,
         )
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        return ssl.create_default_context() if self.tls else None
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host

@@ -6,7 +6,6 @@ import logging
 import math
 import secrets
 import socket
-import ssl
 from collections.abc import AsyncIterator, Callable
 from typing import Any
 
@@ -42,7 +41,7 @@ class Client(aiomqtt.Client):
             broker.port,
             username=broker.username,
             password=broker.password,
-            tls_context=ssl.create_default_context() if broker.tls else None,
+            tls_context=broker.tls_context(),
             # Two clients with one id evict each other for ever.
             identifier=f"voraswap{secrets.token_hex(7)}",
             will=aiomqtt.Will(*will) if will else None,

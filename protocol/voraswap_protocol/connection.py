@@ -11,6 +11,7 @@ import structlog
 
 from voraswap_protocol.broker import Broker
 from voraswap_protocol.client import Client, Receiver
+from voraswap_protocol.diagnosis import explain
 from voraswap_protocol.errors import BrokerError
 from voraswap_protocol.topics import Publish
 
@@ -150,7 +151,7 @@ class Connection:
                 self.ready.set()
                 self._on_ready()
         except* (aiomqtt.MqttError, BrokerError, OSError) as failures:
-            problem = _explain(failures.exceptions[0])
+            problem = explain(failures.exceptions[0], self.broker)
         finally:
             self._client = None
         return problem
@@ -191,13 +192,3 @@ class Connection:
         except Exception:
             # A retained message that trips a bug would otherwise end every connection.
             log.exception("A message met a bug, and was dropped", topic=topic)
-
-
-def _explain(failure: BaseException) -> str:
-    """What went wrong with a connection, and what to do about it."""
-    text = str(failure)
-    if "Connection refused" in text:
-        return "nothing listens there. Start a broker, or check the address."
-    if "Unspecified error" in text:
-        return "the connection broke."
-    return text or "the broker does not answer."

@@ -15,6 +15,9 @@ def run(
         str | None,
         typer.Option(metavar="HOST:PORT|off", help="Where to serve the live page and the metrics."),
     ] = None,
+    chains: Annotated[
+        list[str] | None, typer.Option("--chain", metavar="NAME", help="Serve only this chain. Repeatable.")
+    ] = None,
     dry_run: Annotated[
         bool,
         typer.Option("--dry-run", help="Listen and print the plans that it would make, but steer nothing."),
@@ -36,6 +39,7 @@ def run(
     from voraswap_protocol.messages import Plan
 
     loaded = load_network(network, broker=broker, prefix=prefix, http=http)
+    chains = [loaded.chain(name).name for name in chains or ()]
 
     def show(plan: Plan) -> None:
         if dry_run:
@@ -44,7 +48,7 @@ def run(
     async def serve() -> None:
         outside = contextlib.nullcontext(broker_of(loaded.agent))
         async with outside if loaded.agent.broker or dry_run else embedded_broker() as address:
-            await Service(loaded, address, dry_run=dry_run, on_plan=show).run()
+            await Service(loaded, address, chains=chains, dry_run=dry_run, on_plan=show).run()
 
     run_until_stopped(serve())
 
