@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from voraswap_protocol.errors import InputError, nearest, quoted
 from voraswap_protocol.files import Table
@@ -63,6 +63,16 @@ class Settings(Table):
     """The start of the agent's id. Each process adds a suffix of its own."""
     broker: str | None = Field(default=None, repr=False)
     """The broker's URL. Without one, `voraswap run` starts the embedded broker."""
+    username: str | None = None
+    """The login at the broker. With a password and no username, it is agent."""
+    password_file: str | None = None
+    """A file whose one line is the password. This path, like those below, is relative to the network file."""
+    ca_file: str | None = None
+    """The PEM certificates of the CAs to trust for mqtts://, in place of the system's."""
+    cert_file: str | None = None
+    """A PEM client certificate, for a broker that asks for one."""
+    key_file: str | None = None
+    """That certificate's private key, unless cert_file holds it too."""
     prefix: str = DEFAULT_PREFIX
     """What every topic starts with."""
     refine: bool = True
@@ -79,6 +89,20 @@ class Settings(Table):
     """The wait for nodes after which a rollout shows as stalled, in seconds."""
     http: str = "127.0.0.1:8640"
     """Where the live page and the metrics are served: HOST:PORT, or off."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_password(cls, table: object) -> object:
+        if isinstance(table, dict) and any(key.strip().lower() == "password" for key in table):
+            raise ValueError("a password does not belong here. Set password_file, or VORASWAP_PASSWORD.")
+        return table
+
+    @field_validator("username", "password_file", "ca_file", "cert_file", "key_file")
+    @classmethod
+    def _one_line(cls, text: str | None) -> str | None:
+        if text is not None and (not text or re.search(r"[\x00-\x1f]", text)):
+            raise ValueError("is empty or has a control character. Write a backslash twice, or use /.")
+        return text
 
 
 def http_address(text: str, where: str = "http") -> tuple[str, int] | None:

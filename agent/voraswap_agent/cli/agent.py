@@ -15,6 +15,13 @@ def run(
         str | None,
         typer.Option(metavar="HOST:PORT|off", help="Where to serve the live page and the metrics."),
     ] = None,
+    listen: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT",
+            help="Where the embedded broker listens. Beyond loopback it needs a password.",
+        ),
+    ] = None,
     chains: Annotated[
         list[str] | None, typer.Option("--chain", metavar="NAME", help="Serve only this chain. Repeatable.")
     ] = None,
@@ -34,20 +41,29 @@ def run(
     from voraswap_agent.cli.lifetime import run_until_stopped
     from voraswap_agent.cli.plan_view import plan_line
     from voraswap_agent.cli.settings import broker_of, load_network
-    from voraswap_agent.daemon.broker import embedded_broker
+    from voraswap_agent.daemon.broker import embedded_broker, listen_address
     from voraswap_agent.daemon.service import Service
+    from voraswap_protocol.errors import InputError
     from voraswap_protocol.messages import Plan
 
     loaded = load_network(network, broker=broker, prefix=prefix, http=http)
     chains = [loaded.chain(name).name for name in chains or ()]
+    target = broker_of(loaded.agent)
+    embedded = not (loaded.agent.broker or dry_run)
+    if listen is not None and not embedded:
+        raise InputError(
+            "--listen: is for the embedded broker, which does not start with a broker set or with --dry-run. "
+            "Remove one of them."
+        )
+    host, port = (target.host, target.port) if listen is None else listen_address(listen)
 
     def show(plan: Plan) -> None:
         if dry_run:
             print(plan_line(plan), flush=True)
 
     async def serve() -> None:
-        outside = contextlib.nullcontext(broker_of(loaded.agent))
-        async with outside if loaded.agent.broker or dry_run else embedded_broker() as address:
+        own = embedded_broker(port, host=host, username=target.username, password=target.password)
+        async with own if embedded else contextlib.nullcontext(target) as address:
             await Service(loaded, address, chains=chains, dry_run=dry_run, on_plan=show).run()
 
     run_until_stopped(serve())
@@ -58,10 +74,11 @@ def check(network: NetworkArgument) -> None:
 
     Example: voraswap check examples/six-node.toml
     """
-    from voraswap_agent.cli.settings import load_network
+    from voraswap_agent.cli.settings import broker_of, load_network
     from voraswap_protocol.errors import printable
 
     loaded = load_network(network)
+    broker_of(loaded.agent)
     print(printable(f"{network} is fine."))
     for route in loaded.chains.values():
         links = f"{len(route.links)} link{'s' * (len(route.links) != 1)}"

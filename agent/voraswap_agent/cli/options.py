@@ -9,7 +9,13 @@ NetworkArgument = Annotated[
     Path, typer.Argument(metavar="NETWORK", help="The network file.", show_default=False)
 ]
 BrokerOption = Annotated[
-    str | None, typer.Option("--broker", metavar="URL", help="The MQTT broker: mqtt://HOST:PORT.")
+    str | None,
+    typer.Option(
+        "--broker",
+        metavar="URL",
+        help="The MQTT broker: mqtt://HOST:PORT, or mqtts:// for TLS. Log in with VORASWAP_USERNAME and "
+        "VORASWAP_PASSWORD, and trust a private CA with VORASWAP_CA_FILE.",
+    ),
 ]
 PrefixOption = Annotated[
     str | None,
