@@ -1,4 +1,4 @@
-"""One life of an MQTT connection. Every use of aiomqtt's and paho's private parts is in this file."""
+"""One life of an MQTT connection. Only this file and the reader use the libraries' private parts."""
 
 import asyncio
 import contextlib
@@ -6,13 +6,16 @@ import logging
 import math
 import secrets
 import socket
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from typing import Any
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
 
 from voraswap_protocol.broker import Broker
+from voraswap_protocol.diagnosis import HungUpError
+from voraswap_protocol.errors import BrokerError, InputError
+from voraswap_protocol.reader import BulkReader, Receiver
 from voraswap_protocol.topics import Publish
 
 KEEPALIVE_S = 3
@@ -23,9 +26,6 @@ _WAITING = 20_000
 
 # The libraries log what they also raise, and what is raised gets better words from the connection.
 _quiet = logging.Logger("voraswap.mqtt", logging.CRITICAL)
-
-Receiver = Callable[[str, bytes, bool], None]
-"""Takes a message's topic, its payload, and whether it was retained from before the subscription."""
 
 
 class Client(aiomqtt.Client):
@@ -41,7 +41,6 @@ class Client(aiomqtt.Client):
             broker.port,
             username=broker.username,
             password=broker.password,
-            tls_context=broker.tls_context(),
             # Two clients with one id evict each other for ever.
             identifier=f"voraswap{secrets.token_hex(7)}",
             will=aiomqtt.Will(*will) if will else None,
@@ -54,13 +53,21 @@ class Client(aiomqtt.Client):
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=_quiet,
         )
+        self._broker = broker
         self._receive = receive
+        BulkReader(self._client, receive)
         self._unconfirmed: set[int] = set()
         self._confirmed = asyncio.Event()
 
     @contextlib.asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
         """Connect, and close the socket however that ends."""
+        try:
+            if context := self._broker.tls_context():
+                self._client.tls_set_context(context)
+        except InputError as error:
+            # A certificate may be missing for a moment while it is renewed.
+            raise BrokerError(str(error)) from None
         try:
             async with asyncio.timeout(CONNECT_TIMEOUT_S):
                 await self.__aenter__()
@@ -91,6 +98,29 @@ class Client(aiomqtt.Client):
         while self._unconfirmed:
             self._confirmed.clear()
             await self._confirmed.wait()
+
+    def _on_disconnect(self, *arguments: Any, **keywords: Any) -> None:
+        if not self._connected.done():
+            # aiomqtt would go on waiting for an answer. Reading the error back keeps asyncio from logging it.
+            self._connected.set_exception(HungUpError())
+            self._connected.exception()
+        elif not self._connected.cancelled():
+            super()._on_disconnect(*arguments, **keywords)
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch() -> None:
+            # aiomqtt would watch a socket that has closed meanwhile, or another that has got its number.
+            if sock.fileno() >= 0:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
 
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
         self._unconfirmed.discard(mid)

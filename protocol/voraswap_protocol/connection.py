@@ -10,9 +10,10 @@ import aiomqtt
 import structlog
 
 from voraswap_protocol.broker import Broker
-from voraswap_protocol.client import Client, Receiver
+from voraswap_protocol.client import Client
 from voraswap_protocol.diagnosis import explain
 from voraswap_protocol.errors import BrokerError
+from voraswap_protocol.reader import Receiver
 from voraswap_protocol.topics import Publish
 
 _FIRST_BACKOFF_S = 0.1
@@ -159,11 +160,10 @@ class Connection:
     async def _subscribe(self, client: Client, subscriptions: Sequence[tuple[str, int]]) -> None:
         for start in range(0, len(subscriptions), _FILTERS_AT_ONCE):
             portion = list(subscriptions[start : start + _FILTERS_AT_ONCE])
-            async with asyncio.timeout(_ANSWER_TIMEOUT_S):
-                codes = await client.subscribe(portion)
-            for (topic, _), code in zip(portion, codes, strict=True):
-                if getattr(code, "is_failure", False):
-                    raise BrokerError(f"the broker's ACL refuses a subscription to {topic}")
+            refused = await _refused(client, portion)
+            # NATS allows a client some sixty subscriptions of QoS 1. It drops nothing from those of QoS 0.
+            if refused and (refused := await _refused(client, [(topic, 0) for topic in refused])):
+                raise BrokerError(f"the broker's ACL refuses a subscription to {refused[0]}")
             if self._marker:
                 await self._echo(client, self._marker)
 
@@ -192,3 +192,11 @@ class Connection:
         except Exception:
             # A retained message that trips a bug would otherwise end every connection.
             log.exception("A message met a bug, and was dropped", topic=topic)
+
+
+async def _refused(client: Client, subscriptions: list[tuple[str, int]]) -> list[str]:
+    """Subscribe, and return the filters that the broker refused: that is a return code, not an error."""
+    async with asyncio.timeout(_ANSWER_TIMEOUT_S):
+        codes = await client.subscribe(subscriptions)
+    failed = (getattr(code, "is_failure", False) for code in codes)
+    return [topic for (topic, _), failure in zip(subscriptions, failed, strict=True) if failure]

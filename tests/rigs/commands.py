@@ -52,6 +52,7 @@ class Running:
     def logged(self, event):
         """The log lines so far whose event holds these words."""
         lines = self.stderr.split("\n")[:-1]
+        assert not any(line.startswith("Traceback") for line in lines), self.stderr
         return [
             entry for line in lines if line.startswith("{") and event in (entry := json.loads(line))["event"]
         ]

@@ -29,3 +29,15 @@ def chain_text(lengths=SIX_NODE_KM, *, memories=6, coherence_s=0.01, swap_succes
 
 def chain_network(*args, **keywords):
     return parse_network(chain_text(*args, **keywords))
+
+
+def many_chains_text(chains, **agent):
+    """Separate six-node chains c0, c1, …, whose nodes are c0n0 to c0n5 and whose links are c0l0 to c0l4."""
+    text = "[defaults]\nmemories = 6\ncoherence_s = 0.01\n"
+    for chain in range(chains):
+        route = [f"c{chain}n{node}" for node in range(6)]
+        for link, length_km in enumerate(SIX_NODE_KM):
+            between = json.dumps(route[link : link + 2])
+            text += f'[[links]]\nid = "c{chain}l{link}"\nbetween = {between}\nlength_km = {length_km}\n'
+        text += f"[chains.c{chain}]\nroute = {json.dumps(route)}\n"
+    return text + "[agent]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in agent.items())

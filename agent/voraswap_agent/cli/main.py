@@ -1,12 +1,13 @@
 """The voraswap command: its subcommands, and how errors become messages and exit statuses."""
 
+import io
 import os
 import signal
 import sys
 
 import typer
 
-from voraswap_agent.cli import agent, demo, engine, planning, recordings, testbed, watch
+from voraswap_agent.cli import acl, agent, demo, engine, planning, recordings, testbed, watch
 
 app = typer.Typer(
     name="voraswap",
@@ -21,8 +22,10 @@ for command in (
     demo.demo,
     agent.run,
     agent.check,
+    acl.acl,
     planning.plan,
     watch.status,
+    watch.stop,
     recordings.record,
     recordings.replay,
     testbed.emulate,
@@ -43,6 +46,11 @@ def _before_any_command() -> None:
 def main() -> None:
     # The matrices are small: more BLAS threads only take time from the event loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # After each system call the event loop waits this long for a planning thread to give way.
+    sys.setswitchinterval(0.001)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Names are any text, and JSON is UTF-8, whatever the locale can spell.
+        sys.stdout.reconfigure(encoding="utf-8")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: sys.exit(0))
     try:

@@ -11,7 +11,9 @@ import structlog
 from voraswap_agent.core.controller import TICK_S, Controller
 from voraswap_agent.core.effects import Activated, Effect, Note
 from voraswap_agent.core.job import PlanJob
+from voraswap_agent.daemon.backlog import Backlog
 from voraswap_agent.daemon.notes import write_note
+from voraswap_agent.daemon.readback import Readback
 from voraswap_protocol.broker import Broker
 from voraswap_protocol.connection import Connection
 from voraswap_protocol.messages import Plan
@@ -20,6 +22,8 @@ from voraswap_protocol.topics import Kind, Publish
 
 # Threads share one core, so these are not for speed: they keep a slow chain from holding up the others.
 _PLANNERS = 4
+_TURN_S = 0.02
+_SHEDDING_REPORT_S = 2.0
 
 log = structlog.get_logger()
 
@@ -41,7 +45,10 @@ class Service:
         # The core's clock must never jump, so it is the monotonic one, set by the wall clock once.
         self._clock_offset = time.time() - time.monotonic()
         self._on_plan = on_plan
+        self.backlog = Backlog()
+        self._arrived = asyncio.Event()
         self._jobs: asyncio.Queue[PlanJob] = asyncio.Queue()
+        self._readback = Readback()
         self.connection = Connection(
             broker,
             self._receive,
@@ -52,7 +59,7 @@ class Service:
             marker=controller.topics.of(Kind.SYNC, self.agent_id),
             will=controller.farewell(),
             on_ready=lambda: self._carry_out(controller.synced(self.now())),
-            on_lost=lambda: self._carry_out(controller.disconnected(self.now())),
+            on_lost=self._lost,
         )
 
     def now(self) -> float:
@@ -70,6 +77,9 @@ class Service:
         async with self.connection.running():
             try:
                 async with asyncio.TaskGroup() as tasks:
+                    tasks.create_task(self._digest())
+                    tasks.create_task(self._readback.watch(self.connection))
+                    tasks.create_task(self._report_shedding())
                     for _ in range(_PLANNERS):
                         tasks.create_task(self._plan(threads))
                     while True:
@@ -81,10 +91,48 @@ class Service:
                 # A clean disconnect fires no will.
                 if farewell := self.controller.farewell():
                     self.connection.publish(farewell)
-                log.info("Stopped", agent=self.agent_id)
+                log.info(
+                    "Stopped", agent=self.agent_id, **self.controller.intake.outcomes, shed=self.backlog.shed
+                )
+
+    def _lost(self) -> None:
+        self._readback.forget()
+        self._carry_out(self.controller.disconnected(self.now()))
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        """Statuses, plans and instructions are handled at once, so that no flood can delay or shed them."""
+        if self.controller.topics.is_control(topic):
+            self._readback.heard(topic)
+            self._handle(topic, payload, retained)
+        else:
+            self.backlog.add((topic, payload, retained))
+            self._arrived.set()
+
+    def _handle(self, topic: str, payload: bytes, retained: bool) -> None:
         self._carry_out(self.controller.receive(topic, payload, self.now(), retained=retained))
+
+    async def _digest(self) -> None:
+        """Give the core its telemetry, in turns short enough that the socket is never kept waiting."""
+        while True:
+            await self._arrived.wait()
+            deadline = time.monotonic() + _TURN_S
+            while time.monotonic() < deadline:
+                if (message := self.backlog.take()) is None:
+                    self._arrived.clear()
+                    break
+                try:
+                    self._handle(*message)
+                except Exception:
+                    log.exception("A message met a bug, and was dropped", topic=message[0])
+            await asyncio.sleep(0)
+
+    async def _report_shedding(self) -> None:
+        while True:
+            before = self.backlog.shed
+            await asyncio.sleep(_SHEDDING_REPORT_S)
+            if self.backlog.shed > before:
+                cure = "Lengthen the senders' windows, or spread the chains over agents with --chain."
+                log.warning("Overloaded: shedding telemetry", shed=self.backlog.shed - before, cure=cure)
 
     async def _plan(self, threads: ThreadPoolExecutor) -> None:
         while True:
@@ -96,6 +144,7 @@ class Service:
         for effect in effects:
             match effect:
                 case Publish():
+                    self._readback.sent(effect)
                     self.connection.publish(effect)
                 case PlanJob():
                     self._jobs.put_nowait(effect)
