@@ -6,7 +6,7 @@ import logging
 import math
 import secrets
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from typing import Any
 
 import aiomqtt
@@ -15,12 +15,14 @@ from paho.mqtt.client import MQTTMessage
 from voraswap_protocol.broker import Broker
 from voraswap_protocol.diagnosis import HungUpError
 from voraswap_protocol.errors import BrokerError, InputError
+from voraswap_protocol.errors import BrokerError
 from voraswap_protocol.reader import BulkReader, Receiver
 from voraswap_protocol.topics import Publish
 
 KEEPALIVE_S = 3
 """A half-open connection is noticed after about twice this."""
 CONNECT_TIMEOUT_S = 4
+ANSWER_TIMEOUT_S = 5
 _IN_FLIGHT = 1000
 _WAITING = 20_000
 
@@ -55,6 +57,7 @@ class Client(aiomqtt.Client):
         )
         self._broker = broker
         self._receive = receive
+        self._highest_qos = 1
         BulkReader(self._client, receive)
         self._unconfirmed: set[int] = set()
         self._confirmed = asyncio.Event()
@@ -87,6 +90,24 @@ class Client(aiomqtt.Client):
         except (OSError, ValueError) as error:
             raise aiomqtt.MqttError(str(error)) from None
         raise aiomqtt.MqttError("the broker closed the connection")
+
+    async def subscribe_all(self, subscriptions: Sequence[tuple[str, int]]) -> None:
+        """Subscribe, or raise. A refusal is a return code, not an error.
+
+        NATS allows a client some sixty subscriptions of QoS 1, and stalls it if it goes on asking for more.
+        It drops nothing from those of QoS 0, so after a refusal the rest are made with that.
+        """
+        async with asyncio.timeout(ANSWER_TIMEOUT_S):
+            codes = await self.subscribe(
+                [(topic, min(qos, self._highest_qos)) for topic, qos in subscriptions]
+            )
+        failed = (getattr(code, "is_failure", False) for code in codes)
+        refused = [wanted for wanted, failure in zip(subscriptions, failed, strict=True) if failure]
+        if refused and not self._highest_qos:
+            raise BrokerError(f"the broker's ACL refuses a subscription to {refused[0][0]}")
+        if refused:
+            self._highest_qos = 0
+            await self.subscribe_all(refused)
 
     def send(self, message: Publish) -> None:
         sent = self._client.publish(*message)

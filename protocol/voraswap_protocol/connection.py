@@ -10,7 +10,7 @@ import aiomqtt
 import structlog
 
 from voraswap_protocol.broker import Broker
-from voraswap_protocol.client import Client
+from voraswap_protocol.client import ANSWER_TIMEOUT_S, Client
 from voraswap_protocol.diagnosis import explain
 from voraswap_protocol.errors import BrokerError
 from voraswap_protocol.reader import Receiver
@@ -18,7 +18,6 @@ from voraswap_protocol.topics import Publish
 
 _FIRST_BACKOFF_S = 0.1
 _LAST_BACKOFF_S = 2.0
-_ANSWER_TIMEOUT_S = 5.0
 # Mosquitto drops the retained messages that overflow a client's queue, so they are fetched in portions.
 _FILTERS_AT_ONCE = 30
 
@@ -159,11 +158,7 @@ class Connection:
 
     async def _subscribe(self, client: Client, subscriptions: Sequence[tuple[str, int]]) -> None:
         for start in range(0, len(subscriptions), _FILTERS_AT_ONCE):
-            portion = list(subscriptions[start : start + _FILTERS_AT_ONCE])
-            refused = await _refused(client, portion)
-            # NATS allows a client some sixty subscriptions of QoS 1. It drops nothing from those of QoS 0.
-            if refused and (refused := await _refused(client, [(topic, 0) for topic in refused])):
-                raise BrokerError(f"the broker's ACL refuses a subscription to {refused[0]}")
+            await client.subscribe_all(subscriptions[start : start + _FILTERS_AT_ONCE])
             if self._marker:
                 await self._echo(client, self._marker)
 
@@ -172,7 +167,7 @@ class Connection:
         arrived = self._awaited[payload] = asyncio.Event()
         client.send(Publish(marker, payload))
         try:
-            async with asyncio.timeout(_ANSWER_TIMEOUT_S):
+            async with asyncio.timeout(ANSWER_TIMEOUT_S):
                 await arrived.wait()
         except TimeoutError:
             # A publish that an ACL denies looks successful.
@@ -192,11 +187,3 @@ class Connection:
         except Exception:
             # A retained message that trips a bug would otherwise end every connection.
             log.exception("A message met a bug, and was dropped", topic=topic)
-
-
-async def _refused(client: Client, subscriptions: list[tuple[str, int]]) -> list[str]:
-    """Subscribe, and return the filters that the broker refused: that is a return code, not an error."""
-    async with asyncio.timeout(_ANSWER_TIMEOUT_S):
-        codes = await client.subscribe(subscriptions)
-    failed = (getattr(code, "is_failure", False) for code in codes)
-    return [topic for (topic, _), failure in zip(subscriptions, failed, strict=True) if failure]
