@@ -1,11 +1,14 @@
 """Errors that are a person's to mend, and the wording that they share."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 from pydantic_core import ErrorDetails
 
 _SHOWN_CHARACTERS = 80
+_SEARCHED_CHARACTERS = 500
+_BEFORE_SECRET = re.compile(r"""pass(?:word|wd)\w*\W|broker["']?\s*[=:]|://|:(?=\S*@)""", re.IGNORECASE)
 
 
 class InputError(ValueError):
@@ -24,8 +27,13 @@ def printable(text: str) -> str:
 
 
 def quoted(value: object) -> str:
-    """A value as an error shows it: short, and in quotes if it is text."""
-    text = str(value)
+    """A value as an error shows it: short, cut where a password may start, and in quotes if it is text."""
+    try:
+        text = str(value)
+    except (ValueError, RecursionError):
+        return "a value too large to show"
+    if found := _BEFORE_SECRET.search(text, 0, _SEARCHED_CHARACTERS):
+        text = f"{text[: found.end()]}…"
     text = printable(text[:_SHOWN_CHARACTERS]) + ("…" if len(text) > _SHOWN_CHARACTERS else "")
     return f'"{text}"' if isinstance(value, str) else text
 
@@ -56,7 +64,7 @@ def complaint(error: ErrorDetails) -> str:
         return "is missing. Add it."
     if kind == "value_error":
         return error["msg"].removeprefix("Value error, ")
-    if kind in ("float_parsing", "int_parsing") and "," in str(value):
+    if kind in ("float_parsing", "int_parsing") and "," in quoted(value):
         return (
             f"{quoted(value)} has a comma, which may mark decimals or thousands. "
             "Write decimals with a point, and thousands with no mark."

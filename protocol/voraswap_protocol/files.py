@@ -13,6 +13,17 @@ from voraswap_protocol.errors import InputError, complaint, nearest, place, prin
 
 MAX_FILE_BYTES = 4_000_000
 
+# tomllib's time grows with the square of a dotted key's length.
+_KEY = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY}\.){{100}}", re.MULTILINE)
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+# What comes with text that is copied from a web page: a code fence, and odd spaces outside strings.
+_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
+_STRING_OR_ODD_SPACE = re.compile(
+    r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|[\xa0\u2000-\u200b\u202f\u3000\ufeff]"""
+)
+_TOO_DEEP = "its lists or tables are nested too deeply. Flatten them."
+
 log = structlog.get_logger()
 
 
@@ -76,12 +87,16 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8-sig":
             raise InputError(f"{name}: is damaged {encoding.upper()} text. Save it as UTF-8.") from None
-    try:
-        text = data.decode("cp1252")
-    except UnicodeDecodeError:
-        raise InputError(f"{name}: is neither UTF-8 nor Windows-1252 text. Save it as UTF-8.") from None
+    text = mended(data.decode(encoding, "surrogateescape"))
+    if "\ufffd" in text:
+        raise InputError(f"{name}: is neither UTF-8 nor Windows-1252 text. Save it as UTF-8.")
     log.warning("The file is not UTF-8, so it was read as Windows-1252. Save it as UTF-8.", file=name)
     return text
+
+
+def mended(text: str) -> str:
+    """Text with the bytes that were not UTF-8 read as Windows-1252. Two editors can leave a file of both."""
+    return text.translate(_WINDOWS_1252)
 
 
 def read_toml(path: Path, model: type[Model]) -> Model:
@@ -99,15 +114,20 @@ def parse_toml(text: str, name: str, model: type[Model]) -> Model:
         problem = ": ".join(filter(None, [place(location), complaint(error)]))
     except InputError as error:
         problem = str(error)
+    except ValueError:
+        problem = "holds a number of thousands of digits. Remove it."
     raise InputError(f"{printable(name)}: {problem}")
 
 
 def _document(text: str) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a\0")
+    text = _STRING_OR_ODD_SPACE.sub(lambda found: found[1] or " ", _FENCE.sub("", text))
+    if _DEEP_KEY.search(text):
+        raise InputError(_TOO_DEEP)
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise InputError("its lists or tables are nested too deeply. Flatten them.") from None
+        raise InputError(_TOO_DEEP) from None
     except ValueError as error:
         found = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1 if found else -1].strip()

@@ -1,15 +1,20 @@
 """Every message, as a model. Unknown fields are ignored, so that either side can be newer."""
 
 import codecs
+import re
+from collections.abc import Mapping
+from functools import cache
 from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic_core import from_json, to_json
 
 from voraswap_protocol.errors import InputError, complaint, place
 from voraswap_protocol.values import (
     Amount,
     Count,
     Duration,
+    Listed,
     Memories,
     Name,
     Probability,
@@ -24,6 +29,8 @@ from voraswap_protocol.values import (
 MAX_MESSAGE_BYTES = 1_000_000
 MAX_REASON_CHARACTERS = 300
 
+_KEY_WITH_CAPITAL = re.compile(rb'"[a-z_ ]*+[A-Z][\w ]*+"\s*+:')
+
 
 class Message(BaseModel):
     """A JSON object in UTF-8."""
@@ -36,12 +43,18 @@ class Message(BaseModel):
         if len(payload) > MAX_MESSAGE_BYTES:
             raise InputError(f"the payload is over the limit of {MAX_MESSAGE_BYTES:,} bytes. Send less.")
         try:
-            return cls.model_validate_json(bare(payload))
+            return cls.model_validate_json(cls._tidied(payload))
         except ValidationError as failure:
-            error = failure.errors()[0]
+            error = failure.errors(include_url=False)[0]
+            if "recursion limit" in error["msg"] and error["type"] == "json_invalid":
+                raise InputError("send a JSON object that is nested at most 200 deep.") from None
             if error["type"] in ("json_invalid", "model_type") and not error["loc"]:
                 raise InputError(f"send a JSON object in UTF-8. {error['msg']}.") from None
             raise InputError(": ".join(filter(None, [place(error["loc"]), complaint(error)]))) from None
+
+    @classmethod
+    def _tidied(cls, payload: bytes) -> bytes:
+        return bare(payload)
 
     def encode(self) -> bytes:
         return self.model_dump_json().encode()
@@ -49,7 +62,39 @@ class Message(BaseModel):
 
 def bare(payload: bytes) -> bytes:
     """A payload without the byte-order mark of Windows tools and the closing NUL of C strings."""
-    return payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0")
+    return payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\r\n ")
+
+
+class _LabMessage(Message):
+    """One that a lab's own software writes. Its keys may be in any case: SWAP_SUCCESSES, swapSuccesses."""
+
+    @classmethod
+    def _tidied(cls, payload: bytes) -> bytes:
+        payload = bare(payload)
+        if payload.islower() or not _KEY_WITH_CAPITAL.search(payload):
+            return payload
+        try:
+            return to_json(_respelt(from_json(payload), _spellings(cls)))
+        except ValueError:
+            # Validation says what is wrong with it.
+            return payload
+
+
+def _letters(key: str) -> str:
+    return key.lower().replace("_", "").replace(" ", "")
+
+
+@cache
+def _spellings(model: type[Message]) -> Mapping[str, str]:
+    return {_letters(key): key for key in (*model.model_fields, *Refusal.model_fields)}
+
+
+def _respelt(value: object, spellings: Mapping[str, str]) -> object:
+    """A key that is spelt exactly beats one that is not, which may be a field of the sender's own."""
+    if not isinstance(value, dict):
+        return value
+    known = {spellings[_letters(key)]: item for key, item in value.items() if _letters(key) in spellings}
+    return {key: _respelt(value.get(key, item), spellings) for key, item in known.items()}
 
 
 def _at_most(part: int | None, whole: int | None, names: tuple[str, str]) -> None:
@@ -57,7 +102,7 @@ def _at_most(part: int | None, whole: int | None, names: tuple[str, str]) -> Non
         raise ValueError(f"{names[0]}: {part} is more than {names[1]}, {whole}. Count both over one window.")
 
 
-class Telemetry(Message):
+class Telemetry(_LabMessage):
     """Counts over the window that ends at `time`. Senders give what they have."""
 
     time: Time | None = None
@@ -181,7 +226,7 @@ class Refusal(Message):
         return "" if reason is None else str(reason)[:MAX_REASON_CHARACTERS]
 
 
-class NodeStatus(Message):
+class NodeStatus(_LabMessage):
     """A node's answer to every instruction."""
 
     active: ReportedVersion | None = None
@@ -211,11 +256,11 @@ class AgentStatus(Message):
     online: bool
     time: Time | None = None
     """When the agent said so, in Unix seconds."""
-    chains: list[Name] = Field(default_factory=list)
+    chains: Listed[Name] = Field(default_factory=list)
     """The chains that it serves."""
-    leading: list[Name] = Field(default_factory=list)
+    leading: Listed[Name] = Field(default_factory=list)
     """Those that it leads."""
-    troubles: dict[Name, list[Trouble]] = Field(default_factory=dict)
+    troubles: dict[Name, Listed[Trouble]] = Field(default_factory=dict)
     """The troubles of the chains that it leads."""
     pairs_per_s: dict[Name, Amount] = Field(default_factory=dict)
     """Their active plans' forecasts on the latest estimates."""
@@ -224,8 +269,8 @@ class AgentStatus(Message):
 class Baseline(Message):
     """Another way to run the chain, scored on the same figures as the plan."""
 
-    order: list[Name]
-    memories: list[SomeMemories]
+    order: Listed[Name]
+    memories: Listed[SomeMemories]
     score: Amount
 
 
@@ -239,32 +284,32 @@ class Plan(Message):
     state: Literal["active", "halted"]
     reason: str = ""
     """What changed, for a person."""
-    route: list[Name]
-    links: list[Name] = Field(default_factory=list)
+    route: Listed[Name]
+    links: Listed[Name] = Field(default_factory=list)
     """The ids of the links along the route."""
-    down: list[Name] = Field(default_factory=list)
+    down: Listed[Name] = Field(default_factory=list)
     """The links and nodes that keep a halted chain from running."""
-    order: list[Name] | None = None
+    order: Listed[Name] | None = None
     """The repeaters in the sequence in which they swap. A halted plan has none."""
-    memories: list[SomeMemories] | None = None
+    memories: Listed[SomeMemories] | None = None
     """Each link's memories."""
     cutoff_s: Duration | None = None
     """The age at which a pair is dropped, in seconds."""
     slot_s: Duration | None = None
     """The model's time step, in seconds."""
-    capacity: list[Amount] = Field(default_factory=list)
+    capacity: Listed[Amount] = Field(default_factory=list)
     """Each link's attempts per slot, over all its memories."""
-    success: list[Probability] = Field(default_factory=list)
+    success: Listed[Probability] = Field(default_factory=list)
     """Each link's chance that an attempt makes a pair."""
-    swap_success: list[Probability] = Field(default_factory=list)
+    swap_success: Listed[Probability] = Field(default_factory=list)
     """Each repeater's chance that a swap succeeds."""
-    attempt_rate_hz: list[Rate] = Field(default_factory=list)
+    attempt_rate_hz: Listed[Rate] = Field(default_factory=list)
     """Each link's attempts per second of one memory."""
-    node_memories: list[Memories] = Field(default_factory=list)
+    node_memories: Listed[Memories] = Field(default_factory=list)
     """Each node's working memories, for all chains together."""
-    coherence_s: list[Duration] = Field(default_factory=list)
+    coherence_s: Listed[Duration] = Field(default_factory=list)
     """Each node's coherence time, in seconds."""
-    from_file: dict[str, list[Count]] = Field(default_factory=dict)
+    from_file: dict[str, Listed[Count]] = Field(default_factory=dict)
     """For each list of figures, the positions that telemetry has not measured."""
     score: Amount = 0
     """Expected end-to-end pairs per slot, exact for these figures."""

@@ -1,7 +1,8 @@
 """The network file: its tables, and the checks that turn them into a Network."""
 
+import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -14,11 +15,14 @@ from voraswap_protocol.files import Table, parse_toml, read_text
 from voraswap_protocol.network import LIGHT_KM_PER_S, Link, Network, Node, Route, Settings, http_address
 from voraswap_protocol.topics import Topics
 from voraswap_protocol.values import (
+    MAX_CHAINS,
     MAX_LINKS,
     MAX_NAME_CHARACTERS,
+    MAX_NAMES_BYTES,
     MAX_RATE_HZ,
     Amount,
     Duration,
+    Listed,
     Name,
     Probability,
     Rate,
@@ -56,7 +60,7 @@ class DefaultsTable(NodeTable, _LinkFigures):
 
 
 class LinkTable(_LinkFigures):
-    between: Annotated[list[Name], Field(min_length=2, max_length=2)]
+    between: Annotated[Listed[Name], Field(min_length=2, max_length=2)]
     """The nodes at the link's two ends."""
     length_km: Amount
     """The fibre's length, in kilometres."""
@@ -65,14 +69,23 @@ class LinkTable(_LinkFigures):
 
 
 class ChainTable(Table):
-    route: Annotated[list[Name], Field(min_length=2, max_length=MAX_LINKS + 1)]
+    route: Annotated[Listed[Name], Field(min_length=2, max_length=MAX_LINKS + 1)]
     """The chain's nodes, from one end to the other."""
     slot_s: Duration | None = None
     """The model's time step, in seconds. Without it, the engine chooses."""
-    order: list[Name] | None = None
+    order: Listed[Name] | None = None
     """Pins the order: the repeaters' names, in the sequence in which they swap."""
-    memories: list[SomeMemories] | None = None
+    memories: Listed[SomeMemories] | None = None
     """Pins the allocation: each link's memories, along the route."""
+
+    @field_validator("route", mode="before")
+    @classmethod
+    def _within_limit(cls, route: object) -> object:
+        if isinstance(route, list) and len(route) > MAX_LINKS + 1:
+            raise ValueError(
+                f"has {len(route) - 1:,} links, over the limit of {MAX_LINKS:,}. Split the chain."
+            )
+        return route
 
 
 class NetworkFile(Table):
@@ -80,7 +93,7 @@ class NetworkFile(Table):
 
     defaults: DefaultsTable = DefaultsTable()
     nodes: dict[Name, NodeTable] = Field(default_factory=dict)
-    links: Annotated[list[LinkTable], Field(min_length=1)]
+    links: Annotated[Listed[LinkTable], Field(min_length=1)]
     chains: Annotated[dict[Name, ChainTable], Field(min_length=1)]
     agent: Settings = Settings()
 
@@ -106,6 +119,11 @@ def parse_network(text: str, name: str = "network") -> Network:
 
 
 def _network(file: NetworkFile) -> Network:
+    if len(file.chains) > MAX_CHAINS:
+        raise InputError(
+            f"chains: {len(file.chains):,} are over the limit of {MAX_CHAINS:,}. Split the file."
+        )
+    _check_names(list(file.chains), "chains: their names")
     links = _links(file)
     joining: dict[frozenset[str], list[str]] = {}
     for link in links.values():
@@ -118,6 +136,9 @@ def _network(file: NetworkFile) -> Network:
     routed = dict.fromkeys(node for route in chains.values() for node in route.nodes)
     network = Network({name: _node(name, file) for name in routed}, links, chains, file.agent)
     for route in chains.values():
+        _check_names(
+            route.nodes + route.links, f"{place(['chains', route.name])}: its nodes' and links' names"
+        )
         _check_budgets(network, route)
         _check_coherence(network, route)
         check_pins(network, route, f"{place(['chains', route.name])}.")
@@ -218,6 +239,12 @@ def _route(
 
 def _repeated(names: list[str]) -> str | None:
     return next((name for name, count in Counter(names).items() if count > 1), None)
+
+
+def _check_names(names: Sequence[str], which: str) -> None:
+    size = len(json.dumps(names, ensure_ascii=False).encode()) - len('"", ') * len(names)
+    if size > MAX_NAMES_BYTES:
+        raise InputError(f"{which} take {size:,} bytes, over the limit of {MAX_NAMES_BYTES:,}. Shorten them.")
 
 
 def _check_budgets(network: Network, route: Route) -> None:

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from pydantic_core import from_json
 
 from voraswap_protocol.errors import InputError, printable
-from voraswap_protocol.files import marked_encoding
+from voraswap_protocol.files import marked_encoding, mended
 from voraswap_protocol.messages import MAX_MESSAGE_BYTES, Message, bare
 from voraswap_protocol.values import Time
 
@@ -66,7 +66,9 @@ def read_recording(path: Path) -> Iterator[Record]:
         payload = line.payload if isinstance(line.payload, str) else json.dumps(line.payload)
         yield Record(line.time, line.topic.strip(), payload.encode(), bool(line.retained))
     if not good:
-        raise InputError(f"{name}: holds no message. Make a recording with: voraswap record > FILE")
+        raise InputError(
+            f"{name}: holds no message. Each line should be one JSON object, as from: voraswap record > FILE"
+        )
     if damaged > _REPORTED_LINES:
         log.warning("Skipped more damaged lines", file=name, count=damaged - _REPORTED_LINES)
 
@@ -86,7 +88,7 @@ def _lines(path: Path, name: str) -> Iterator[tuple[int, str]]:
                 try:
                     line.encode()
                 except UnicodeEncodeError:
-                    line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
+                    line = mended(line)
                     if not warned:
                         log.warning(
                             "The file is not UTF-8, so it is read as Windows-1252", file=name, line=number

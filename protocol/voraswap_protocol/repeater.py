@@ -11,8 +11,9 @@ from typing import Self, TypeVar
 import structlog
 
 from voraswap_protocol.broker import DEFAULT_URL, Broker
+from voraswap_protocol.complaints import Complaints
 from voraswap_protocol.connection import Connection
-from voraswap_protocol.errors import InputError
+from voraswap_protocol.errors import InputError, printable
 from voraswap_protocol.follower import Follower
 from voraswap_protocol.messages import (
     ChainTelemetry,
@@ -65,6 +66,7 @@ class Repeater:
         # An instruction is whole, so only each chain's latest needs to wait here.
         self._waiting: dict[str, Instruction | None] = {}
         self._arrived = asyncio.Event()
+        self._complaints = Complaints(log.warning, "Dropped a bad instruction")
         own = self._topics.of(Kind.NODE_TELEMETRY, self.node)
         self._up = {own: True}
         self._connection = Connection(
@@ -125,6 +127,7 @@ class Repeater:
         """Telemetry can be lost, and a stopped chain makes no successes: only a repeat ends a halt."""
         while True:
             await asyncio.sleep(_REPEAT_UP_S)
+            self._complaints.sum_up(time.monotonic())
             for topic, up in self._up.items():
                 self._connection.publish(
                     Publish(topic, NodeTelemetry(time=time.time(), up=up).encode(), qos=0)
@@ -139,7 +142,7 @@ class Repeater:
             if instruction and (instruction.node, instruction.chain) != (self.node, address.chain):
                 raise InputError("its node and chain are not those of its topic.")
         except InputError as error:
-            log.warning("Dropped a bad instruction", topic=topic, problem=str(error))
+            self._complaints.add(topic, error, time.monotonic())
             return
         self._waiting[address.chain] = instruction
         self._arrived.set()
@@ -161,7 +164,7 @@ class Repeater:
                 follower.running = wanted
             except Exception:
                 # The status then shows the node as out of step, and the agent sends again.
-                log.exception("The node could not switch plans", node=self.node, chain=chain)
+                log.exception("The node could not switch plans", node=self.node, chain=printable(chain))
         offer = follower.offer(instruction)
         follower.answer(offer, await self._refusal(chain, offer) if offer else None)
         self._report_status(chain)
@@ -170,7 +173,7 @@ class Repeater:
         try:
             return (await _settled(self._refuse(chain, offer)) or None) if self._refuse else None
         except Exception as error:
-            log.exception("The node could not judge an offer", node=self.node, chain=chain)
+            log.exception("The node could not judge an offer", node=self.node, chain=printable(chain))
             return f"{type(error).__name__}: {error}"
 
     def _report_status(self, chain: str) -> None:

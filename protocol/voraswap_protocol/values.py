@@ -1,8 +1,9 @@
 """The kinds of value that files and messages hold, with their limits."""
 
+import contextlib
 import unicodedata
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -12,6 +13,9 @@ MAX_LINKS = 1000
 """Links in one chain."""
 MAX_MEMORIES = 1_000_000
 MAX_NAME_CHARACTERS = 200
+MAX_NAMES_BYTES = 100_000
+"""The names in one plan or heartbeat, together. Each stands there several times, and the message must fit."""
+MAX_CHAINS = 10_000
 MAX_RATE_HZ = 1e12
 MAX_SECONDS = 1e9
 MAX_VERSION = 2**52
@@ -30,6 +34,16 @@ def _no_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"should be a number, not {str(value).lower()}.")
     return value
+
+
+def _whole(value: object) -> object:
+    """Instruments write every number one way, such as "1.500000E+3"."""
+    if type(value) is int:
+        return value
+    if isinstance(value, str) and "e" in value.lower():
+        with contextlib.suppress(ValueError):
+            return float(value)
+    return _no_boolean(value)
 
 
 def _probability(value: float) -> float:
@@ -61,7 +75,11 @@ def _in_seconds(value: float) -> float:
 
 
 _Number = BeforeValidator(_no_boolean)
+_Whole = BeforeValidator(_whole)
+_Item = TypeVar("_Item")
 
+Listed = Annotated[list[_Item], Field(fail_fast=True)]
+"""A list that is refused at its first wrong entry, however many follow."""
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_CHARACTERS), AfterValidator(normal_name)]
 Probability = Annotated[
     float, Field(json_schema_extra={"minimum": 0, "maximum": 1}), _Number, AfterValidator(_probability)
@@ -70,11 +88,12 @@ Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), _Number]
 Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS, allow_inf_nan=False), _Number]
 Duration = Annotated[float, Field(gt=0, le=MAX_SECONDS, allow_inf_nan=False), _Number]
 Rate = Annotated[float, Field(gt=0, le=MAX_RATE_HZ, allow_inf_nan=False), _Number]
-Count = Annotated[int, Field(ge=0, le=2**53), _Number]
-Memories = Annotated[int, Field(ge=0, le=MAX_MEMORIES), _Number]
-SomeMemories = Annotated[int, Field(ge=1, le=MAX_MEMORIES), _Number]
-Version = Annotated[int, Field(ge=0, le=MAX_VERSION + 2**32), _Number]
-ReportedVersion = Annotated[int, Field(ge=0), _Number]
+Decibels = Annotated[float, Field(ge=-100, le=100, allow_inf_nan=False), _Number]
+Count = Annotated[int, Field(ge=0, le=2**53), _Whole]
+Memories = Annotated[int, Field(ge=0, le=MAX_MEMORIES), _Whole]
+SomeMemories = Annotated[int, Field(ge=1, le=MAX_MEMORIES), _Whole]
+Version = Annotated[int, Field(ge=0, le=MAX_VERSION + 2**32), _Whole]
+ReportedVersion = Annotated[int, Field(ge=0), _Whole]
 Time = Annotated[
     float,
     Field(allow_inf_nan=False),

@@ -1,14 +1,17 @@
 """The scenario file: what happens to links and nodes, and when."""
 
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Self
 
+import structlog
 from pydantic import Field, model_validator
 
 from voraswap_protocol.errors import InputError, nearest, printable, quoted
 from voraswap_protocol.files import Table, read_toml
 from voraswap_protocol.network import Network
-from voraswap_protocol.values import Duration, Memories, Name, Probability, Seconds
+from voraswap_protocol.values import Decibels, Duration, Listed, Memories, Name, Probability, Seconds
+
+log = structlog.get_logger()
 
 _KEYS = {
     "link": ("extra_loss_db", "ramp_s", "up", "silent"),
@@ -27,7 +30,7 @@ class Change(Table):
     """The node that changes."""
     up: bool | None = None
     """Whether the link or node works."""
-    extra_loss_db: Annotated[float, Field(ge=-100, le=100, allow_inf_nan=False, strict=True)] | None = None
+    extra_loss_db: Decibels | None = None
     """The link's loss beyond that of the network file: success × 10^(−dB / 10)."""
     ramp_s: Seconds | None = None
     """The time over which the loss moves to its new value, evenly in dB. Without it, it jumps."""
@@ -69,7 +72,7 @@ class Change(Table):
 
 
 class ScenarioFile(Table):
-    changes: list[Change] = Field(default_factory=list)
+    changes: Listed[Change] = Field(default_factory=list)
     """In any order. Changes at one time happen in the order written."""
 
 
@@ -81,4 +84,6 @@ def read_scenario(path: Path, network: Network) -> list[Change]:
             changes.append(change.on(network))
         except InputError as error:
             raise InputError(f"{printable(str(path))}: changes[{index}].{error}") from None
+    if not changes:
+        log.warning("The scenario has no [[changes]], so nothing will happen", file=printable(str(path)))
     return changes

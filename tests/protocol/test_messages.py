@@ -78,3 +78,28 @@ def test_a_halted_plan_needs_no_order():
 def test_a_long_reason_is_cut_but_still_refuses():
     refused = decode(NodeStatus, {"refused": {"version": 8, "reason": "x" * 9000}}).refused
     assert (refused.version, len(refused.reason)) == (8, 300)
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [
+        b'{"attempts": 1500.0, "memory_seconds": "1.2", "up": 0, "successes": null}',
+        b'{"attempts": "1500", "memory_seconds": 1.2, "up": "false", "Lab": {"Up": true}}\0\r\n',
+        b'{"attempts": "1.500000E+3", "memorySeconds": 1.2, "up": false}',
+        b'\xef\xbb\xbf{"ATTEMPTS" : 1500, "Memory_Seconds": 1.2, "Up": false}',
+        b'{"attempts": 1500, "Attempts": 3, "memory_seconds": 1.2, "UP": true, "up": false}',
+    ],
+)
+def test_telemetry_is_read_as_lab_software_sends_it(payload):
+    assert LinkTelemetry.decode(payload) == LinkTelemetry(attempts=1500, memory_seconds=1.2, up=False)
+
+
+def test_a_status_may_have_its_keys_in_another_case():
+    status = decode(NodeStatus, {"Active": 7, "Refused": {"Version": 8, "Reason": "Busy"}})
+    assert (status.active, status.refused.version, status.refused.reason) == (7, 8, "Busy")
+
+
+def test_nesting_is_refused_only_past_its_limit():
+    assert LinkTelemetry.decode(b'{"up": true, "x": ' + b"[" * 199 + b"]" * 199 + b"}").up
+    with pytest.raises(InputError, match="at most 200 deep"):
+        LinkTelemetry.decode(b'{"up": true, "x": ' + b"[" * 210 + b"]" * 210 + b"}")

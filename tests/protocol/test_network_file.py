@@ -86,3 +86,37 @@ def test_a_file_is_read_however_an_editor_saved_it(tmp_path, encoding):
     path = tmp_path / "lab.toml"
     path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert read_network(path) == parse_network(text)
+
+
+def test_text_copied_from_a_web_page_is_read_and_its_names_are_kept():
+    clean = GOOD.replace("bob", "lab\xa02")
+    assert parse_network("```toml\n" + clean.replace(" = ", "\xa0=\xa0") + "```\n") == parse_network(clean)
+    assert "lab\xa02" in parse_network(clean).nodes
+
+
+def test_one_windows_1252_byte_spoils_no_other_name(tmp_path):
+    path = tmp_path / "lab.toml"
+    path.write_bytes(b"# 20 \xb0C\n" + GOOD.replace("bob", "Zürich").encode())
+    assert "Zürich" in read_network(path).nodes
+
+
+PAST_A_LIMIT = {
+    "bytes": ("#" * 4_000_001, "over the limit of 4,000,000 bytes"),
+    "lists": ("a = " + "[" * 5000, "nested too deeply"),
+    "dotted key": ("a." * 500_000 + "a = 1", "nested too deeply"),
+    "digits": (GOOD.replace('"bob"', "0x" + "f" * 5000), "thousands of digits"),
+    "links": (chain_text([0.1] * 1001), "chains.main.route: has 1,001 links, over the limit of 1,000"),
+    "memories": (chain_text(memories=1_000_001), "defaults.memories: .* 1000000"),
+    "name": (GOOD.replace("bob", "b" * 201), "at most 200 characters"),
+    "names": (chain_text([0.1] * 500).replace('"r', '"' + "é" * 50), "chains.main: .* limit of 100,000"),
+    "chains": (GOOD + "".join(f"[chains.{n}]\nroute = [1, 2]\n" for n in range(10_000)), "limit of 10,000"),
+}
+
+
+@pytest.mark.parametrize("limit", PAST_A_LIMIT)
+def test_a_file_past_a_limit_is_told_which(tmp_path, limit):
+    text, words = PAST_A_LIMIT[limit]
+    path = tmp_path / "lab.toml"
+    path.write_text(text, "utf-8")
+    with pytest.raises(InputError, match=words):
+        read_network(path)

@@ -10,8 +10,13 @@ from voraswap_protocol.errors import printable
 
 
 def _tame(logger: WrappedLogger, method: str, event: EventDict) -> EventDict:
-    """A sender's text must not forge a line or an escape sequence."""
-    return {key: printable(value) if isinstance(value, str) else value for key, value in event.items()}
+    """A sender's text must not forge a line or an escape sequence. Lists are shown by their repr."""
+    traceback = event.pop("exception", None)
+    tamed = {key: printable(value) if isinstance(value, str) else value for key, value in event.items()}
+    if traceback:
+        # An exception can quote a sender, so its lines are set off from those of the log.
+        tamed["exception"] = "\n".join(f"  | {printable(line)}" for line in traceback.split("\n"))
+    return tamed
 
 
 def set_up_logs(level: int = logging.INFO) -> None:
@@ -19,6 +24,7 @@ def set_up_logs(level: int = logging.INFO) -> None:
     if sys.stderr.isatty():
         rendering = [
             structlog.processors.TimeStamper("%H:%M:%S", utc=False),
+            structlog.processors.format_exc_info,
             _tame,
             structlog.dev.ConsoleRenderer(
                 sort_keys=False, pad_event_to=0, exception_formatter=structlog.dev.plain_traceback

@@ -1,5 +1,6 @@
 """The commands that run the emulator: on a broker in real time, or alone at full speed."""
 
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +9,11 @@ import typer
 from voraswap_agent.cli.options import BrokerOption, ChainOption, JsonOption, NetworkArgument, PrefixOption
 
 if TYPE_CHECKING:
+    from voraswap_protocol.messages import Plan
     from voraswap_protocol.network import Network, Route
+
+_MOST_MEMORIES = 100_000
+_MOST_PAIRS = 1e9
 
 ScenarioOption = Annotated[
     Path | None, typer.Option("--scenario", metavar="FILE", help="Timed changes to links and nodes.")
@@ -61,6 +66,7 @@ def simulate(
 
     import voraswap_testbed as testbed
     from voraswap_agent.cli.plan_view import listed
+    from voraswap_agent.cli.progress import showing_progress
     from voraswap_agent.cli.settings import load_network
     from voraswap_agent.core.parts import parts
     from voraswap_agent.core.plan import plan_from_file
@@ -77,8 +83,10 @@ def simulate(
     changes = testbed.read_scenario(scenario, loaded) if scenario else []
     plan = plan_from_file(replace(loaded, chains={**loaded.chains, route.name: route}), route.name)
 
+    _check_size(plan, seconds)
     emulator = testbed.Emulator(loaded, seed=seed, swap_asap=asap)
-    counts = testbed.Bench(loaded, emulator, changes).measure(route.name, parts(plan), seconds)
+    with showing_progress(f"Simulating {seconds:g} s"):
+        counts = testbed.Bench(loaded, emulator, changes).measure(route.name, parts(plan), seconds)
     pairs_per_s = counts.delivered / seconds
     expired_per_pair = counts.expired / counts.delivered if counts.delivered else None
     if as_json:
@@ -100,6 +108,24 @@ def simulate(
     print(f"memories          {listed(plan.memories)}")
     print(f"pairs_per_s       {pairs_per_s:.2f}")
     print(f"expired_per_pair  {'-' if expired_per_pair is None else format(expired_per_pair, '.2f')}")
+
+
+def _check_size(plan: "Plan", seconds: float) -> None:
+    """The emulator follows every memory and every pair, so refuse what would take it hours."""
+    from voraswap_protocol.errors import InputError
+
+    memories = plan.memories or []
+    if sum(memories) > _MOST_MEMORIES:
+        raise InputError(
+            f"--memories: the links have {sum(memories):,} together, over the limit of {_MOST_MEMORIES:,} "
+            "for a simulation. Give fewer, or see the forecast with: voraswap plan"
+        )
+    pairs = seconds * min(map(prod, zip(memories, plan.attempt_rate_hz, plan.success, strict=True)))
+    if pairs > _MOST_PAIRS:
+        raise InputError(
+            f"--seconds: even the slowest link could make {pairs:.2g} pairs in {seconds:g} s, over the limit "
+            f"of {_MOST_PAIRS:g} for a simulation. Give a shorter time."
+        )
 
 
 def _one_chain(network: "Network", name: str | None) -> "Route":

@@ -11,7 +11,7 @@ from voraswap_agent.core.job import PlanJob, Proposal
 from voraswap_agent.core.leadership import BEAT_S, Leadership
 from voraswap_agent.core.steering import Steering
 from voraswap_protocol.errors import InputError
-from voraswap_protocol.messages import AgentStatus, Trouble
+from voraswap_protocol.messages import MAX_MESSAGE_BYTES, AgentStatus, Trouble
 from voraswap_protocol.network import Network
 from voraswap_protocol.topics import TELEMETRY, Address, Kind, Publish, Topics
 
@@ -184,7 +184,11 @@ class Controller:
             leading=[name for name in self.chains if name in claims],
             troubles={name: _abridged(found) for name, found in self.troubles.items() if name in claims},
         )
-        self._emit(self._status(status))
+        beat = self._status(status)
+        if len(beat.payload) > MAX_MESSAGE_BYTES:
+            # An agent that cannot read its own beat stands by. The log still has every trouble.
+            beat = self._status(status.model_copy(update={"troubles": {}}))
+        self._emit(beat)
 
     def _status(self, status: AgentStatus) -> Publish:
         return Publish(

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from math import inf
 
 from voraswap_agent.core.effects import Emit, Note
 from voraswap_agent.core.estimate import Estimates, Sender
 from voraswap_agent.core.ratio import News
 from voraswap_agent.core.steering import Steering
+from voraswap_protocol.complaints import Complaints
 from voraswap_protocol.errors import InputError, nearest, quoted
 from voraswap_protocol.messages import (
     ChainTelemetry,
@@ -20,8 +20,6 @@ from voraswap_protocol.messages import (
 from voraswap_protocol.topics import Address, Kind
 
 _STRANGERS = 20
-_COMPLAINTS = 10
-_COMPLAINT_PERIOD_S = 10.0
 
 
 class Intake:
@@ -41,8 +39,7 @@ class Intake:
             for node in chain.route.nodes:
                 self._users.setdefault(estimates.nodes[node], []).append(chain)
         self._strangers: set[Address] = set()
-        self._period_start = -inf
-        self._complaints = 0
+        self._complaints = Complaints(lambda event, **fields: emit(Note("warning", event, **fields)))
 
     def telemetry(self, address: Address, payload: bytes, now: float) -> Sequence[Steering]:
         estimates, name = self._estimates, address.name
@@ -110,17 +107,10 @@ class Intake:
     def complain(self, topic: str, error: InputError, now: float) -> None:
         """Count a bad message, and log it unless there have been many."""
         self.count("bad")
-        self.sum_up(now)
-        self._complaints += 1
-        if self._complaints <= _COMPLAINTS:
-            self._emit(Note("warning", "Dropped a bad message", topic=topic[:300], problem=str(error)))
+        self._complaints.add(topic, error, now)
 
     def sum_up(self, now: float) -> None:
-        """At the end of a period, say how many bad messages were not logged."""
-        if now - self._period_start >= _COMPLAINT_PERIOD_S:
-            if self._complaints > _COMPLAINTS:
-                self._emit(Note("warning", "Dropped more bad messages", count=self._complaints - _COMPLAINTS))
-            self._period_start, self._complaints = now, 0
+        self._complaints.sum_up(now)
 
     def _tell(self, sender: Sender, news: News) -> Sequence[Steering]:
         self.count("accepted")

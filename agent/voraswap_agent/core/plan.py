@@ -22,6 +22,8 @@ from voraswap_protocol.network import Network, Settings
 
 # More would only enumerate allocations that the exact search covers far more quickly.
 _VORASWAP_WORK = 0.25
+# Pairs a slot on all links together. An exact score's time grows with them, and the normal one's error falls.
+_MOST_EXACT_PAIRS = 1e7
 
 
 class Choice(NamedTuple):
@@ -52,11 +54,8 @@ class Model:
 
     def score(self, choice: Choice) -> float:
         chain = self.chain(choice.memories)
-        try:
-            return score(chain, choice.order)
-        except TooLargeError:
-            # At 10⁸ pairs a slot the normal method is as good as exact.
-            return score(chain, choice.order, "normal")
+        pairs = sum(count * chance for count, chance in zip(chain.capacity, chain.success, strict=True))
+        return score(chain, choice.order, "exact" if pairs <= _MOST_EXACT_PAIRS else "normal")
 
     def baseline(self, choice: Choice) -> Baseline:
         order = [self.figures.route.nodes[number] for number in choice.order]

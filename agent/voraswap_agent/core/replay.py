@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from voraswap_agent.core.controller import TICK_S, Controller
 from voraswap_agent.core.effects import Activated, Effect, Note
 from voraswap_agent.core.job import PlanJob
+from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network
 from voraswap_protocol.recording import Record
@@ -17,6 +18,8 @@ _QUIET_S = 120.0
 _AFTERMATH_S = 2.0
 # Lines a little out of order come from merging recordings. A longer step back is the recorder's clock.
 _CLOCK_JUMP_S = 5.0
+# The year 5138. A plan's time beyond it would be taken for milliseconds.
+_LAST_TIME = 1e11
 
 
 def replay(network: Network, records: Iterable[Record]) -> Iterator[Plan | Note]:
@@ -29,6 +32,8 @@ def replay(network: Network, records: Iterable[Record]) -> Iterator[Plan | Note]
             yield from driver.start()
         if record.time + offset < driver.now - _CLOCK_JUMP_S:
             offset = driver.now - record.time
+        if record.time + offset > _LAST_TIME:
+            raise InputError("The recording's times jump to and fro by centuries. Remove the lines that do.")
         yield from driver.run_to(record.time + offset)
         yield from driver.receive(record)
     if driver is not None:
