@@ -1,19 +1,20 @@
 # Every target sets up what it needs in .venv. To choose a Python: make demo PYTHON=python3.12
 PYTHON ?= python3
 WORKERS ?= 2
-BENCHMARKS ?= planning shortfall startup reaction tracking
+BENCHMARKS ?= planning shortfall startup reaction load tracking
 
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: help demo test lint bench
+.PHONY: help demo test lint bench soak
 
 help:
 	@echo "make demo   run a broker, the agent and an emulated chain for 30 s"
 	@echo "make test   run the tests"
 	@echo "make lint   check style, types and layers"
 	@echo "make bench  measure speed, memory and the quality of plans"
+	@echo "make soak   put agents, nodes and Mosquitto through 200 faults"
 
 demo: $(VENV)/runtime.stamp
 	@$(BIN)/voraswap demo $(ARGS)
@@ -29,6 +30,9 @@ lint: $(VENV)/dev.stamp
 
 bench: $(VENV)/dev.stamp
 	@for name in $(BENCHMARKS); do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done
+
+soak: $(VENV)/dev.stamp
+	@$(BIN)/python -m benchmarks.soak $(ARGS)
 
 # The target is pip, not python: where venv fails for want of ensurepip, it leaves a python behind.
 $(BIN)/pip:

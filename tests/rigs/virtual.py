@@ -8,8 +8,9 @@ from paho.mqtt.client import topic_matches_sub
 from voraswap_agent.core.controller import TICK_S, Controller
 from voraswap_agent.core.effects import Activated, Note
 from voraswap_agent.core.job import PlanJob
+from voraswap_agent.core.parts import parts
 from voraswap_protocol.follower import Follower
-from voraswap_protocol.messages import Instruction
+from voraswap_protocol.messages import Instruction, Plan
 from voraswap_protocol.topics import Kind, Publish, Topics
 
 START = 1_800_000_000.0
@@ -71,6 +72,15 @@ class VirtualNode:
         self.followers = {}
         self.refusal = None
         self.silent = False
+        self.history = []
+        """Every part that it has switched to, with None for an empty instruction."""
+
+    def connect(self):
+        self.silent = False
+        for chain in self.followers:
+            self._report(chain)
+        for topic, payload in list(self.lab.retained.items()):
+            self.hear(topic, payload, retained=True)
 
     def hear(self, topic, payload, retained=False):
         address = self.lab.topics.parse(topic)
@@ -78,12 +88,16 @@ class VirtualNode:
             return
         instruction = Instruction.decode(payload) if payload else None
         follower = self.followers.setdefault(address.chain, Follower())
-        follower.running = follower.wanted(instruction)
+        if (wanted := follower.wanted(instruction)) != follower.running:
+            follower.running = wanted
+            self.history.append(wanted)
         follower.answer(follower.offer(instruction), self.refusal)
-        status = follower.status(self.lab.now).encode()
-        self.lab.queue.append(
-            Publish(self.lab.topics.of(Kind.NODE_STATUS, self.name, address.chain), status, 1, True)
-        )
+        self._report(address.chain)
+
+    def _report(self, chain):
+        status = self.followers[chain].status(self.lab.now).encode()
+        topic = self.lab.topics.of(Kind.NODE_STATUS, self.name, chain)
+        self.lab.queue.append(Publish(topic, status, retain=True))
 
     def running(self, chain="main"):
         return self.followers[chain].running
@@ -101,18 +115,41 @@ class Lab:
         self.agents = []
         self.nodes = {name: VirtualNode(self, name) for name in network.nodes} if nodes else {}
 
-    def start_agent(self, name="agent", network=None, **options):
+    def start_agent(self, name="agent", network=None, *, settle=True, **options):
         agent = VirtualAgent(self, network or self.network, name, **options)
         self.agents.append(agent)
         agent.connect()
-        self.settle()
+        if settle:
+            self.settle()
         return agent
 
     def kill(self, agent, *, will=True):
+        """What the agent has published, and the broker has not yet taken, dies with it."""
         self.agents.remove(agent)
+        own = set(map(id, agent.published))
+        self.queue = deque(item for item in self.queue if id(item) not in own)
         if will:
             self.queue.append(agent.controller.farewell())
-            self.settle()
+        self.settle()
+
+    def restart_broker(self):
+        """It forgets everything, and all connect again."""
+        self.retained.clear()
+        self.queue = deque(item for item in self.queue if not isinstance(item, Publish))
+        for agent in self.agents:
+            agent.carry_out(agent.controller.disconnected(self.now))
+        for client in [*self.agents, *self.nodes.values()]:
+            client.connect()
+        self.settle()
+
+    def assert_in_step(self, chain="main"):
+        """Every node runs its part of the retained plan, with no offer open, and none ever went back."""
+        for name, part in parts(Plan.model_validate(self.plan(chain))).items():
+            held = self.held(f"nodes/{name}/instructions/{chain}")
+            assert (held["active"], held["next"]) == (part.model_dump(), None)
+            assert self.nodes[name].running(chain) == part
+            versions = [part.version for part in self.nodes[name].history if part]
+            assert len(self.nodes[name].followers) > 1 or versions == sorted(versions)
 
     def send(self, topic, payload, *, retain=False, settle=True):
         raw = payload if isinstance(payload, bytes) else json.dumps(payload).encode()

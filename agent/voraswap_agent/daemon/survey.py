@@ -3,15 +3,17 @@
 import asyncio
 import contextlib
 import secrets
+import time
 from collections import defaultdict
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 
 import structlog
 
-from voraswap_agent.core.leadership import BEAT_S
+from voraswap_agent.core.leadership import SILENT_S
 from voraswap_agent.core.roster import Roster
 from voraswap_protocol.broker import Broker
+from voraswap_protocol.complaints import Complaints
 from voraswap_protocol.connection import Connection
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import AgentStatus, Instruction, NodeStatus, Plan
@@ -27,7 +29,8 @@ class Survey:
     chains: defaultdict[str, Roster] = field(default_factory=lambda: defaultdict(lambda: Roster(())))
     beating: set[str] = field(default_factory=set)
     """The agents whose heartbeat was heard. A retained status alone may be that of a dead one."""
-    _beat: asyncio.Event = field(default_factory=asyncio.Event)
+    complaints: Complaints = field(default_factory=lambda: Complaints(log.warning))
+    _heard: asyncio.Event = field(default_factory=asyncio.Event)
 
     def serving(self, chain: str) -> list[str]:
         """The live agents that serve a chain."""
@@ -37,13 +40,13 @@ class Survey:
         address = self.topics.parse(topic)
         if address is None or not payload:
             return
+        self._heard.set()
         try:
             if address.kind is Kind.AGENT_STATUS:
                 self.agents[address.name] = status = AgentStatus.decode(payload)
                 self.beating.discard(address.name)
                 if status.online and not retained:
                     self.beating.add(address.name)
-                self._beat.set()
             elif address.kind is Kind.PLAN:
                 self.chains[address.name].hear_plan(Plan.decode(payload))
             elif address.kind is Kind.INSTRUCTION:
@@ -51,14 +54,19 @@ class Survey:
             elif address.kind is Kind.NODE_STATUS:
                 self.chains[address.chain].hear_status(address.name, NodeStatus.decode(payload))
         except InputError as error:
-            log.warning("Dropped a bad message", topic=topic, problem=str(error))
+            self.complaints.add(topic, error, time.monotonic())
 
-    async def wait_for_beats(self) -> None:
+    async def until(self, condition: Callable[[], bool], timeout_s: float) -> bool:
+        """Listen until a condition holds. Says whether it came to that."""
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(2.5 * BEAT_S):
-                while any(status.online and name not in self.beating for name, status in self.agents.items()):
-                    self._beat.clear()
-                    await self._beat.wait()
+            async with asyncio.timeout(timeout_s):
+                while not condition():
+                    self._heard.clear()
+                    await self._heard.wait()
+        return condition()
+
+    def _all_beating(self) -> bool:
+        return all(name in self.beating for name, status in self.agents.items() if status.online)
 
 
 @contextlib.asynccontextmanager
@@ -81,5 +89,6 @@ async def surveyed(broker: Broker, topics: Topics, *also: str) -> AsyncIterator[
                 for kind in (Kind.INSTRUCTION, Kind.NODE_STATUS)
             ]
         )
-        await survey.wait_for_beats()
+        await survey.until(survey._all_beating, SILENT_S)
+        survey.complaints.close()
         yield survey, connection

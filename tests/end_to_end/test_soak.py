@@ -1,0 +1,11 @@
+"""A short fault run. `make soak` is the long one."""
+
+from tests.rigs.soak import soak
+
+FAULTS = [("kill", "agent"), ("kill", "broker"), ("kill", "node"), ("freeze", "agent"), ("half-open", "node")]
+
+
+def test_after_each_fault_the_nodes_agree_and_control_comes_back(mosquitto):
+    report = soak(seed=1, count=len(FAULTS), agents=2, faults=FAULTS, longest_s=3.5)
+    assert report.failures() == []
+    assert len(report.outcomes) == len(FAULTS) < len(report.versions)
