@@ -15,7 +15,6 @@ from paho.mqtt.client import MQTTMessage
 from voraswap_protocol.broker import Broker
 from voraswap_protocol.diagnosis import HungUpError
 from voraswap_protocol.errors import BrokerError, InputError
-from voraswap_protocol.errors import BrokerError
 from voraswap_protocol.reader import BulkReader, Receiver
 from voraswap_protocol.topics import Publish
 
