@@ -5,6 +5,8 @@ import signal
 import time
 from collections import Counter
 
+import pytest
+
 from tests.end_to_end.test_run import DEGRADED, PLAN, agent_on
 from tests.rigs.brokers import Observer, wait_for
 from tests.rigs.cluster import nats_cluster
@@ -68,6 +70,7 @@ def test_the_chain_flag_spreads_one_file_over_two_processes(embedded_url, six_no
     assert sum(part[side]["memories"] for part in parts for side in ("left", "right")) <= 6
 
 
+@pytest.mark.timeout(400)
 def test_control_comes_back_when_a_cluster_loses_the_server_of_the_leader_and_the_nodes(
     six_node_file, tmp_path
 ):
@@ -75,7 +78,7 @@ def test_control_comes_back_when_a_cluster_loses_the_server_of_the_leader_and_th
     scenario.write_text(
         "".join(
             f'[[changes]]\nat_s = {2 * step}\nlink = "r1-r2"\nextra_loss_db = {9 * (step % 2)}\n'
-            for step in range(90)
+            for step in range(170)
         )
     )
     with contextlib.ExitStack() as stack:
@@ -100,6 +103,7 @@ def test_control_comes_back_when_a_cluster_loses_the_server_of_the_leader_and_th
         wait_for(lambda: all_run_a_plan_of(leader), 60)
         servers[doomed].kill()
         lost_at = time.time()
-        wait_for(lambda: all_run_a_plan_of(standby, lost_at), 90)
+        # With a server gone, NATS lets many new subscriptions time out, so clients need several tries.
+        wait_for(lambda: all_run_a_plan_of(standby, lost_at), 240)
         print(f"Control was back after {time.time() - lost_at:.1f} s.")
         assert not lab.logged("Stopped")
