@@ -77,6 +77,11 @@ class Topics:
             levels[4] = "+" if chain is None else encode(chain)
         return "/".join(levels)
 
+    def is_control(self, topic: str) -> bool:
+        """Whether a topic is ours and carries no telemetry. It is quick, as it sorts every message."""
+        telemetry = topic.endswith("/telemetry") and topic.count("/", len(self.prefix)) == 3
+        return not telemetry and self.parse(topic) is not None
+
     def parse(self, topic: str) -> Address | None:
         """What a topic is about, or None if it is not one of ours."""
         if not topic.startswith(f"{self.prefix}/"):
