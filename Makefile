@@ -33,6 +33,7 @@ bench: $(VENV)/dev.stamp
 
 soak: $(VENV)/dev.stamp
 	@$(BIN)/python -m benchmarks.soak $(ARGS)
+	@$(BIN)/python -m pytest --quiet --capture=no benchmarks/test_cluster.py
 
 # The target is pip, not python: where venv fails for want of ensurepip, it leaves a python behind.
 $(BIN)/pip:

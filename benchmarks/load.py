@@ -83,7 +83,7 @@ def growth_rows(folder):
                 f"{chains} chains, {5 * chains:,} links",
                 f"{rate:,}",
                 f"{planned_s:.1f} s",
-                f"{busy:.0%}",
+                f"{busy:.1%}",
                 memory,
                 totals(agent)["shed"],
             )

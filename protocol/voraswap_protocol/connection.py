@@ -172,7 +172,7 @@ class Connection:
         except TimeoutError:
             # A publish that an ACL denies looks successful.
             raise BrokerError(
-                f"a message to {marker} did not come back: the broker's ACL must allow writing and reading it"
+                f"a message to {marker} did not come back: the broker is stalled, or its ACL denies that topic"
             ) from None
         finally:
             del self._awaited[payload]
