@@ -52,7 +52,7 @@ def capped_slot(chain: Chain, memories: int | Iterable[int], order: Iterable[int
     target = 1.2 * fmean(chain.swap_success or [1.0]) ** 1.5 * fmean(counts)
     attempts = [rate * count for rate, count in zip(chain.capacity, counts, strict=True)]
     rates = [rate * success for rate, success in zip(attempts, chain.success, strict=True)]
-    steady = _steady_rate(rates, chain.swap_success, swaps)
+    steady = steady_rate(rates, chain.swap_success, swaps)
     if steady * slot_s <= target or target == 0:
         return float(slot_s)
 
@@ -74,7 +74,7 @@ def _time_left(coherence_s: float, distance_km: float, journey: str) -> float:
     return float(coherence_s) - flight_s
 
 
-def _steady_rate(rates: Sequence[float], swap_success: Sequence[float], swaps: Sequence[Swap]) -> float:
+def steady_rate(rates: Sequence[float], swap_success: Sequence[float], swaps: Sequence[Swap]) -> float:
     """Pairs per second if every count equalled its mean. No slot does better (Jensen's inequality)."""
     spans = list(rates)
     for repeater, left, _, _ in swaps:

@@ -243,7 +243,7 @@ class Trouble(Message):
     """Something about a chain that a person should look at."""
 
     kind: str
-    """halted, stalled, out_of_step, stale, planner_failed, or a kind that a later release adds."""
+    """halted, stalled, out_of_step, stale, off_forecast, planner_failed, or a kind that a later release adds."""
     name: str
     """The node, link or chain concerned."""
     detail: str
@@ -315,6 +315,8 @@ class Plan(Message):
     """Expected end-to-end pairs per slot, exact for these figures."""
     pairs_per_s: Amount = 0
     """The forecast."""
+    caveats: Listed[str] = Field(default_factory=list)
+    """Each way in which the forecast is outside its tested range, as a sentence."""
     optimal: bool = False
     """Whether the plan is proved best for these figures."""
     voraswap: Baseline | None = None

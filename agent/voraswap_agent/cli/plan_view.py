@@ -51,6 +51,8 @@ def show_plan(plan: Plan, network: Network) -> None:
     console.print(
         printable(f"Chain {plan.chain}: {plan.pairs_per_s:.4g} pairs/s forecast{proved}"), style="bold"
     )
+    for caveat in plan.caveats:
+        console.print(f"! {caveat}")
     console.print(f"order {listed(plan.order)}   memories {listed(plan.memories)}")
     console.print(
         f"score {plan.score:.4g} pairs a slot   slot {plan.slot_s * 1000:.4g} ms   "

@@ -77,6 +77,7 @@ def show_status(status: dict[str, Any], prefix: str) -> None:
         if plan and plan["state"] == "active":
             choice = f"order {listed(plan['order'])}   memories {listed(plan['memories'])}"
             lines.append(f"{choice}   forecast {chain['pairs_per_s']:.4g} pairs/s")
+        lines += [f"! {caveat}" for caveat in (plan["caveats"] if plan else ())]
         if chain["offer"]:
             lines.append(f"version {chain['offer']} is on offer")
         for step in dict.fromkeys(node["step"] for node in chain["nodes"]):

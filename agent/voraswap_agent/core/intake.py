@@ -31,7 +31,6 @@ class Intake:
         self._estimates = estimates
         self._chains = chains
         self._emit = emit
-        self._deliveries = {name: Sender() for name in chains}
         self._users: dict[Sender, list[Steering]] = {}
         for chain in chains.values():
             for link in chain.route.links:
@@ -55,8 +54,10 @@ class Intake:
             return (
                 self._tell(node, node.add(swaps, now)) if node.is_new(swaps, now) else self.count("duplicate")
             )
-        if address.kind is Kind.CHAIN_TELEMETRY and name in self._deliveries:
-            new = self._deliveries[name].is_new(ChainTelemetry.decode(payload), now)
+        if address.kind is Kind.CHAIN_TELEMETRY and name in self._chains:
+            chain, pairs = self._chains[name], ChainTelemetry.decode(payload)
+            if new := chain.delivery.is_new(pairs, now):
+                chain.delivery.add(pairs, chain.rollout.active, chain.forecast, now)
             return self.count("accepted" if new else "duplicate")
         return self._stranger(address)
 

@@ -61,7 +61,7 @@ class PlanJob:
         if choices[0] == choices[1] and slots_s[0] == slots_s[1]:
             return Gain(1.0, 0.0, plan.pairs_per_s)
         ratio = _ratio(self.figures, slots_s, choices)
-        forecast = plan.pairs_per_s / ratio if ratio else rival.pairs_per_s
+        forecast = Model(self.figures, slots_s[1]).forecast(choices[1])
         if not 1 + self.settings.min_gain < ratio < inf:
             return Gain(ratio, 0.0, forecast)
         errors = sorted(self.figures.errors.items(), key=lambda item: -item[1])[:_TRIED_FIGURES]

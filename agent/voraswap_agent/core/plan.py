@@ -17,8 +17,9 @@ from voraswap_engine import (
     paper_slot,
     score,
 )
+from voraswap_engine.calibration import Running
 from voraswap_protocol.messages import Baseline, Plan
-from voraswap_protocol.network import Network, Settings
+from voraswap_protocol.network import LIGHT_KM_PER_S, Network, Settings
 
 # More would only enumerate allocations that the exact search covers far more quickly.
 _VORASWAP_WORK = 0.25
@@ -56,6 +57,20 @@ class Model:
         chain = self.chain(choice.memories)
         pairs = sum(count * chance for count, chance in zip(chain.capacity, chain.success, strict=True))
         return score(chain, choice.order, "exact" if pairs <= _MOST_EXACT_PAIRS else "normal")
+
+    def running(self, choice: Choice) -> Running:
+        """What a choice's forecast is made from. A pinned slot changes the plan, but not the hardware."""
+        figures, model = self.figures, self
+        if figures.route.slot_s is not None:
+            longest_s = paper_slot(min(figures.coherence_s), figures.length_km)
+            model = Model(figures, _capped(figures, choice, longest_s))
+        round_trip_s = 2 * figures.length_km / LIGHT_KM_PER_S
+        chain = model.chain(choice.memories)
+        return Running(chain, choice.memories, choice.order, model.score(choice), model.slot_s, round_trip_s)
+
+    def forecast(self, choice: Choice) -> float:
+        """Pairs per second."""
+        return self.running(choice).pairs_per_s()
 
     def baseline(self, choice: Choice) -> Baseline:
         order = [self.figures.route.nodes[number] for number in choice.order]
@@ -101,12 +116,16 @@ def balanced(figures: Figures) -> Choice:
     return Choice(balanced_order(len(route.links)), memories)
 
 
+def _capped(figures: Figures, choice: Choice, slot_s: float) -> float:
+    return capped_slot(Model(figures, 1.0).chain(), choice.memories, choice.order, slot_s)
+
+
 def choose_slot(figures: Figures, work: float) -> tuple[Model, Choice]:
     """The model at the slot that the file pins or else at the capped one, and VoraSwap's choice on it."""
     model = Model(figures, figures.route.slot_s or paper_slot(min(figures.coherence_s), figures.length_km))
     choice = model.voraswap(work)
     if figures.route.slot_s is None:
-        slot_s = capped_slot(Model(figures, 1.0).chain(), choice.memories, choice.order, model.slot_s)
+        slot_s = _capped(figures, choice, model.slot_s)
         if slot_s != model.slot_s:
             model = Model(figures, slot_s)
             choice = model.voraswap(work)
@@ -119,6 +138,7 @@ def make_plan(figures: Figures, settings: Settings) -> Plan:
     voraswap = model.baseline(choice)
     refined, optimal = model.refined(choice, settings.plan_budget_s) if settings.refine else (choice, False)
     best = voraswap if refined == choice else model.baseline(refined)
+    running = model.running(refined)
     return Plan.model_validate(
         {
             **figures.plan_fields(),
@@ -131,7 +151,8 @@ def make_plan(figures: Figures, settings: Settings) -> Plan:
             "slot_s": model.slot_s,
             "capacity": model.chain(best.memories).capacity,
             "score": best.score,
-            "pairs_per_s": best.score / model.slot_s,
+            "pairs_per_s": running.pairs_per_s(),
+            "caveats": running.caveats(),
             "optimal": optimal,
             "voraswap": voraswap,
             "balanced": model.baseline(balanced(figures)),

@@ -4,6 +4,7 @@ from math import inf
 
 from voraswap_agent.core.damping import Damper
 from voraswap_agent.core.decide import Decider
+from voraswap_agent.core.delivery import Delivery
 from voraswap_agent.core.effects import Emit, Note
 from voraswap_agent.core.estimate import Estimates
 from voraswap_agent.core.figures import Figures
@@ -25,6 +26,7 @@ class Steering:
     def __init__(self, route: Route, estimates: Estimates, topics: Topics, emit: Emit) -> None:
         self.route = route
         self.leading = False
+        self.delivery = Delivery()
         self.roster = Roster(route.nodes)
         self.rollout = Rollout(route.name, self.roster, topics, emit)
         self._estimates = estimates
@@ -112,6 +114,8 @@ class Steering:
         if self._failure:
             detail = f"planning failed: {self._failure}"
             found.append(Trouble(kind="planner_failed", name=self.route.name, detail=detail))
+        if not self._halted and (detail := self.delivery.complaint(now)):
+            found.append(Trouble(kind="off_forecast", name=self.route.name, detail=detail))
         found += self.rollout.troubles(now, self._settings.rollout_timeout_s)
         for link in self.route.links:
             heard_at = self._estimates.links[link].heard_at

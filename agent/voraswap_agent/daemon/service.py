@@ -158,5 +158,6 @@ class Service:
             "Would activate a plan" if self.controller.watching else "Activated a plan",
             **plan.model_dump(include={"chain", "version", "state", "order", "memories", "reason"}),
             pairs_per_s=float(f"{plan.pairs_per_s:.4g}"),
+            **({"caveats": plan.caveats} if plan.caveats else {}),
         )
         self._on_plan(plan)
