@@ -41,7 +41,7 @@ def fitting_network(seed):
 
 
 def measure(network, plan, seed, pairs, *, asap=False):
-    """Pairs per second and their count, after a warm-up, until so many pairs or 100 times as many link pairs."""
+    """Pairs per second and their count, after a warm-up. A weak chain stops short of `pairs`."""
     bench = Bench(network, Emulator(network, seed=seed, swap_asap=asap))
     bench.measure("main", parts(plan), min(0.3, max(0.05, 10 * plan.slot_s)))
     start, delivered, made = bench.now, 0, 0

@@ -17,7 +17,7 @@ from .slot import steady_rate
 from .trees import swaps_of
 
 WEIGHTS = (-0.028, -0.405, -0.216, 0.212, -0.058)
-"""a to e in the formula, as `python -m benchmarks.forecasts --fit` prints them."""
+"""a to e in the formula. `python -m benchmarks.forecasts --fit` fits them afresh."""
 
 # Beyond the range of the fit, each input counts as the nearest that was in it.
 _MOST_LINKS = 10

@@ -243,7 +243,7 @@ class Trouble(Message):
     """Something about a chain that a person should look at."""
 
     kind: str
-    """halted, stalled, out_of_step, stale, off_forecast, planner_failed, or a kind that a later release adds."""
+    """halted, stalled, out_of_step, stale, off_forecast or planner_failed. Later releases may add more."""
     name: str
     """The node, link or chain concerned."""
     detail: str

@@ -41,7 +41,7 @@ def test_plan_prints_the_six_node_chains_plan_message(six_node_file):
     assert plan["memories"] == [4, 2, 4, 2, 4]
     assert [node for node in plan["order"] if node != "r1"] == ["r4", "r3", "r2"]
     assert plan["order"][-1] == "r2"
-    assert plan["pairs_per_s"] == pytest.approx(49, abs=1)
+    assert plan["score"] / plan["slot_s"] == pytest.approx(49, abs=1)
 
 
 def test_plan_draws_the_tree_and_takes_no_name_for_markup(tmp_path):
