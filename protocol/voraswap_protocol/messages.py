@@ -260,6 +260,8 @@ class AgentStatus(Message):
     """The chains that it serves."""
     leading: Listed[Name] = Field(default_factory=list)
     """Those that it leads."""
+    lagging: bool = False
+    """Its own beats came back late a moment ago, so any other agent goes before it."""
     troubles: dict[Name, Listed[Trouble]] = Field(default_factory=dict)
     """The troubles of the chains that it leads."""
     pairs_per_s: dict[Name, Amount] = Field(default_factory=dict)

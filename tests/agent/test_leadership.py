@@ -162,3 +162,15 @@ def test_any_mix_of_faults_ends_with_one_leader_and_the_nodes_in_step(seed):
     lab.run(8)
     assert len(leaders(lab)) == 1
     lab.assert_in_step()
+
+
+def test_a_leader_on_a_slow_line_gives_way_to_a_sound_standby_for_good():
+    lab, slow, _ = lab_with("a", "z")
+    hear, line = slow.hear, []
+    slow.hear = lambda topic, payload: line.append((lab.now + 2, topic, payload))
+    for tick in range(300):
+        lab.run(0.1)
+        while line and line[0][0] <= lab.now:
+            hear(*line.pop(0)[1:])
+        lab.settle()
+        assert tick < 50 or leaders(lab) == ["z"]

@@ -47,12 +47,15 @@ def test_a_flood_is_shed_and_reported_while_a_halt_still_gets_through(embedded_u
 
 def test_the_backlog_sheds_the_oldest_counts_but_spares_news_of_health():
     backlog = Backlog()
-    backlog.add(("down", b'{"up": false}', False))
+    news = [b'{"Up": "no"}', b'{"memories": 2}', b'{"coherenceS": 0.1}', b'{"up": true}']
+    for payload in [b'{"up": false}', *news, b'{"memories": null}']:
+        backlog.add(("node", payload, False))
     for number in range(30_000):
-        backlog.add((str(number), b'{"attempts": 1, "up": true}', False))
-    topics = [message[0] for message in iter(backlog.take, None)]
-    assert topics == ["down", *map(str, range(20_000, 30_000))]
-    assert backlog.shed == 20_000
+        backlog.add((str(number), b'{"attempts": 1}', False))
+    taken = list(iter(backlog.take, None))
+    assert [payload for _, payload, _ in taken[:4]] == news
+    assert [topic for topic, _, _ in taken[4:]] == list(map(str, range(20_000, 30_000)))
+    assert backlog.shed == 20_002
 
 
 async def test_a_slow_chain_and_a_failing_one_do_not_hold_up_the_others(embedded_url, monkeypatch):

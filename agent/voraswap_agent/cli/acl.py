@@ -45,10 +45,12 @@ def _rules(network: "Network", emulator: bool) -> dict[str, list[str]]:
     for node in network.nodes:
         senders[f"node-{encode(node)}"] += [
             f"read {topics.of(Kind.INSTRUCTION, node)}",
-            f"write {topics.of(Kind.NODE_STATUS, node)}",
             f"write {topics.of(Kind.NODE_TELEMETRY, node)}",
         ]
     for route in network.chains.values():
+        # A status can raise a chain's version, so only the chain's own nodes may send one.
+        for node in route.nodes:
+            senders[f"node-{encode(node)}"].append(f"write {topics.of(Kind.NODE_STATUS, node, route.name)}")
         senders[f"node-{encode(route.nodes[-1])}"].append(
             f"write {topics.of(Kind.CHAIN_TELEMETRY, route.name)}"
         )

@@ -178,6 +178,7 @@ class Controller:
         claims = self.leadership.claims
         status = AgentStatus(
             online=True,
+            lagging=self.leadership.lagging(now),
             pairs_per_s={name: chain.forecast for name, chain in self.chains.items() if chain.leading},
             time=now,
             chains=list(self.chains),

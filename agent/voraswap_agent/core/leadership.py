@@ -12,6 +12,7 @@ SILENT_S = 3.0
 # Shorter than SILENT_S, so that a leader has stood down by the time another takes over.
 _LAPSE_S = 2.5
 _CLEAR_S = 5.0
+_LAGGING_S = 10.0
 _MAX_PEERS = 1000
 
 
@@ -19,6 +20,7 @@ _MAX_PEERS = 1000
 class _Peer:
     chains: frozenset[str]
     leading: frozenset[str]
+    lagging: bool
     heard_at: float
 
 
@@ -37,6 +39,7 @@ class Leadership:
         self._echoed: frozenset[str] = frozenset()
         self._echoed_beat = -inf
         self._listening_since = -inf
+        self._lapsed_at = -inf
 
     @property
     def leading(self) -> frozenset[str]:
@@ -49,8 +52,14 @@ class Leadership:
     def lapsed(self, now: float) -> bool:
         return self._echoed_beat > -inf and not self.confirmed(now)
 
+    def lagging(self, now: float) -> bool:
+        """An agent that has just lapsed goes last, or one on a slow line would keep a sound one waiting."""
+        return now - self._lapsed_at < _LAGGING_S
+
     def stand_by(self, now: float) -> None:
         """Give up every claim. Having been deaf, the agent cannot call others silent either."""
+        if self.lapsed(now):
+            self._lapsed_at = now
         self.claims = self._echoed = frozenset()
         self._echoed_beat = -inf
         self._listening_since = now
@@ -65,7 +74,7 @@ class Leadership:
             self._peers.pop(agent_id, None)
         elif agent_id in self._peers or len(self._peers) < _MAX_PEERS:
             chains, leading = (status.chains, status.leading) if status.online else ((), ())
-            self._peers[agent_id] = _Peer(frozenset(chains), frozenset(leading), now)
+            self._peers[agent_id] = _Peer(frozenset(chains), frozenset(leading), status.lagging, now)
 
     def elect(self, now: float) -> None:
         """Bring the claims up to date. Of two that claim one chain, the lower id keeps it."""
@@ -74,7 +83,7 @@ class Leadership:
         claims = set(self.chains)
         for agent_id, peer in self._peers.items():
             if self._silence(peer, now) < SILENT_S:
-                lower = agent_id < self.agent_id
+                lower = (peer.lagging, agent_id) < (self.lagging(now), self.agent_id)
                 claims -= peer.leading if lower else peer.leading - self.claims
                 claims -= peer.chains - self.claims if lower else set()
         self.claims = frozenset(claims)

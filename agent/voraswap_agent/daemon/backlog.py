@@ -10,7 +10,7 @@ _MOST_MESSAGES = 10_000
 _MOST_BYTES = 16_000_000
 _SPARED_BYTES = 1000
 # Counts come again in the next window. News of health may be sent only once.
-_HEALTH = re.compile(rb'"(?:up"\s*:\s*"?[f0]|memories"|coherence_s")')
+_HEALTH = re.compile(rb'"(up|memories|coherence_?s)"\s*:\s*+(?!null)', re.IGNORECASE)
 
 
 class Backlog:
@@ -19,8 +19,8 @@ class Backlog:
         """How many messages have been dropped unread."""
         self._waiting: deque[Waiting] = deque()
         self._bytes = 0
-        # Of the health reports that would have been shed, each sender's latest.
-        self._spared: dict[str, Waiting] = {}
+        # Of the health reports that would have been shed, each sender's latest with each set of fields.
+        self._spared: dict[tuple[object, ...], Waiting] = {}
 
     def add(self, message: Waiting) -> None:
         self._waiting.append(message)
@@ -28,9 +28,10 @@ class Backlog:
         while len(self._waiting) > _MOST_MESSAGES or self._bytes > _MOST_BYTES:
             topic, payload, _ = oldest = self._pop()
             small = len(topic) + len(payload) <= _SPARED_BYTES
-            if small and len(self._spared) < _MOST_MESSAGES and _HEALTH.search(payload):
-                self.shed += topic in self._spared
-                self._spared[topic] = oldest
+            if small and len(self._spared) < _MOST_MESSAGES and (fields := _HEALTH.findall(payload)):
+                key = (topic, *fields)
+                self.shed += self._spared.pop(key, None) is not None
+                self._spared[key] = oldest
             else:
                 self.shed += 1
 

@@ -49,6 +49,8 @@ async def stop_chain(broker: Broker, topics: Topics, name: str) -> tuple[int, li
             return all((held := roster.instructions.get(node)) and held.active == stop for node in nodes)
 
         if not await survey.until(read_back, _READ_BACK_S):
+            if not await connection.flush():
+                raise BrokerError(f"Lost the broker at {broker}, so the chain may still run. Try again.")
             raise BrokerError(
                 f"The stops for chain {quoted(chain)} did not come back from {broker}, so it may still run. "
                 "Use an agent's account: the broker's ACL must allow writing instructions."
