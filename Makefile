@@ -1,18 +1,19 @@
 # Every target sets up what it needs in .venv. To choose a Python: make demo PYTHON=python3.12
 PYTHON ?= python3
 WORKERS ?= 2
-BENCHMARKS ?= planning shortfall startup reaction load tracking
+BENCHMARKS ?= planning shortfall startup reaction load forecasts tracking
 
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: help demo test lint bench soak
+.PHONY: help demo test lint docs bench soak
 
 help:
 	@echo "make demo   run a broker, the agent and an emulated chain for 30 s"
 	@echo "make test   run the tests"
 	@echo "make lint   check style, types and layers"
+	@echo "make docs   write docs/schemas from the models"
 	@echo "make bench  measure speed, memory and the quality of plans"
 	@echo "make soak   put agents, nodes and Mosquitto through 200 faults"
 
@@ -27,6 +28,9 @@ lint: $(VENV)/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/runtime.stamp
+	@$(BIN)/python -m voraswap_protocol.schemas docs/schemas
 
 bench: $(VENV)/dev.stamp
 	@for name in $(BENCHMARKS); do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from voraswap_agent.cli import acl, agent, demo, engine, planning, recordings, testbed, watch
+from voraswap_agent.cli import acl, agent, conform, demo, engine, planning, recordings, testbed, watch
 
 app = typer.Typer(
     name="voraswap",
@@ -30,6 +30,7 @@ for command in (
     recordings.replay,
     testbed.emulate,
     testbed.simulate,
+    conform.conform,
     engine.score,
     engine.order,
 ):
