@@ -7,6 +7,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
+.PHONY: test-sequence reproduce-sequence
 .PHONY: help demo test lint docs bench soak
 
 help:
@@ -16,6 +17,8 @@ help:
 	@echo "make docs   write docs/schemas from the models"
 	@echo "make bench  measure speed, memory and the quality of plans"
 	@echo "make soak   put agents, nodes and Mosquitto through 200 faults"
+	@echo "make test-sequence       test the SeQUeNCe bridge, in an environment of its own"
+	@echo "make reproduce-sequence  run the paper's six-node cases on SeQUeNCe"
 
 demo: $(VENV)/runtime.stamp
 	@$(BIN)/voraswap demo $(ARGS)
@@ -38,6 +41,26 @@ bench: $(VENV)/dev.stamp
 soak: $(VENV)/dev.stamp
 	@$(BIN)/python -m benchmarks.soak $(ARGS)
 	@$(BIN)/python -m pytest --quiet --capture=no benchmarks/test_cluster.py
+
+test-sequence: .venv-sequence/ready.stamp
+	@.venv-sequence/bin/python -m pytest --quiet tests/sequence $(ARGS)
+
+reproduce-sequence: .venv-sequence/ready.stamp
+	@OPENBLAS_NUM_THREADS=1 .venv-sequence/bin/python -m benchmarks.on_sequence $(ARGS)
+
+# SeQUeNCe needs Python 3.12 to 3.14. Each candidate is run, because pyenv's shims exist even where they fail.
+.venv-sequence/bin/pip:
+	@for python in $(PYTHON) python3.12 python3.13 python3.14 "$$(pyenv root 2>/dev/null)"/versions/3.1[234]*/bin/python; do \
+	  if "$$python" -c 'import sys; sys.exit(not (3, 12) <= sys.version_info < (3, 15))' 2>/dev/null; then \
+	    "$$python" -m venv .venv-sequence && exit; fi; done; \
+	  echo "SeQUeNCe needs Python 3.12 to 3.14 with venv, and none is on PATH or in pyenv." >&2; \
+	  echo "Name one: make $(MAKECMDGOALS) PYTHON=/path/to/python3.12" >&2; exit 1
+
+.venv-sequence/ready.stamp: pyproject.toml constraints.txt | .venv-sequence/bin/pip
+	@echo "Installing voraswap and SeQUeNCe (800 MB) into .venv-sequence ..."
+	@.venv-sequence/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+	  --constraint constraints.txt --editable '.[sequence]' hypothesis psutil pytest pytest-asyncio pytest-timeout
+	@touch $@
 
 # The target is pip, not python: where venv fails for want of ensurepip, it leaves a python behind.
 $(BIN)/pip:

@@ -24,8 +24,9 @@ log = structlog.get_logger()
 class _Pace:
     """Keeps simulated time with the wall clock, without ever holding up the event loop for long."""
 
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Bench, warn: bool) -> None:
         self._bench = bench
+        self._warn = warn
         self._origin: float | None = None
         self._level = (0.0, 0.0)  # the wall and simulated times at which the two last agreed
         self._warned = -inf
@@ -49,7 +50,7 @@ class _Pace:
             self._level = began, bench.now
             return True
         if target - bench.now > _TOLERATED_LAG_S:
-            if began - self._warned > _WARN_EVERY_S:
+            if self._warn and began - self._warned > _WARN_EVERY_S:
                 self._warned = began
                 log.warning(
                     "The emulator cannot keep up with real time, so its scenario and telemetry run slow. "
@@ -62,10 +63,18 @@ class _Pace:
 
 
 async def emulate(
-    bench: Bench, broker: Broker | str, *, prefix: str = DEFAULT_PREFIX, window_s: float = 0.25
+    bench: Bench,
+    broker: Broker | str,
+    *,
+    prefix: str = DEFAULT_PREFIX,
+    window_s: float = 0.25,
+    warn_of_lag: bool = True,
 ) -> None:
-    """Run until cancelled. Simulated time starts when every node is connected."""
-    pace = _Pace(bench)
+    """Run until cancelled. Simulated time starts when every node is connected.
+
+    `window_s` is in simulated time. Turn `warn_of_lag` off for a backend that is never as fast as real time.
+    """
+    pace = _Pace(bench, warn_of_lag)
 
     def apply(node: str, chain: str, part: Part | None) -> None:
         pace.catch_up()

@@ -1,5 +1,7 @@
-"""The commands that run the emulator: on a broker in real time, or alone at full speed."""
+"""The commands that run simulated repeaters: on a broker, or alone at full speed."""
 
+from enum import StrEnum
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,10 +13,23 @@ from voraswap_agent.cli.options import BrokerOption, ChainOption, JsonOption, Ne
 if TYPE_CHECKING:
     from voraswap_protocol.messages import Plan
     from voraswap_protocol.network import Network, Route
+    from voraswap_testbed import Change
+    from voraswap_testbed.backend import Backend
 
 _MOST_MEMORIES = 100_000
 _MOST_PAIRS = 1e9
+# SeQUeNCe takes about a second over a window of this length, so the agent hears from it often enough.
+_SEQUENCE_WINDOW_S = 0.05
 
+
+class BackendName(StrEnum):
+    EMULATOR = "emulator"
+    SEQUENCE = "sequence"
+
+
+BackendOption = Annotated[
+    BackendName, typer.Option("--backend", help="What simulates the repeaters: our emulator, or SeQUeNCe.")
+]
 ScenarioOption = Annotated[
     Path | None, typer.Option("--scenario", metavar="FILE", help="Timed changes to links and nodes.")
 ]
@@ -29,6 +44,7 @@ def emulate(
     prefix: PrefixOption = None,
     scenario: ScenarioOption = None,
     seed: SeedOption = 0,
+    backend: BackendOption = BackendName.EMULATOR,
 ) -> None:
     """Run emulated repeaters on a broker until Ctrl-C or SIGTERM.
 
@@ -40,8 +56,10 @@ def emulate(
 
     loaded = load_network(network, broker=broker, prefix=prefix)
     changes = testbed.read_scenario(scenario, loaded) if scenario else []
-    bench = testbed.Bench(loaded, testbed.Emulator(loaded, seed=seed), changes)
-    run_until_stopped(testbed.emulate(bench, broker_of(loaded.agent), prefix=loaded.agent.prefix))
+    bench = testbed.Bench(loaded, _backend(backend, loaded, changes, seed), changes)
+    live = partial(testbed.emulate, bench, broker_of(loaded.agent), prefix=loaded.agent.prefix)
+    slow = backend is BackendName.SEQUENCE
+    run_until_stopped(live(window_s=_SEQUENCE_WINDOW_S, warn_of_lag=False) if slow else live())
 
 
 def simulate(
@@ -55,9 +73,10 @@ def simulate(
     chain: ChainOption = None,
     scenario: ScenarioOption = None,
     seed: SeedOption = 0,
+    backend: BackendOption = BackendName.EMULATOR,
     as_json: JsonOption = False,
 ) -> None:
-    """Run one chain on the emulator alone, at full speed, on the file's plan unless told.
+    """Run one chain with no broker or agent, at full speed, on the file's plan unless told.
 
     Example: voraswap simulate examples/six-node.toml --seconds 60 --order r1,r3,r2,r4 --memories 3,3,3,3,3
     """
@@ -84,9 +103,9 @@ def simulate(
     plan = plan_from_file(replace(loaded, chains={**loaded.chains, route.name: route}), route.name)
 
     _check_size(plan, seconds)
-    emulator = testbed.Emulator(loaded, seed=seed, swap_asap=asap)
+    bench = testbed.Bench(loaded, _backend(backend, loaded, changes, seed, swap_asap=asap), changes)
     with showing_progress(f"Simulating {seconds:g} s"):
-        counts = testbed.Bench(loaded, emulator, changes).measure(route.name, parts(plan), seconds)
+        counts = bench.measure(route.name, parts(plan), seconds)
     pairs_per_s = counts.delivered / seconds
     expired_per_pair = counts.expired / counts.delivered if counts.delivered else None
     if as_json:
@@ -96,6 +115,7 @@ def simulate(
             "memories": plan.memories,
             "seconds": seconds,
             "seed": seed,
+            "backend": backend,
             "delivered": counts.delivered,
             "expired": counts.expired,
             "pairs_per_s": pairs_per_s,
@@ -108,6 +128,27 @@ def simulate(
     print(f"memories          {listed(plan.memories)}")
     print(f"pairs_per_s       {pairs_per_s:.2f}")
     print(f"expired_per_pair  {'-' if expired_per_pair is None else format(expired_per_pair, '.2f')}")
+
+
+def _backend(
+    name: BackendName, network: "Network", scenario: "list[Change]", seed: int, *, swap_asap: bool = False
+) -> "Backend":
+    import sys
+
+    from voraswap_protocol.errors import InputError, printable
+    from voraswap_testbed import Emulator
+
+    if name is BackendName.EMULATOR:
+        return Emulator(network, seed=seed, swap_asap=swap_asap)
+    try:
+        from voraswap_testbed.sequence import Sequence
+    except ImportError as error:
+        raise InputError(
+            f"--backend sequence: SeQUeNCe cannot be loaded ({printable(str(error))}). It needs Python 3.12 "
+            f"to 3.14, and this is {sys.version_info.major}.{sys.version_info.minor}. On such a Python, "
+            "run this in voraswap's checkout: pip install '.[sequence]'"
+        ) from None
+    return Sequence(network, seed=seed, swap_asap=swap_asap, scenario=scenario)
 
 
 def _check_size(plan: "Plan", seconds: float) -> None:

@@ -1,0 +1,83 @@
+"""The paper's six-node cases on SeQUeNCe, beside the emulator. Run it with `make reproduce-sequence`."""
+
+import argparse
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from benchmarks.report import print_table
+from tests.rigs.networks import chain_network
+from voraswap_agent.core.parts import parts
+from voraswap_agent.core.plan import plan_from_file
+from voraswap_testbed import Bench, Emulator
+from voraswap_testbed.sequence import Sequence
+
+BATCHES = 10
+WARM_UP_S = 0.02
+EMULATOR_S = 20
+ORDERS = {
+    "balanced": ("r1", "r3", "r2", "r4"),
+    "balanced, from the right": ("r4", "r2", "r3", "r1"),
+    "left to right": ("r1", "r2", "r3", "r4"),
+    "right to left": ("r4", "r3", "r2", "r1"),
+}
+
+
+def pinned(network, order, memories):
+    route = replace(network.chains["main"], order=order, memories=tuple(memories))
+    return plan_from_file(replace(network, chains={"main": route}), "main")
+
+
+def ratio(above, below):
+    """A ratio of sums over batches, with its 95% interval by the delta method."""
+    above, below = np.array(above), np.array(below)
+    if not below.any():
+        return "-"
+    mean = above.sum() / below.sum()
+    error = np.std(above - mean * below, ddof=1) / below.mean() / np.sqrt(len(above))
+    return f"{mean:.1f} ± {stdtrit(len(above) - 1, 0.975) * error:.1f}"
+
+
+def measure(network, backend, plan, seconds):
+    """Pairs a second, and expired memories a pair."""
+    bench, batches = Bench(network, backend), []
+    bench.measure("main", parts(plan), WARM_UP_S)
+    for _ in range(BATCHES):
+        batches.append(bench.measure("main", {}, seconds / BATCHES))
+    delivered = [batch.delivered for batch in batches]
+    return ratio(delivered, [seconds / BATCHES] * BATCHES), ratio([b.expired for b in batches], delivered)
+
+
+def rows(coherence_s, headline_s, seconds, seed):
+    network = chain_network(coherence_s=coherence_s)
+    best = plan_from_file(network, "main")
+    cases = [
+        ("the agent's", best, headline_s),
+        ("balanced", pinned(network, ORDERS["balanced"], [3] * 5), headline_s),
+        *((name, pinned(network, order, best.memories), seconds) for name, order in ORDERS.items()),
+        ("swap-asap", best, seconds),
+    ]
+    for name, plan, length_s in cases:
+        options = {"seed": seed, "swap_asap": name == "swap-asap"}
+        theirs = measure(network, Sequence(network, **options), plan, length_s)
+        ours = measure(network, Emulator(network, **options), plan, EMULATOR_S)
+        yield name, ",".join(map(str, plan.memories)), f"{length_s:g}", theirs[0], ours[0], theirs[1], ours[1]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=1, help="simulated seconds of a case on SeQUeNCe")
+    parser.add_argument("--headline-seconds", type=float, default=4, help="those of the first two at 10 ms")
+    parser.add_argument("--seed", type=int, default=0)
+    flags = parser.parse_args()
+    if not (0 < flags.seconds < np.inf and 0 < flags.headline_seconds < np.inf):
+        parser.error("seconds should be above 0")
+    headings = ["order", "memories", "seconds", "pairs/s", "emulator", "expired per pair", "emulator"]
+    for coherence_s, headline_s in ((0.01, flags.headline_seconds), (0.02, flags.seconds)):
+        title = f"Coherence {coherence_s * 1000:g} ms"
+        print_table(title, headings, rows(coherence_s, headline_s, flags.seconds, flags.seed))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,65 @@
+"""Swapping as soon as possible, with no order.
+
+A swap in SeQUeNCe locks the far halves of both pairs, so two repeaters that start on one pair refuse
+each other until it expires. An umpire that sees the whole chain gives each pair to the first that
+can use it. It takes no time, which no real chain could match.
+"""
+
+from functools import cached_property
+from weakref import WeakSet
+
+from sequence.entanglement_management.entanglement_protocol import EntanglementProtocol
+from sequence.entanglement_management.swapping import EntanglementSwappingB
+from sequence.kernel.event import Event
+from sequence.kernel.process import Process
+from sequence.resource_management.memory_manager import MemoryInfo
+
+from voraswap_testbed.fit import LEFT, RIGHT
+from voraswap_testbed.sequence.rules import Action, Rules, holder
+
+
+class AsapRules(Rules):
+    """Every pair is held for others to swap, until its own node can."""
+
+    _chosen: tuple[MemoryInfo, ...] = ()
+
+    @cached_property
+    def _promised(self) -> WeakSet[EntanglementProtocol]:
+        """The holders for which another node's request is on its way."""
+        return WeakSet()
+
+    def umpire(self) -> None:
+        """Start each swap that this node can make, on the pairs that came first."""
+        while (left := self._first_free(LEFT)) and (right := self._first_free(RIGHT)):
+            holders = left[0], right[0]
+            for _, far in (left, right):
+                far.owner.app._promised.add(far)
+            self._chosen = tuple(self._info(near) for near in holders)
+            for near in holders:
+                self.manager.update(near, near.memory, MemoryInfo.ENTANGLED)
+            self._chosen = ()
+
+    def _info(self, protocol: EntanglementProtocol) -> MemoryInfo:
+        return self.manager.memory_manager.get_info_by_memory(protocol.memory)
+
+    def _first_free(self, direction: int) -> tuple[EntanglementProtocol, EntanglementProtocol] | None:
+        """The two holders of a pair on this side that nobody is swapping."""
+        for near in self.manager.waiting_protocols:
+            if not isinstance(near, EntanglementSwappingB) or near in self._promised:
+                continue
+            info = self._info(near)
+            if self._direction(info) == direction:
+                remote = self._chain[info.remote_node]
+                far = holder(remote.manager.waiting_protocols, (info.remote_memo, info.memory.name))
+                if far is not None and far not in far.owner.app._promised:
+                    return near, far
+        return None
+
+    def _links_to_go(self, info: MemoryInfo) -> int:
+        return 0 if info in self._chosen else len(self._chain) - 1 - self._hops(info)
+
+    def _hold(self, infos: list[MemoryInfo], arguments: object) -> Action:
+        timeline = self.router.timeline
+        for node in (self, self._chain[infos[0].remote_node]):
+            timeline.schedule(Event(timeline.now(), Process(node, "umpire", [])))
+        return super()._hold(infos, arguments)
