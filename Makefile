@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 .PHONY: test-sequence reproduce-sequence
-.PHONY: help demo test lint docs bench soak
+.PHONY: help demo test lint docs bench soak reproduce
 
 help:
 	@echo "make demo   run a broker, the agent and an emulated chain for 30 s"
@@ -17,6 +17,7 @@ help:
 	@echo "make docs   write docs/schemas from the models"
 	@echo "make bench  measure speed, memory and the quality of plans"
 	@echo "make soak   put agents, nodes and Mosquitto through 200 faults"
+	@echo "make reproduce           run the paper's experiments on the emulator"
 	@echo "make test-sequence       test the SeQUeNCe bridge, in an environment of its own"
 	@echo "make reproduce-sequence  run the paper's six-node cases on SeQUeNCe"
 
@@ -41,6 +42,9 @@ bench: $(VENV)/dev.stamp
 soak: $(VENV)/dev.stamp
 	@$(BIN)/python -m benchmarks.soak $(ARGS)
 	@$(BIN)/python -m pytest --quiet --capture=no benchmarks/test_cluster.py
+
+reproduce: $(VENV)/dev.stamp
+	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.reproduce $(ARGS)
 
 test-sequence: .venv-sequence/ready.stamp
 	@.venv-sequence/bin/python -m pytest --quiet tests/sequence $(ARGS)

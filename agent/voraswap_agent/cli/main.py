@@ -7,7 +7,18 @@ import sys
 
 import typer
 
-from voraswap_agent.cli import acl, agent, conform, demo, engine, planning, recordings, testbed, watch
+from voraswap_agent.cli import (
+    acl,
+    agent,
+    compare,
+    conform,
+    demo,
+    engine,
+    planning,
+    recordings,
+    testbed,
+    watch,
+)
 
 app = typer.Typer(
     name="voraswap",
@@ -30,6 +41,7 @@ for command in (
     recordings.replay,
     testbed.emulate,
     testbed.simulate,
+    compare.compare,
     conform.conform,
     engine.score,
     engine.order,
