@@ -10,7 +10,8 @@ from pydantic import Field, field_validator, model_validator
 
 from voraswap_protocol.errors import InputError, nearest, quoted
 from voraswap_protocol.files import Table
-from voraswap_protocol.topics import DEFAULT_PREFIX
+from voraswap_protocol.source import Source, check_apart
+from voraswap_protocol.topics import DEFAULT_PREFIX, Topics
 from voraswap_protocol.values import Amount, Duration, Name, Seconds, normal_name
 
 LIGHT_KM_PER_S = 2e5
@@ -123,6 +124,12 @@ class Network:
     links: Mapping[str, Link]
     chains: Mapping[str, Route]
     agent: Settings
+    sources: tuple[Source, ...] = ()
+
+    def __post_init__(self) -> None:
+        # Not among the file's checks, as a flag or a variable can change the prefix after those.
+        if self.sources:
+            check_apart(self.sources, Topics(self.agent.prefix))
 
     def chain(self, name: str) -> Route:
         """The chain that a person named."""

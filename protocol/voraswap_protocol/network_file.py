@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -13,6 +14,7 @@ from voraswap_protocol.broker import Broker
 from voraswap_protocol.errors import InputError, nearest, place, printable, quoted
 from voraswap_protocol.files import Table, parse_toml, read_text
 from voraswap_protocol.network import LIGHT_KM_PER_S, Link, Network, Node, Route, Settings, http_address
+from voraswap_protocol.source import SourceTable, checked_sources
 from voraswap_protocol.topics import Topics
 from voraswap_protocol.values import (
     MAX_CHAINS,
@@ -96,6 +98,7 @@ class NetworkFile(Table):
     links: Annotated[Listed[LinkTable], Field(min_length=1)]
     chains: Annotated[dict[Name, ChainTable], Field(min_length=1)]
     agent: Settings = Settings()
+    sources: Listed[SourceTable] = Field(default_factory=list)
 
     @field_validator("nodes", "chains", mode="before")
     @classmethod
@@ -143,7 +146,8 @@ def _network(file: NetworkFile) -> Network:
         _check_coherence(network, route)
         check_pins(network, route, f"{place(['chains', route.name])}.")
     check_settings(file.agent)
-    return network
+    names = {"link": network.link_names, "node": network.nodes, "chain": network.chains}
+    return replace(network, sources=checked_sources(file.sources, names))
 
 
 def check_settings(settings: Settings, where: str | None = None) -> None:

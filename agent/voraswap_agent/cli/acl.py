@@ -21,6 +21,7 @@ def acl(
     """Print a Mosquitto ACL in which each sender writes only its own topics.
 
     The logins are agent, viewer, node-NAME and link-ID, with names spelt as in topics.
+    A file with sources adds the login source, which writes their topics.
 
     Example: voraswap acl examples/six-node.toml > voraswap.acl
     """
@@ -61,8 +62,13 @@ def _rules(network: "Network", emulator: bool) -> dict[str, list[str]]:
             senders[login].append(f"write {topics.of(Kind.LINK_TELEMETRY, name)}")
     # Even a reader sends itself a marker, to find the end of the retained messages.
     viewer = [f"read {topics.prefix}/#", f"write {topics.of(Kind.SYNC)}"]
+    # A source's topic is printable, and matches none of ours.
+    foreign = dict.fromkeys(source.topic for source in network.sources)
+    viewer += [f"read {topic}" for topic in foreign]
     steering = [f"write {topics.of(kind)}" for kind in (Kind.INSTRUCTION, Kind.PLAN, Kind.AGENT_STATUS)]
     logins = {AGENT_LOGIN: viewer + steering, "viewer": viewer, **senders}
+    if foreign:
+        logins["source"] = [f"write {topic}" for topic in foreign]
     if emulator:
         logins["emulator"] = list(dict.fromkeys(rule for rules in senders.values() for rule in rules))
     return logins

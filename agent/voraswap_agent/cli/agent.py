@@ -87,3 +87,6 @@ def check(network: NetworkArgument) -> None:
     for link in loaded.links:
         if link not in loaded.chains_on:
             print(printable(f"  link {link} is on no chain"))
+    for source in loaded.sources:
+        fields = ", ".join(source.fields)
+        print(printable(f"  {source.place}: {source.topic} gives a {source.subject.key}'s {fields}"))

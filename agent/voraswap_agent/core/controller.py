@@ -13,7 +13,8 @@ from voraswap_agent.core.steering import Steering
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import MAX_MESSAGE_BYTES, AgentStatus, Trouble
 from voraswap_protocol.network import Network
-from voraswap_protocol.topics import TELEMETRY, Address, Kind, Publish, Topics
+from voraswap_protocol.source_filters import disjoint
+from voraswap_protocol.topics import TELEMETRY, Kind, Publish, Topics
 
 TICK_S = 0.1
 """How often a driver should call `tick`."""
@@ -49,7 +50,8 @@ class Controller:
         self._leading: frozenset[str] = frozenset()
 
     def telemetry_filters(self) -> list[str]:
-        return [self.topics.of(kind) for kind in TELEMETRY]
+        foreign = disjoint(source.topic for source in self.network.sources)
+        return [*(self.topics.of(kind) for kind in TELEMETRY), *foreign]
 
     def control_filters(self) -> list[str]:
         """One for each chain and kind, as a broker drops retained messages when a filter matches many."""
@@ -88,7 +90,7 @@ class Controller:
     def receive(self, topic: str, payload: bytes, now: float, *, retained: bool = False) -> list[Effect]:
         self._check_lapse(now)
         try:
-            for chain in self._route(self.topics.parse(topic), payload, retained, now):
+            for chain in self._route(topic, payload, retained, now):
                 chain.advance(now)
         except InputError as error:
             self.intake.complain(topic, error, now)
@@ -115,14 +117,15 @@ class Controller:
                 self._emit(Publish(self.topics.of(Kind.AGENT_STATUS, agent_id), b"", retain=True))
         return self._take()
 
-    def _route(
-        self, address: Address | None, payload: bytes, retained: bool, now: float
-    ) -> Sequence[Steering]:
+    def _route(self, topic: str, payload: bytes, retained: bool, now: float) -> Sequence[Steering]:
+        address = self.topics.parse(topic)
+        # Retained telemetry is of any age, and an empty payload only clears it.
+        old = retained or not payload
+        if address is None and self.network.sources:
+            return self.intake.count("retained") if old else self.intake.foreign(topic, payload, now)
         if address is None or address.kind is Kind.SYNC:
             return self.intake.count("unknown")
         if address.kind in TELEMETRY:
-            # Retained telemetry is of any age, and an empty payload only clears it.
-            old = retained or not payload
             return self.intake.count("retained") if old else self.intake.telemetry(address, payload, now)
         if address.kind is not Kind.AGENT_STATUS:
             return self.intake.control(address, payload, watching=self.watching)

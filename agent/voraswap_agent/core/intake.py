@@ -17,6 +17,7 @@ from voraswap_protocol.messages import (
     NodeTelemetry,
     Plan,
 )
+from voraswap_protocol.source_translator import Translator
 from voraswap_protocol.topics import Address, Kind
 
 _STRANGERS = 20
@@ -27,7 +28,7 @@ class Intake:
 
     def __init__(self, estimates: Estimates, chains: Mapping[str, Steering], emit: Emit) -> None:
         self.outcomes: Counter[str] = Counter()
-        """Messages by what became of them: accepted, duplicate, retained, unknown or bad."""
+        """Messages by what became of them: accepted, duplicate, retained, unknown, unmatched or bad."""
         self._estimates = estimates
         self._chains = chains
         self._emit = emit
@@ -37,6 +38,7 @@ class Intake:
                 self._users.setdefault(estimates.links[link], []).append(chain)
             for node in chain.route.nodes:
                 self._users.setdefault(estimates.nodes[node], []).append(chain)
+        self._translator = Translator(estimates.network)
         self._strangers: set[Address] = set()
         self._complaints = Complaints(lambda event, **fields: emit(Note("warning", event, **fields)))
 
@@ -60,6 +62,19 @@ class Intake:
                 chain.delivery.add(pairs, chain.rollout.active, chain.forecast, now)
             return self.count("accepted" if new else "duplicate")
         return self._stranger(address)
+
+    def foreign(self, topic: str, payload: bytes, now: float) -> Sequence[Steering]:
+        """A lab's own message. Each source that it matches makes telemetry of it."""
+        results = list(self._translator.translate(topic, payload, now))
+        if not results:
+            return self.count("unmatched")
+        chains: list[Steering] = []
+        for result in results:
+            if isinstance(result, InputError):
+                self.complain(topic, result, now)
+            else:
+                chains += self.telemetry(result.address, result.payload, now)
+        return chains
 
     def _stranger(self, address: Address) -> Sequence[Steering]:
         """A wrong name is a newcomer's likeliest slip, but agents with other files may share the broker."""

@@ -39,9 +39,8 @@ def replay(network: Network, records: Iterable[Record]) -> Iterator[Plan | Note]
     if driver is not None:
         yield from driver.run_to(driver.now + _AFTERMATH_S)
         if not driver.controller.intake.outcomes["accepted"]:
-            problem = (
-                f"none is under {network.agent.prefix} and for this network. Check the file and --prefix."
-            )
+            under = f"under {network.agent.prefix}{' or from a source,' * bool(network.sources)}"
+            problem = f"none is {under} and for this network. Check the file and --prefix."
             yield Note("warning", "The recording holds no telemetry to use", problem=problem)
 
 

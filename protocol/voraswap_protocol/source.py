@@ -1,0 +1,198 @@
+"""A [[sources]] table, which maps a lab's own messages onto telemetry, and the checks on it."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pydantic import Field
+
+from voraswap_protocol import units
+from voraswap_protocol.errors import InputError, nearest, place, quoted
+from voraswap_protocol.files import Table
+from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, NodeTelemetry, Telemetry
+from voraswap_protocol.source_filters import check_filter, disjoint, overlap
+from voraswap_protocol.source_query import Query
+from voraswap_protocol.topics import Kind, Topics
+from voraswap_protocol.values import Listed, Name, normal_name
+
+MAX_SOURCES = 1000
+
+
+class SourceTable(Table):
+    """Queries are JMESPath, and start at `payload` or at `topic`, the list of the topic's levels."""
+
+    topic: str
+    """The lab's MQTT topic, which may hold the wildcards + and #."""
+    where: str | None = None
+    """A query that is true of the messages to use. Without it, all are used."""
+    link: str | None = None
+    """A query for the id of the link that a message is about. Give one of link, node and chain."""
+    node: str | None = None
+    """A query for the id of the node that a message is about."""
+    chain: str | None = None
+    """A query for the id of the chain that a message is about."""
+    ids: dict[Name, Name] = Field(default_factory=dict)
+    """From the lab's ids to this file's names. An id that is not listed stands for itself."""
+    fields: dict[str, str]
+    """A query for each field of telemetry that the messages hold, or for success or swap_success."""
+    up_words: Listed[Name] = Field(default_factory=list)
+    """The values of the field up that mean true, in any case."""
+    down_words: Listed[Name] = Field(default_factory=list)
+    """Those that mean false."""
+    counters: bool = False
+    """Whether the counts are running totals, and not those of one window."""
+
+
+class Chance(NamedTuple):
+    """The field for a probability, and the two counts that it can stand for."""
+
+    name: str
+    hits: str
+    trials: str
+
+
+class Subject(NamedTuple):
+    """What a source can report on."""
+
+    key: str
+    kind: Kind
+    model: type[Telemetry]
+    chance: Chance | None
+
+
+_SUBJECTS = (
+    Subject("link", Kind.LINK_TELEMETRY, LinkTelemetry, Chance("success", "successes", "attempts")),
+    Subject("node", Kind.NODE_TELEMETRY, NodeTelemetry, Chance("swap_success", "swap_successes", "swaps")),
+    Subject("chain", Kind.CHAIN_TELEMETRY, ChainTelemetry, None),
+)
+COUNTS = frozenset({"attempts", "successes", "memory_seconds", "swaps", "swap_successes", "delivered"})
+"""The fields that add up over time."""
+
+
+def units_of(field: str) -> units.Units:
+    if field == "time" or field.endswith(("_s", "_seconds")):
+        return units.TIME
+    return units.PROBABILITY if field.endswith("success") else units.COUNT
+
+
+def word(value: object) -> str:
+    """The form in which words for up and down are compared."""
+    return normal_name(str(value)).strip().casefold()
+
+
+@dataclass(frozen=True)
+class Source:
+    place: str
+    """How errors call it, such as sources[2]."""
+    topic: str
+    where: Query | None
+    subject: Subject
+    id: Query
+    ids: Mapping[str, str]
+    fields: Mapping[str, Query]
+    words: Mapping[str, bool]
+    counters: bool
+
+
+@contextmanager
+def at(*location: str) -> Iterator[None]:
+    """Put a place before the errors of a block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place(location)}: {error}") from None
+
+
+def checked_sources(
+    tables: Sequence[SourceTable], names: Mapping[str, Collection[str]]
+) -> tuple[Source, ...]:
+    """`names` holds those of the file under link, node and chain."""
+    if len(tables) > MAX_SOURCES:
+        raise InputError(f"sources: {len(tables):,} are over the limit of {MAX_SOURCES:,}. Use wildcards.")
+    return tuple(_source(table, f"sources[{index}]", names) for index, table in enumerate(tables))
+
+
+def check_apart(sources: Sequence[Source], topics: Topics) -> None:
+    """Refuse a source that would hear our own messages a second time, or let its login write them."""
+    own = [topics.of(kind) for kind in Kind]
+    for wanted in disjoint(source.topic for source in sources):
+        if met := next((topic for topic in own if overlap(wanted, topic)), None):
+            merged = [source for source in sources if overlap(wanted, source.topic)]
+            source = next((source for source in merged if overlap(source.topic, met)), merged[-1])
+            joined = "" if overlap(source.topic, met) else ", joined with the topics that it overlaps,"
+            raise InputError(
+                f"{source.place}.topic: {quoted(source.topic)}{joined} also matches voraswap's own {met}. "
+                "Narrow it, or choose another prefix."
+            )
+
+
+def _source(table: SourceTable, here: str, names: Mapping[str, Collection[str]]) -> Source:
+    topic = table.topic.strip()
+    with at(here, "topic"):
+        check_filter(topic)
+    with at(here, "where"):
+        where = None if table.where is None else Query(table.where)
+    subjects = [subject for subject in _SUBJECTS if getattr(table, subject.key) is not None]
+    if len(subjects) != 1:
+        raise InputError(f'{here}: give exactly one of link, node and chain, such as link = "payload.id".')
+    subject = subjects[0]
+    with at(here, subject.key):
+        sender = Query(getattr(table, subject.key))
+        if (fixed := sender.constant()) is not None and normal_name(str(fixed)) not in table.ids:
+            _check_name(normal_name(str(fixed)), subject, names)
+    for theirs, ours in table.ids.items():
+        with at(here, "ids", theirs):
+            _check_name(ours, subject, names)
+    fields = _fields(table, subject, here)
+    with at(here, "fields"):
+        _check_together(fields, subject)
+    if table.counters and not COUNTS & fields.keys():
+        raise InputError(f"{here}.counters: none of the fields is a count. Add one, or remove this key.")
+    return Source(
+        here, topic, where, subject, sender, table.ids, fields, _words(table, fields, here), table.counters
+    )
+
+
+def _check_name(name: str, subject: Subject, names: Mapping[str, Collection[str]]) -> None:
+    if name not in names[subject.key]:
+        raise InputError(f"the file has no {subject.key} {quoted(name)}. {nearest(name, names[subject.key])}")
+
+
+def _fields(table: SourceTable, subject: Subject, here: str) -> dict[str, Query]:
+    known = [*subject.model.model_fields, *([subject.chance.name] if subject.chance else [])]
+    fields: dict[str, Query] = {}
+    for written, text in table.fields.items():
+        field = written.strip().lower()
+        with at(here, "fields", written):
+            if field not in known:
+                raise InputError(f"a {subject.key} has no such field. {nearest(field, known)}")
+            if field in fields:
+                raise InputError(f"{field} is given twice. Remove one.")
+            fields[field] = Query(text)
+            if (unit := fields[field].constant("unit")) is not None:
+                units.size_of(unit, units_of(field))
+    return fields
+
+
+def _check_together(fields: Mapping[str, Query], subject: Subject) -> None:
+    """Refuse fields that the agent could make nothing of."""
+    if not fields.keys() - {"time", "window_s"}:
+        raise InputError("names nothing that is measured. Add a query for a count, or for up.")
+    if subject.chance is None:
+        return
+    name, hits, trials = subject.chance
+    if name in fields and hits in fields:
+        raise InputError(f"{name} stands in for {hits}. Keep one of them.")
+    for field in (hits, "memory_seconds"):
+        if field in fields and trials not in fields:
+            raise InputError(f"{field} says nothing without {trials} from the same message. Add it.")
+
+
+def _words(table: SourceTable, fields: Mapping[str, Query], here: str) -> dict[str, bool]:
+    up, down = [word(text) for text in table.up_words], [word(text) for text in table.down_words]
+    if (up or down) and "up" not in fields:
+        raise InputError(f"{here}.fields.up: is missing, so the words for up and down have no use. Add it.")
+    if both := set(up) & set(down):
+        raise InputError(f"{here}.down_words: {quoted(min(both))} is in up_words too. Remove one.")
+    return dict.fromkeys(up, True) | dict.fromkeys(down, False)

@@ -1,0 +1,161 @@
+"""A lab's own messages, turned into our telemetry. No I/O, and no clock."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import from_json
+
+from voraswap_protocol.errors import InputError, complaint, quoted
+from voraswap_protocol.messages import MAX_MESSAGE_BYTES, bare
+from voraswap_protocol.network import Network
+from voraswap_protocol.source import COUNTS, Source, at, units_of, word
+from voraswap_protocol.source_counts import Tally, stand_in
+from voraswap_protocol.source_filters import overlap
+from voraswap_protocol.topics import Address, Kind
+from voraswap_protocol.units import plain
+from voraswap_protocol.values import (
+    MAX_NAME_CHARACTERS,
+    Amount,
+    Count,
+    Duration,
+    Memories,
+    Probability,
+    Seconds,
+    Time,
+    normal_name,
+)
+
+# Each value is checked before sums are done with it. The message as a whole is checked like any other.
+_VALUES: Mapping[str, TypeAdapter[Any]] = {
+    **dict.fromkeys(COUNTS, TypeAdapter(Count)),
+    **dict.fromkeys(("success", "swap_success"), TypeAdapter(Probability)),
+    "time": TypeAdapter(Time),
+    "window_s": TypeAdapter(Seconds),
+    "memory_seconds": TypeAdapter(Amount),
+    "memories": TypeAdapter(Memories),
+    "coherence_s": TypeAdapter(Duration),
+    "up": TypeAdapter(bool),
+}
+_TIMES = frozenset({"time", "window_s"})
+
+
+class Translation(NamedTuple):
+    """The message that the sender would have published, had it spoken our protocol."""
+
+    address: Address
+    payload: bytes
+
+
+class Translator:
+    """It remembers only senders that the network file names, so no traffic can make it grow."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._tallies: defaultdict[tuple[str, str], Tally] = defaultdict(Tally)
+
+    def translate(self, topic: str, payload: bytes, now: float) -> Iterator[Translation | InputError]:
+        """One result for each source that the message matches, so that one's fault costs no other."""
+        sources = [source for source in self._network.sources if overlap(source.topic, topic)]
+        if not sources:
+            return
+        if len(payload) > MAX_MESSAGE_BYTES:
+            yield InputError(f"the payload is over the limit of {MAX_MESSAGE_BYTES:,} bytes. Send less.")
+            return
+        message = {"topic": topic.split("/"), "payload": _parsed(payload)}
+        given: defaultdict[Address, set[str]] = defaultdict(set)
+        for source in sources:
+            if source.where is None or source.where.holds(message):
+                try:
+                    yield self._through(source, message, now, given)
+                except InputError as error:
+                    yield error
+
+    def _through(
+        self, source: Source, message: Mapping[str, object], now: float, given: Mapping[Address, set[str]]
+    ) -> Translation:
+        """`given` holds the fields that earlier sources took from this message, which count only once."""
+        theirs = _id(source, message)
+        name = source.ids.get(theirs, theirs)
+        if source.subject.kind is Kind.LINK_TELEMETRY:
+            name = self._network.link_names.get(name, name)
+        address = Address(source.subject.kind, name, "")
+        if name not in getattr(self._network, f"{source.subject.key}s"):
+            return Translation(address, b"{}")
+        values = _values(source, message)
+        self._count(source, name, self._tallies[source.place, theirs], values, now)
+        taken = given[address]
+        values = {field: value for field, value in values.items() if field not in taken}
+        # Counts belong together: one source's successes are not among another's attempts.
+        taken |= (values.keys() - _TIMES) | (COUNTS if COUNTS & values.keys() else set())
+        try:
+            # With nothing to count yet, a message still shows that its sender is alive.
+            telemetry = source.subject.model.model_validate(values or {"window_s": 0})
+        except ValidationError as failure:
+            raise InputError(f"{source.place}.fields: {complaint(failure.errors()[0])}") from None
+        return Translation(address, telemetry.encode())
+
+    def _count(self, source: Source, name: str, tally: Tally, values: dict[str, Any], now: float) -> None:
+        """Replace totals and probabilities with one window's counts."""
+        if source.counters and (totals := {field: values.pop(field) for field in COUNTS & values.keys()}):
+            values.pop("window_s", None)
+            values |= tally.growth(totals, values.get("time"), now)
+        chance = source.subject.chance
+        if chance is None or (reported := values.pop(chance.name, None)) is None:
+            return
+        if chance.trials in values:
+            values[chance.hits] = tally.hits(reported, values[chance.trials])
+            return
+        configured = getattr(getattr(self._network, f"{source.subject.key}s")[name], chance.name)
+        values[chance.hits], values[chance.trials] = stand_in(reported, configured)
+        # Attempts that nobody counted give no attempt rate.
+        values.pop("memory_seconds", None)
+
+
+def _parsed(payload: bytes) -> object:
+    """JSON where it is JSON, and else text, such as a bare ONLINE."""
+    try:
+        return from_json(bare(payload))
+    except ValueError:
+        return bare(payload).decode(errors="replace")
+
+
+def _id(source: Source, message: Mapping[str, object]) -> str:
+    with at(source.place, source.subject.key):
+        found = source.id.find(message)
+        if isinstance(found, bool) or not isinstance(found, str | int) or found == "":
+            raise InputError(
+                f"found {'nothing' if found is None else quoted(found)} in {quoted(message['payload'])}, "
+                "but an id is text or a whole number. Mend the query, or leave such messages out with where."
+            )
+    # One character too many keeps it from being any name.
+    return normal_name(str(found))[: MAX_NAME_CHARACTERS + 1]
+
+
+def _values(source: Source, message: Mapping[str, object]) -> dict[str, Any]:
+    values = {}
+    for field, query in source.fields.items():
+        try:
+            found = query.find(message)
+            found = _up(source, found) if field == "up" else plain(found, units_of(field))
+            if found is not None:
+                values[field] = _VALUES[field].validate_python(found)
+        except (InputError, ValidationError) as error:
+            problem = complaint(error.errors()[0]) if isinstance(error, ValidationError) else error
+            raise InputError(f"{source.place}.fields.{field}: {problem}") from None
+    if not values.keys() - _TIMES:
+        raise InputError(
+            f"{source.place}.fields: found none in {quoted(message['payload'])}. "
+            "Mend the queries, or leave such messages out with where."
+        )
+    return values
+
+
+def _up(source: Source, found: object) -> object:
+    if found is None or not source.words:
+        return found
+    meaning = source.words.get(word(found), found)
+    if not isinstance(meaning, bool):
+        raise InputError(f"{quoted(found)} is in neither up_words nor down_words. Add it to one.")
+    return meaning
