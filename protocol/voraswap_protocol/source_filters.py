@@ -43,7 +43,7 @@ def disjoint(filters: Iterable[str]) -> list[str]:
 
 def _widened(first: str, second: str) -> str:
     """The narrowest filter that holds two which overlap."""
-    levels = []
+    levels: list[str] = []
     for one, other in zip_longest(first.split("/"), second.split("/")):
         if "#" in (one, other):
             return "/".join([*levels, "#"])

@@ -1,5 +1,6 @@
 """JMESPath queries over a message, checked as far as they can be before one arrives."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,6 +12,8 @@ from voraswap_protocol.errors import InputError, nearest, printable, quoted
 
 _MOST_CHARACTERS = 1000
 _MOST_DEPTH = 50
+# A query that is copied from a web page comes with spaces that JMESPath does not know.
+_QUOTED_OR_SPACE = re.compile(r"""(?P<quoted>(['"`])(?:\\.|(?!\2)[^\\])*+\2)|\s""")
 _ROOTS = ("payload", "topic")
 # In these, only the first child sees what the node sees. The others see what the first one found.
 _CHAINED = {
@@ -34,7 +37,9 @@ class Query:
                 f"should be a query of 1 to {_MOST_CHARACTERS:,} characters, such as payload.id."
             )
         try:
-            self._compiled = jmespath.compile(text)
+            self._compiled = jmespath.compile(
+                _QUOTED_OR_SPACE.sub(lambda found: found["quoted"] or " ", text)
+            )
         except ParseError as error:
             raise InputError(
                 f"{quoted(text)} is not JMESPath: it goes wrong at character {error.lex_position + 1}. "

@@ -52,6 +52,8 @@ class Translator:
     """It remembers only senders that the network file names, so no traffic can make it grow."""
 
     def __init__(self, network: Network) -> None:
+        self.unused = {source.place: source for source in network.sources}
+        """The sources that no message has matched yet."""
         self._network = network
         self._tallies: defaultdict[tuple[str, str], Tally] = defaultdict(Tally)
 
@@ -67,6 +69,7 @@ class Translator:
         given: defaultdict[Address, set[str]] = defaultdict(set)
         for source in sources:
             if source.where is None or source.where.holds(message):
+                self.unused.pop(source.place, None)
                 try:
                     yield self._through(source, message, now, given)
                 except InputError as error:

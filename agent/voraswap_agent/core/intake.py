@@ -38,7 +38,7 @@ class Intake:
                 self._users.setdefault(estimates.links[link], []).append(chain)
             for node in chain.route.nodes:
                 self._users.setdefault(estimates.nodes[node], []).append(chain)
-        self._translator = Translator(estimates.network)
+        self.translator = Translator(estimates.network)
         self._strangers: set[Address] = set()
         self._complaints = Complaints(lambda event, **fields: emit(Note("warning", event, **fields)))
 
@@ -65,7 +65,7 @@ class Intake:
 
     def foreign(self, topic: str, payload: bytes, now: float) -> Sequence[Steering]:
         """A lab's own message. Each source that it matches makes telemetry of it."""
-        results = list(self._translator.translate(topic, payload, now))
+        results = list(self.translator.translate(topic, payload, now))
         if not results:
             return self.count("unmatched")
         chains: list[Steering] = []

@@ -42,6 +42,9 @@ def replay(network: Network, records: Iterable[Record]) -> Iterator[Plan | Note]
             under = f"under {network.agent.prefix}{' or from a source,' * bool(network.sources)}"
             problem = f"none is {under} and for this network. Check the file and --prefix."
             yield Note("warning", "The recording holds no telemetry to use", problem=problem)
+        for source in driver.controller.intake.translator.unused.values():
+            cure = "If one should have, check its topic and where: both keep their case."
+            yield Note("warning", "No message matched a source", source=source.place, cure=cure)
 
 
 class _Driver:
