@@ -1,13 +1,18 @@
 """The paper's six-node cases on SeQUeNCe, beside the emulator. Run it with `make reproduce-sequence`."""
 
 import argparse
+import asyncio
+import tempfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from scipy.special import stdtrit
 
 from benchmarks.report import print_table
-from tests.rigs.networks import chain_network
+from tests.rigs.brokers import embedded
+from tests.rigs.networks import chain_network, chain_text
+from tests.rigs.steered import LOSS_DB, fade
 from voraswap_agent.core.parts import parts
 from voraswap_agent.core.plan import plan_from_file
 from voraswap_testbed import Bench, Emulator
@@ -65,6 +70,23 @@ def rows(coherence_s, headline_s, seconds, seed):
         yield name, ",".join(map(str, plan.memories)), f"{length_s:g}", theirs[0], ours[0], theirs[1], ours[1]
 
 
+def closed_loop(seconds):
+    with tempfile.TemporaryDirectory() as folder, embedded() as url:
+        file = Path(folder, "six-node.toml")
+        file.write_text(chain_text(coherence_s=0.02))
+        outcome = asyncio.run(fade(file, url, "r4-bob", seconds, timeout_s=300 * (1 + seconds)))
+    plans = ("old", outcome.old, outcome.unsteered), ("new", outcome.new, outcome.steered)
+    print_table(
+        f"Closed loop at 20 ms: r4-bob loses {LOSS_DB} dB",
+        ["plan", "order", "memories", f"pairs in {outcome.seconds:.1f} s"],
+        [
+            (name, ",".join(plan.order), ",".join(map(str, plan.memories)), pairs)
+            for name, plan, pairs in plans
+        ],
+    )
+    print(f"\nSwitched after {outcome.reaction_s:.2f} simulated seconds. Stuck memories: {outcome.stuck}.")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=1, help="simulated seconds of a case on SeQUeNCe")
@@ -77,6 +99,7 @@ def main():
     for coherence_s, headline_s in ((0.01, flags.headline_seconds), (0.02, flags.seconds)):
         title = f"Coherence {coherence_s * 1000:g} ms"
         print_table(title, headings, rows(coherence_s, headline_s, flags.seconds, flags.seed))
+    closed_loop(2 * flags.seconds)
 
 
 if __name__ == "__main__":
