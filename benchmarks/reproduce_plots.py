@@ -101,7 +101,7 @@ def long_chains(figure, results):
                 axes.bar(places, mean, width, yerr=errors, **style)
             axes.grid(axis="y")
         column[0].set_title(f"{repeaters} repeaters")
-        column[1].set_xticks(range(len(SHAPES)), SHAPES, fontsize=9)
+        column[1].set_xticks(range(len(SHAPES)), [shape.replace("-", "-\n") for shape in SHAPES])
         logarithmic(column[1])
     for axes, label in zip(grid[:, 0], FIGURES.values(), strict=True):
         axes.set_ylabel(label)
