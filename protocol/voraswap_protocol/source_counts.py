@@ -27,15 +27,16 @@ class Tally:
         """
         before = self._totals
         window_s = now - self._heard_at if time is None or self._time is None else time - self._time
-        comparable = totals.keys() == before.keys()
-        went_back = comparable and any(totals[key] < before[key] for key in totals)
+        shared = totals.keys() & before.keys()
+        comparable = totals.keys() ^ before.keys() <= {"memory_seconds"}
+        went_back = comparable and any(totals[key] < before[key] for key in shared)
         repeated = time is not None and time == self._time and totals == before
         if repeated or (went_back and -_LATE_S < window_s < 0):
             return {}
         self._totals, self._time, self._heard_at = totals, time, now
         if went_back or not comparable:
             return {}
-        gained = {key: totals[key] - before[key] for key in totals}
+        gained = {key: totals[key] - before[key] for key in shared}
         return gained | {"window_s": window_s} if window_s > 0 else gained
 
     def hits(self, chance: float, trials: int) -> int:

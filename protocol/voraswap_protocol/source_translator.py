@@ -54,6 +54,9 @@ class Translator:
     def __init__(self, network: Network) -> None:
         self.unused = {source.place: source for source in network.sources}
         """The sources that no message has matched yet."""
+        self.unfound = {(source.place, field) for source in network.sources for field in source.fields}
+        """The fields for which no message has had a value yet."""
+        self._down: set[Address] = set()
         self._network = network
         self._tallies: defaultdict[tuple[str, str], Tally] = defaultdict(Tally)
 
@@ -71,13 +74,13 @@ class Translator:
             if source.where is None or source.where.holds(message):
                 self.unused.pop(source.place, None)
                 try:
-                    yield self._through(source, message, now, given)
+                    yield from self._through(source, message, now, given)
                 except InputError as error:
                     yield error
 
     def _through(
         self, source: Source, message: Mapping[str, object], now: float, given: Mapping[Address, set[str]]
-    ) -> Translation:
+    ) -> Iterator[Translation]:
         """`given` holds the fields that earlier sources took from this message, which count only once."""
         theirs = _id(source, message)
         name = source.ids.get(theirs, theirs)
@@ -85,13 +88,30 @@ class Translator:
             name = self._network.link_names.get(name, name)
         address = Address(source.subject.kind, name, "")
         if name not in getattr(self._network, f"{source.subject.key}s"):
-            return Translation(address, b"{}")
-        values = _values(source, message)
-        self._count(source, name, self._tallies[source.place, theirs], values, now)
-        taken = given[address]
-        values = {field: value for field, value in values.items() if field not in taken}
-        # Counts belong together: one source's successes are not among another's attempts.
-        taken |= (values.keys() - _TIMES) | (COUNTS if COUNTS & values.keys() else set())
+            yield Translation(address, b"{}")
+            return
+        try:
+            values = _values(source, message)
+            self.unfound -= {(source.place, field) for field in values}
+            self._count(source, name, self._tallies[source.place, theirs], values, now)
+            taken = given[address]
+            values = {field: value for field, value in values.items() if field not in taken}
+            # Counts belong together: one source's successes are not among another's attempts.
+            taken |= (values.keys() - _TIMES) | (COUNTS if COUNTS & values.keys() else set())
+            yield self._translation(source, address, values)
+        except InputError:
+            # An instrument that has failed may well send nonsense beside the word that says so.
+            if _says_down(source, message):
+                yield self._translation(source, address, {"up": False})
+            raise
+
+    def _translation(self, source: Source, address: Address, values: dict[str, Any]) -> Translation:
+        # A lab may send a state only when it changes, so here a success does not end a halt.
+        if values.get("up") is True:
+            self._down.discard(address)
+        elif "up" in values or address in self._down:
+            self._down.add(address)
+            values["up"] = False
         try:
             # With nothing to count yet, a message still shows that its sender is alive.
             telemetry = source.subject.model.model_validate(values or {"window_s": 0})
@@ -162,3 +182,12 @@ def _up(source: Source, found: object) -> object:
     if not isinstance(meaning, bool):
         raise InputError(f"{quoted(found)} is in neither up_words nor down_words. Add it to one.")
     return meaning
+
+
+def _says_down(source: Source, message: Mapping[str, object]) -> bool:
+    try:
+        return "up" in source.fields and not _VALUES["up"].validate_python(
+            _up(source, source.fields["up"].find(message))
+        )
+    except (InputError, ValidationError):
+        return False

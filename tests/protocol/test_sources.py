@@ -225,3 +225,21 @@ def test_every_wanted_topic_is_subscribed_to_exactly_once(filters):
     for topic in TOPICS:
         if any(overlap(wanted, topic) for wanted in filters):
             assert sum(overlap(one, topic) for one in subscribed) == 1
+
+
+def test_counters_keep_counting_when_memory_seconds_comes_and_goes():
+    send = lab(table(fields=COUNTS | {"memory_seconds": "payload.s"}, counters=True))
+    send({"t": 1, "n": 100, "k": 10, "s": 1})
+    assert send({"t": 2, "n": 300, "k": 15}) == [
+        ("r1-r2", {"time": 2, "window_s": 1, "attempts": 200, "successes": 5})
+    ]
+
+
+def test_down_counts_beside_a_bad_count_and_holds_until_a_source_says_up():
+    send = lab(table(fields=COUNTS | {"up": "payload.u"}, up_words=["ok"], down_words=["fault"]))
+    down, error = send({"n": -1, "k": -1, "u": "fault"})
+    assert down == ("r1-r2", {"up": False})
+    assert "fields.attempts" in error
+    assert send({"n": 9, "k": 3})[0][1]["up"] is False
+    assert send({"u": "ok"})[0][1]["up"] is True
+    assert "up" not in send({"n": 9, "k": 3})[0][1]

@@ -22,6 +22,7 @@ class Delivery(Sender):
         """The time that those reports covered."""
         self._share = Ratio(1.0, probability=False)
         self._window_end: float | None = None
+        self._window_s = 0.0
         self._apart_since = inf
 
     def add(self, message: ChainTelemetry, plan: Plan | None, forecast: float, now: float) -> None:
@@ -31,6 +32,7 @@ class Delivery(Sender):
         window_s = message.window_s or (0 if last is None else now - last)
         if window_s < 1e-9:
             return
+        self._window_s = window_s
         self.pairs += message.delivered
         self.seconds += window_s
         if plan is None or plan.state == "halted" or forecast * window_s < 1e-12:
@@ -46,7 +48,7 @@ class Delivery(Sender):
 
     def complaint(self, now: float) -> str | None:
         """A sentence for a person, once deliveries and forecast have stayed apart."""
-        if self._window_end is None or now - self._window_end > _FORGET_S:
+        if self._window_end is None or now - self._window_end > max(_FORGET_S, 3 * self._window_s):
             return None
         if self._window_end - self._apart_since < _APART_S:
             return None

@@ -38,13 +38,19 @@ def replay(network: Network, records: Iterable[Record]) -> Iterator[Plan | Note]
         yield from driver.receive(record)
     if driver is not None:
         yield from driver.run_to(driver.now + _AFTERMATH_S)
-        if not driver.controller.intake.outcomes["accepted"]:
+        outcomes, translator = driver.controller.intake.outcomes, driver.controller.intake.translator
+        if not outcomes["accepted"] and not outcomes["bad"]:
             under = f"under {network.agent.prefix}{' or from a source,' * bool(network.sources)}"
             problem = f"none is {under} and for this network. Check the file and --prefix."
             yield Note("warning", "The recording holds no telemetry to use", problem=problem)
-        for source in driver.controller.intake.translator.unused.values():
+        for source in translator.unused.values():
             cure = "If one should have, check its topic and where: both keep their case."
             yield Note("warning", "No message matched a source", source=source.place, cure=cure)
+        for place, field in sorted(translator.unfound):
+            if place not in translator.unused:
+                yield Note(
+                    "warning", "A field never found a value: check its query", field=f"{place}.fields.{field}"
+                )
 
 
 class _Driver:
