@@ -211,7 +211,8 @@ def test_any_payload_gives_telemetry_or_an_error_with_its_place(payloads):
     send = lab(table(counters=True), table(link="'r2-r3'", fields=chance | {"up": "payload.u"}))
     for payload in payloads:
         results = send(payload)
-        assert len(results) == 2
+        # A word for down gets through beside its message's error.
+        assert len(results) == 2 or (len(results) == 3 and results[1] == ("r2-r3", {"up": False}))
         assert all(result.startswith("sources[") for result in results if isinstance(result, str))
 
 
