@@ -1,4 +1,4 @@
-"""The commands that start the agent, and that check what it would be started with."""
+"""The command that starts the agent."""
 
 from typing import Annotated
 
@@ -67,26 +67,3 @@ def run(
             await Service(loaded, address, chains=chains, dry_run=dry_run, on_plan=show).run()
 
     run_until_stopped(serve())
-
-
-def check(network: NetworkArgument) -> None:
-    """Read a network file exactly as `run` does.
-
-    Example: voraswap check examples/six-node.toml
-    """
-    from voraswap_agent.cli.settings import broker_of, load_network
-    from voraswap_protocol.errors import printable
-
-    loaded = load_network(network)
-    broker_of(loaded.agent)
-    print(printable(f"{network} is fine."))
-    for route in loaded.chains.values():
-        links = f"{len(route.links)} link{'s' * (len(route.links) != 1)}"
-        ends = f"{route.nodes[0]} to {route.nodes[-1]}"
-        print(printable(f"  chain {route.name}: {ends}, {links}, {loaded.length_km(route):g} km"))
-    for link in loaded.links:
-        if link not in loaded.chains_on:
-            print(printable(f"  link {link} is on no chain"))
-    for source in loaded.sources:
-        fields = ", ".join(source.fields)
-        print(printable(f"  {source.place}: {source.topic} gives a {source.subject.key}'s {fields}"))

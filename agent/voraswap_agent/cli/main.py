@@ -10,6 +10,7 @@ import typer
 from voraswap_agent.cli import (
     acl,
     agent,
+    check,
     compare,
     conform,
     demo,
@@ -32,7 +33,7 @@ app = typer.Typer(
 for command in (
     demo.demo,
     agent.run,
-    agent.check,
+    check.check,
     acl.acl,
     planning.plan,
     watch.status,
