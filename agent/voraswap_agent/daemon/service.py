@@ -1,6 +1,7 @@
 """The asyncio shell: it feeds the core messages and ticks, and carries out what the core asks."""
 
 import asyncio
+import contextlib
 import secrets
 import time
 from collections.abc import Callable, Iterable
@@ -12,10 +13,12 @@ from voraswap_agent.core.controller import TICK_S, Controller
 from voraswap_agent.core.effects import Activated, Effect, Note
 from voraswap_agent.core.job import PlanJob
 from voraswap_agent.daemon.backlog import Backlog
+from voraswap_agent.daemon.metrics import Metrics
 from voraswap_agent.daemon.notes import write_note
 from voraswap_agent.daemon.readback import Readback
 from voraswap_protocol.broker import Broker
 from voraswap_protocol.connection import Connection
+from voraswap_protocol.errors import BrokerError
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network
 from voraswap_protocol.topics import Kind, Publish
@@ -46,16 +49,14 @@ class Service:
         self._clock_offset = time.time() - time.monotonic()
         self._on_plan = on_plan
         self.backlog = Backlog()
+        self.metrics = Metrics(self)
         self._arrived = asyncio.Event()
         self._jobs: asyncio.Queue[PlanJob] = asyncio.Queue()
         self._readback = Readback()
         self.connection = Connection(
             broker,
             self._receive,
-            subscriptions=[
-                *((topic, 0) for topic in controller.telemetry_filters()),
-                *((topic, 1) for topic in controller.control_filters()),
-            ],
+            subscriptions=self._subscriptions(),
             marker=controller.topics.of(Kind.SYNC, self.agent_id),
             will=controller.farewell(),
             on_ready=lambda: self._carry_out(controller.synced(self.now())),
@@ -94,6 +95,22 @@ class Service:
                 log.info(
                     "Stopped", agent=self.agent_id, **self.controller.intake.outcomes, shed=self.backlog.shed
                 )
+
+    async def reload(self, network: Network, chains: Iterable[str]) -> None:
+        """Serve these chains of a file that was read again, as soon as there is a connection."""
+        while not self.connection.ready.is_set():
+            await self.connection.ready.wait()
+        self._carry_out(self.controller.reload(network, chains, self.now()))
+        # If the connection breaks meanwhile, the next one makes the new subscriptions.
+        with contextlib.suppress(BrokerError):
+            await self.connection.resubscribe(self._subscriptions())
+            self._carry_out(self.controller.subscribed(self.now()))
+
+    def _subscriptions(self) -> list[tuple[str, int]]:
+        return [
+            *((topic, 0) for topic in self.controller.telemetry_filters()),
+            *((topic, 1) for topic in self.controller.control_filters()),
+        ]
 
     def _lost(self) -> None:
         self._readback.forget()
@@ -137,7 +154,8 @@ class Service:
     async def _plan(self, threads: ThreadPoolExecutor) -> None:
         while True:
             job = await self._jobs.get()
-            result = await asyncio.get_running_loop().run_in_executor(threads, job.outcome)
+            with self.metrics.planning.time():
+                result = await asyncio.get_running_loop().run_in_executor(threads, job.outcome)
             self._carry_out(self.controller.planned(job, result, self.now()))
 
     def _carry_out(self, effects: list[Effect]) -> None:
@@ -151,9 +169,13 @@ class Service:
                 case Note():
                     write_note(effect)
                 case Activated(plan):
+                    self.metrics.count(effect)
                     self._announce(plan)
 
     def _announce(self, plan: Plan) -> None:
+        if plan.chain not in self.controller.chains:
+            # The stop of a chain that has left the file is no longer listened for.
+            self._readback.forget()
         log.info(
             "Would activate a plan" if self.controller.watching else "Activated a plan",
             **plan.model_dump(include={"chain", "version", "state", "order", "memories", "reason"}),
