@@ -48,7 +48,7 @@ class Connection:
         self.problem: str | None = None
         """Why the last try failed, until one succeeds."""
         self._receive = receive
-        self._subscriptions = list(subscriptions)
+        self.subscriptions = list(subscriptions)
         self._marker = marker
         self._will = will
         self._on_ready = on_ready
@@ -126,14 +126,18 @@ class Connection:
             return False
         return True
 
-    async def subscribe(self, subscriptions: Sequence[tuple[str, int]]) -> None:
-        """Add subscriptions to a ready connection, and wait for their retained messages."""
-        self._subscriptions += subscriptions
-        if self._client is not None:
-            try:
-                await self._subscribe(self._client, subscriptions)
-            except (aiomqtt.MqttError, TimeoutError):
-                raise BrokerError(f"Lost the broker at {self.broker}. Try again.") from None
+    async def resubscribe(self, subscriptions: Sequence[tuple[str, int]]) -> None:
+        """Change a ready connection's subscriptions, and wait for the new ones' retained messages."""
+        before, self.subscriptions = set(self.subscriptions), list(subscriptions)
+        if (client := self._client) is None:
+            return
+        try:
+            if dropped := [topic for topic, _ in before - set(subscriptions)]:
+                async with asyncio.timeout(ANSWER_TIMEOUT_S):
+                    await client.unsubscribe(dropped)
+            await self._subscribe(client, [wanted for wanted in subscriptions if wanted not in before])
+        except (aiomqtt.MqttError, TimeoutError):
+            raise BrokerError(f"Lost the broker at {self.broker}. Try again.") from None
 
     async def _live(self) -> str:
         """One connection, from start to end. Returns why it ended."""
@@ -144,7 +148,7 @@ class Connection:
                 tasks.create_task(client.lost())
                 self._client = client
                 own = [(self._marker, 1)] if self._marker else []
-                await self._subscribe(client, [*own, *self._subscriptions])
+                await self._subscribe(client, [*own, *self.subscriptions])
                 if self.problem:
                     log.info("Connected", broker=str(self.broker))
                 self.problem = None

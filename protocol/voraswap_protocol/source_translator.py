@@ -60,6 +60,11 @@ class Translator:
         self._network = network
         self._tallies: defaultdict[tuple[str, str], Tally] = defaultdict(Tally)
 
+    def reload(self, network: Network) -> None:
+        """What was reported down stays so. Counters start again, as a source may now mean others."""
+        self._network = network
+        self._tallies.clear()
+
     def translate(self, topic: str, payload: bytes, now: float) -> Iterator[Translation | InputError]:
         """One result for each source that the message matches, so that one's fault costs no other."""
         sources = [source for source in self._network.sources if overlap(source.topic, topic)]

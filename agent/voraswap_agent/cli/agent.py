@@ -32,21 +32,30 @@ def run(
 ) -> None:
     """Run the agent until Ctrl-C or SIGTERM.
 
-    With no broker set, it starts the embedded one on 127.0.0.1:1883.
+    With no broker set, it starts the embedded one on 127.0.0.1:1883. SIGHUP reads the file again.
 
     Example: voraswap run examples/six-node.toml
     """
+    import asyncio
     import contextlib
+    import signal
+    from functools import partial
+
+    # Until the agent can reload, a SIGHUP must not end it.
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
     from voraswap_agent.cli.lifetime import run_until_stopped
     from voraswap_agent.cli.plan_view import plan_line
     from voraswap_agent.cli.settings import broker_of, load_network
     from voraswap_agent.daemon.broker import embedded_broker, listen_address
+    from voraswap_agent.daemon.reload import reload_on_hangup
     from voraswap_agent.daemon.service import Service
     from voraswap_protocol.errors import InputError
     from voraswap_protocol.messages import Plan
 
-    loaded = load_network(network, broker=broker, prefix=prefix, http=http)
+    read = partial(load_network, network, broker=broker, prefix=prefix, http=http)
+    loaded = read()
     chains = [loaded.chain(name).name for name in chains or ()]
     target = broker_of(loaded.agent)
     embedded = not (loaded.agent.broker or dry_run)
@@ -64,6 +73,9 @@ def run(
     async def serve() -> None:
         own = embedded_broker(port, host=host, username=target.username, password=target.password)
         async with own if embedded else contextlib.nullcontext(target) as address:
-            await Service(loaded, address, chains=chains, dry_run=dry_run, on_plan=show).run()
+            service = Service(loaded, address, chains=chains, dry_run=dry_run, on_plan=show)
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(reload_on_hangup(service, read, chains))
+                await service.run()
 
     run_until_stopped(serve())

@@ -8,7 +8,7 @@ from voraswap_agent.core.effects import Effect, Note
 from voraswap_agent.core.estimate import Estimates
 from voraswap_agent.core.intake import Intake
 from voraswap_agent.core.job import PlanJob, Proposal
-from voraswap_agent.core.leadership import BEAT_S, Leadership
+from voraswap_agent.core.leadership import BEAT_S, SILENT_S, Leadership
 from voraswap_agent.core.steering import Steering
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import MAX_MESSAGE_BYTES, AgentStatus, Trouble
@@ -48,6 +48,8 @@ class Controller:
         self._synced = False
         self._beat_at = -inf
         self._leading: frozenset[str] = frozenset()
+        self._leaving: dict[str, tuple[Steering, float]] = {}
+        """The chains that have left the file, and when."""
 
     def telemetry_filters(self) -> list[str]:
         foreign = disjoint(source.topic for source in self.network.sources)
@@ -77,6 +79,31 @@ class Controller:
             chain.roster.caught_up()
         self.leadership.stand_by(now)
         self._beat_at = -inf
+        return self.subscribed(now)
+
+    def reload(self, network: Network, chains: Iterable[str], now: float) -> list[Effect]:
+        """Serve these chains of a file that was read again. New ones wait for `subscribed`."""
+        self.network = network
+        self.estimates.reload(network)
+        routes = {name: network.chains[name] for name in chains}
+        for name in self.chains.keys() - routes.keys():
+            self._leaving[name] = (self.chains.pop(name), now)
+            self.troubles.pop(name, None)
+        for name, route in routes.items():
+            self._leaving.pop(name, None)
+            if name in self.chains:
+                self.chains[name].reload(route)
+            else:
+                self.chains[name] = Steering(route, self.estimates, self.topics, self._emit)
+        self.intake.wire()
+        self.leadership.chains = [name for name in self.leadership.chains if name in routes]
+        self._leading = self._leading.intersection(routes)
+        self._beat_at = -inf
+        return self.tick(now)
+
+    def subscribed(self, now: float) -> list[Effect]:
+        """The retained messages of the chains that a reload added have all arrived."""
+        self.leadership.chains = list(self.chains)
         return self.tick(now)
 
     def disconnected(self, now: float) -> list[Effect]:
@@ -99,14 +126,15 @@ class Controller:
     def planned(self, job: PlanJob, result: Proposal | Exception, now: float) -> list[Effect]:
         """A job has ended, with a proposal or with what it raised."""
         self._check_lapse(now)
-        chain = self.chains[job.chain]
-        chain.planned(job, result, now)
-        chain.advance(now)
+        if chain := self.chains.get(job.chain):
+            chain.planned(job, result, now)
+            chain.advance(now)
         return self._take()
 
     def tick(self, now: float) -> list[Effect]:
         self._check_lapse(now)
         self._elect(now)
+        self._retire(now)
         for chain in self.chains.values():
             chain.advance(now)
         if self._synced and now - self._beat_at >= BEAT_S:
@@ -137,6 +165,18 @@ class Controller:
         self.intake.count("accepted")
         return self._elect(now)
 
+    def _retire(self, now: float) -> None:
+        """Stop the chains that have left the file, unless another agent serves them.
+
+        Agents that are reloaded together each still see the other's last beat, so the answer is awaited.
+        """
+        for name, (chain, left_at) in list(self._leaving.items()) if self.ready(now) else ():
+            if not self.leadership.others_serve(name, now):
+                chain.retire(now)
+            elif now - left_at < SILENT_S:
+                continue
+            del self._leaving[name]
+
     def _check_lapse(self, now: float) -> None:
         if self.leadership.lapsed(now):
             self._emit(Note("warning", "Missed its own heartbeats, so standing by"))
@@ -151,7 +191,9 @@ class Controller:
             self.leadership.elect(now)
         if self.leadership.claims != claims:
             self._beat(now)
-        leading = frozenset(self.chains) if self.watching and self._synced else self.leadership.leading
+        leading = (
+            frozenset(self.leadership.chains) if self.watching and self._synced else self.leadership.leading
+        )
         changed = [self.chains[name] for name in sorted(leading ^ self._leading)]
         self._leading = leading
         for chain in changed:
@@ -184,7 +226,7 @@ class Controller:
             lagging=self.leadership.lagging(now),
             pairs_per_s={name: chain.forecast for name, chain in self.chains.items() if chain.leading},
             time=now,
-            chains=list(self.chains),
+            chains=self.leadership.chains,
             leading=[name for name in self.chains if name in claims],
             troubles={name: _abridged(found) for name, found in self.troubles.items() if name in claims},
         )

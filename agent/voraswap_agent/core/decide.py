@@ -16,7 +16,7 @@ class Decider:
     """Paces one chain's planning: one job at a time, always for the newest state."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self.settings = settings
         self._wanted = True
         self._busy = False
         self._doubtful = False
@@ -47,7 +47,7 @@ class Decider:
         self._busy = False
         self._skipped = self._wanted and not urgent and not self._skipped
         if not self._skipped:
-            self._rest(now + min(self._settings.min_interval_s, _JOB_SPACING_S))
+            self._rest(now + min(self.settings.min_interval_s, _JOB_SPACING_S))
         return not self._skipped
 
     def failed(self, now: float) -> None:
@@ -55,17 +55,17 @@ class Decider:
         self._retry_at = now + _RETRY_S
 
     def pays(self, gain: Gain) -> bool:
-        return gain.ratio > 1 + self._settings.min_gain
+        return gain.ratio > 1 + self.settings.min_gain
 
     def convinces(self, gain: Gain) -> bool:
         """Whether a gain is both worth a change and more than noise."""
         certain = self.pays(gain) and log(gain.ratio) > _GAIN_ERRORS * gain.noise
-        self._doubtful = not certain and gain.ratio > 1 + self._settings.min_gain / 2
+        self._doubtful = not certain and gain.ratio > 1 + self.settings.min_gain / 2
         return certain
 
     def changed(self, now: float) -> None:
         """A plan was offered or made active."""
-        self._rest(now + self._settings.min_interval_s)
+        self._rest(now + self.settings.min_interval_s)
 
     def took_over(self, now: float) -> None:
         """Give every link a moment to report: fresh figures beside restored ones can fake a gain."""

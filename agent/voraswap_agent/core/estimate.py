@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from typing import Self
 
 from voraswap_agent.core.figures import Figures, owners
 from voraswap_agent.core.ratio import News, Ratio
@@ -26,6 +27,12 @@ class Sender:
         self.heard_at: float | None = None
         self._down_at: float | None = None
         self._recent: dict[int, None] = {}
+
+    def after(self, earlier: "Sender | None") -> Self:
+        """New figures in the file do not bring up what has reported itself down."""
+        if earlier is not None:
+            self.up, self.heard_at = earlier.up, earlier.heard_at
+        return self
 
     def is_new(self, message: Telemetry, now: float) -> bool:
         """Note a message, and say whether it is new. An old time is no sign, as clocks jump."""
@@ -136,6 +143,23 @@ class Estimates:
         self.links = {name: LinkEstimate(link) for name, link in network.links.items()}
         self.nodes = {name: NodeEstimate(node) for name, node in network.nodes.items()}
         self._restored_at: dict[Sender, float] = {}
+
+    def reload(self, network: Network) -> None:
+        """Keep the estimate of every link and node whose own entry in the file is as it was."""
+        old, self.network = self.network, network
+        self.links = {
+            name: self.links[name]
+            if old.links.get(name) == link
+            else LinkEstimate(link).after(self.links.get(name))
+            for name, link in network.links.items()
+        }
+        self.nodes = {
+            name: self.nodes[name]
+            if old.nodes.get(name) == node
+            else NodeEstimate(node).after(self.nodes.get(name))
+            for name, node in network.nodes.items()
+        }
+        self._restored_at.clear()
 
     def figures(self, route: Route) -> Figures:
         values: dict[str, list[float]] = {figure: [] for figure in owners(route)}

@@ -32,15 +32,23 @@ class Intake:
         self._estimates = estimates
         self._chains = chains
         self._emit = emit
+        self.translator = Translator(estimates.network)
         self._users: dict[Sender, list[Steering]] = {}
-        for chain in chains.values():
+        self._strangers: set[Address] = set()
+        self._complaints = Complaints(lambda event, **fields: emit(Note("warning", event, **fields)))
+        self.wire()
+
+    def wire(self) -> None:
+        """Connect each link and node to the chains that use it. This is done again after a reload."""
+        estimates = self._estimates
+        self._users.clear()
+        self._strangers.clear()
+        for chain in self._chains.values():
             for link in chain.route.links:
                 self._users.setdefault(estimates.links[link], []).append(chain)
             for node in chain.route.nodes:
                 self._users.setdefault(estimates.nodes[node], []).append(chain)
-        self.translator = Translator(estimates.network)
-        self._strangers: set[Address] = set()
-        self._complaints = Complaints(lambda event, **fields: emit(Note("warning", event, **fields)))
+        self.translator.reload(estimates.network)
 
     def telemetry(self, address: Address, payload: bytes, now: float) -> Sequence[Steering]:
         estimates, name = self._estimates, address.name

@@ -88,6 +88,11 @@ class Leadership:
                 claims -= peer.chains - self.claims if lower else set()
         self.claims = frozenset(claims)
 
+    def others_serve(self, chain: str, now: float) -> bool:
+        return any(
+            chain in peer.chains and self._silence(peer, now) < SILENT_S for peer in self._peers.values()
+        )
+
     def bury(self, now: float) -> list[str]:
         """Forget the agents that are long dead. Returns their ids, so that their statuses can be cleared."""
         if not self.confirmed(now):

@@ -19,7 +19,7 @@ class Roster:
         self.statuses: dict[str, NodeStatus] = {}
         self.released: set[str] = set()
         """Nodes off the route whose instruction has been cleared: they need no further stop."""
-        self._nodes = frozenset(nodes)
+        self.nodes = frozenset(nodes)
         self._highest = 0
         self._highest_active = 0
         self._unchecked: set[str] = set()
@@ -51,7 +51,7 @@ class Roster:
 
     def hear_instruction(self, node: str, instruction: Instruction | None) -> None:
         if instruction is None:
-            if self.instructions.pop(node, None) and node in self.statuses and node not in self._nodes:
+            if self.instructions.pop(node, None) and node in self.statuses and node not in self.nodes:
                 self.released.add(node)
         elif self._has_room(node, self.instructions):
             versions = [part.version if part else 0 for part in (instruction.active, instruction.next)]
@@ -105,7 +105,7 @@ class Roster:
         self._highest = max(self._highest, active or 0, offered or 0)
 
     def _has_room(self, node: str, kept: Mapping[str, object]) -> bool:
-        return node in self._nodes or node in kept or len(kept) < len(self._nodes) + _MAX_STRANGERS
+        return node in self.nodes or node in kept or len(kept) < len(self.nodes) + _MAX_STRANGERS
 
     def _overtaken(self, node: str, status: NodeStatus) -> bool:
         """Whether a status was sent before the one that is held."""

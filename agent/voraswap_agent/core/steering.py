@@ -47,6 +47,19 @@ class Steering:
         self._decider.hear(news)
         self._unreviewed |= news == News.HEALTH
 
+    def reload(self, route: Route) -> None:
+        """The file has been read again. The next review finds whatever the plan no longer fits."""
+        self.route = route
+        self.roster.nodes = frozenset(route.nodes)
+        self._settings = self._decider.settings = self._estimates.network.agent
+        self.hear(News.HEALTH)
+
+    def retire(self, now: float) -> None:
+        """Stop a chain that has left the file."""
+        if active := self.rollout.active:
+            kept = active.model_dump(include={"chain", "version", "time", "route", "links"})
+            self.rollout.activate(Plan(**kept, state="halted", reason="it left the network file"), now)
+
     def follow(self, plan: Plan) -> None:
         """Take another agent's plan as the active one, and its estimates where there are none."""
         self._estimates.restore(self.route, plan)

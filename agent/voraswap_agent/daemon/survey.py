@@ -82,8 +82,9 @@ async def surveyed(broker: Broker, topics: Topics, *also: str) -> AsyncIterator[
     async with connection.once():
         served = (chain for status in survey.agents.values() for chain in status.chains)
         chains = sorted({*survey.chains, *served, *also})
-        await connection.subscribe(
-            [
+        await connection.resubscribe(
+            connection.subscriptions
+            + [
                 (topics.of(kind, None, chain), 1)
                 for chain in chains
                 for kind in (Kind.INSTRUCTION, Kind.NODE_STATUS)
