@@ -176,7 +176,7 @@ class Connection:
         except TimeoutError:
             # A publish that an ACL denies looks successful.
             raise BrokerError(
-                f"a message to {marker} did not come back: the broker is stalled, or its ACL denies that topic"
+                f"a message to {marker} did not come back: the broker is stalled, or its ACL denies it"
             ) from None
         finally:
             del self._awaited[payload]

@@ -127,8 +127,8 @@ class Steering:
         if self._failure:
             detail = f"planning failed: {self._failure}"
             found.append(Trouble(kind="planner_failed", name=self.route.name, detail=detail))
-        if not self._halted and (detail := self.delivery.complaint(now)):
-            found.append(Trouble(kind="off_forecast", name=self.route.name, detail=detail))
+        if not self._halted and (complaint := self.delivery.complaint(now)):
+            found.append(Trouble(kind="off_forecast", name=self.route.name, detail=complaint))
         found += self.rollout.troubles(now, self._settings.rollout_timeout_s)
         for link in self.route.links:
             heard_at = self._estimates.links[link].heard_at
