@@ -21,6 +21,7 @@ from voraswap_testbed.sequence import Sequence
 BATCHES = 10
 WARM_UP_S = 0.02
 EMULATOR_S = 20
+LOOP_S = 3
 ORDERS = {
     "balanced": ("r1", "r3", "r2", "r4"),
     "balanced, from the right": ("r4", "r2", "r3", "r1"),
@@ -99,7 +100,7 @@ def main():
     for coherence_s, headline_s in ((0.01, flags.headline_seconds), (0.02, flags.seconds)):
         title = f"Coherence {coherence_s * 1000:g} ms"
         print_table(title, headings, rows(coherence_s, headline_s, flags.seconds, flags.seed))
-    closed_loop(2 * flags.seconds)
+    closed_loop(LOOP_S)
 
 
 if __name__ == "__main__":
