@@ -43,3 +43,12 @@ def misfit(network: Network, node: str, chain: str, part: Part, available: int) 
     if part.memories > available:
         return f"the plan needs {part.memories} memories, and {node} has {available} for it"
     return None
+
+
+def cut_to_fit(wanted: list[int], available: int) -> list[int]:
+    """Cut the largest requests down until all fit, so that as many links as possible keep running."""
+    shares = [0] * len(wanted)
+    for served, index in enumerate(sorted(range(len(wanted)), key=wanted.__getitem__)):
+        shares[index] = min(wanted[index], available // (len(wanted) - served))
+        available -= shares[index]
+    return shares

@@ -10,7 +10,7 @@ from voraswap_testbed.backend import ChainCounts, Counts, LinkCondition, LinkCou
 from voraswap_testbed.emulator.lane import Lane
 from voraswap_testbed.emulator.port import ChainState, Port, Station
 from voraswap_testbed.events import Events
-from voraswap_testbed.fit import LEFT, RIGHT, hops_to_partner, is_wired
+from voraswap_testbed.fit import LEFT, RIGHT, cut_to_fit, hops_to_partner, is_wired
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class Emulator:
         ports, condition = self._ports[node], self._stations[node].condition
         sides = {key: self._side(node, *key) for key in ports}
         wanted = [side.memories if side else 0 for side in sides.values()]
-        quotas = _share(wanted, condition.memories if condition.up else 0)
+        quotas = cut_to_fit(wanted, condition.memories if condition.up else 0)
         for ((chain, direction), side), quota in zip(sides.items(), quotas, strict=True):
             port, part = ports[chain, direction][0], self._parts.get((node, chain))
             if side is None or part is None:
@@ -138,14 +138,5 @@ class Emulator:
         lanes = self._lanes[link]
         wanted = [min(lane.left.quota, lane.right.quota) for lane in lanes]
         limit = 0 if link in self._links_down else self._network.links[link].max_memories
-        for lane, width in zip(lanes, wanted if limit is None else _share(wanted, limit), strict=True):
+        for lane, width in zip(lanes, wanted if limit is None else cut_to_fit(wanted, limit), strict=True):
             lane.set_width(width)
-
-
-def _share(wanted: list[int], available: int) -> list[int]:
-    """Cut the largest requests down until all fit, so that as many links as possible keep running."""
-    shares = [0] * len(wanted)
-    for served, index in enumerate(sorted(range(len(wanted)), key=wanted.__getitem__)):
-        shares[index] = min(wanted[index], available // (len(wanted) - served))
-        available -= shares[index]
-    return shares

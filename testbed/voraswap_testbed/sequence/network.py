@@ -11,8 +11,7 @@ from sequence.resource_management.memory_manager import MemoryInfo
 from voraswap_protocol.messages import Part
 from voraswap_protocol.network import Network, Route
 from voraswap_testbed.backend import Counts, LinkCondition, NodeCondition
-from voraswap_testbed.emulator.network import _share
-from voraswap_testbed.fit import LEFT, RIGHT, hops_to_partner, is_wired
+from voraswap_testbed.fit import LEFT, RIGHT, cut_to_fit, hops_to_partner, is_wired
 from voraswap_testbed.scenario import Change
 from voraswap_testbed.sequence.asap import AsapRules
 from voraswap_testbed.sequence.hardware import PICOSECONDS, Midpoint, check, routers
@@ -119,7 +118,7 @@ class Sequence:
                     wanted[node, chain, direction] = side.memories
                     # A partner that is not there is waited for until the cut-off.
                     port.hops = hops_to_partner(route, node, direction, side) or len(route.nodes)
-        quotas = _share(list(wanted.values()), condition.memories if condition.up else 0)
+        quotas = cut_to_fit(list(wanted.values()), condition.memories if condition.up else 0)
         self._quotas.update(zip(wanted, quotas, strict=True))
         own = list(self._rules[node].values())
         changed = [
@@ -136,7 +135,7 @@ class Sequence:
             for chain, left, right, _ in lanes
         ]
         limit = 0 if link in self._links_down else self._network.links[link].max_memories
-        widths, changed = wanted if limit is None else _share(wanted, limit), []
+        widths, changed = wanted if limit is None else cut_to_fit(wanted, limit), []
         for (chain, left, right, _), width in zip(lanes, widths, strict=True):
             for rules, direction in ((self._rules[left][chain], RIGHT), (self._rules[right][chain], LEFT)):
                 if rules.ports[direction].width != width:
