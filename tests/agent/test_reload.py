@@ -71,3 +71,10 @@ def test_new_settings_apply_and_what_is_down_stays_down():
     lab.send("nodes/r2/telemetry", {"up": False})
     reload(lab, chain_text(memories=8), agent)
     assert lab.plan()["down"] == ["r2"]
+
+
+def test_a_new_file_does_not_overdraw_a_node_that_has_reported_fewer_memories():
+    lab, agent = started(ONE, "a")
+    lab.send("nodes/r2/telemetry", {"memories": 3})
+    reload(lab, chain_text(memories=20, swap_success=0.6), agent)
+    assert (lab.nodes["r2"].running().memories, lab.plan()["swap_success"]) == (3, [0.6] * 4)

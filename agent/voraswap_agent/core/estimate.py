@@ -28,12 +28,6 @@ class Sender:
         self._down_at: float | None = None
         self._recent: dict[int, None] = {}
 
-    def after(self, earlier: "Sender | None") -> Self:
-        """New figures in the file do not bring up what has reported itself down."""
-        if earlier is not None:
-            self.up, self.heard_at = earlier.up, earlier.heard_at
-        return self
-
     def is_new(self, message: Telemetry, now: float) -> bool:
         """Note a message, and say whether it is new. An old time is no sign, as clocks jump."""
         self.heard_at = now
@@ -62,6 +56,14 @@ class LinkEstimate(Sender):
         super().__init__()
         self.success = Ratio(link.success, probability=True)
         self.attempt_rate_hz = Ratio(link.attempt_rate_hz, probability=False)
+
+    def revised(self, old: Link, new: Link) -> Self:
+        fresh = LinkEstimate(new)
+        if new.success != old.success:
+            self.success = fresh.success
+        if new.attempt_rate_hz != old.attempt_rate_hz:
+            self.attempt_rate_hz = fresh.attempt_rate_hz
+        return self
 
     def add(self, message: LinkTelemetry, now: float) -> News:
         news = self._set_up(message.up, message.successes, message.time)
@@ -124,6 +126,17 @@ class NodeEstimate(Sender):
         self.node_memories = Reported(node.memories)
         self.coherence_s = ReportedCoherence(node.coherence_s)
 
+    def revised(self, old: Node, new: Node) -> Self:
+        """What the node itself has said of its memories and coherence beats any file."""
+        fresh = NodeEstimate(new)
+        if new.swap_success != old.swap_success:
+            self.swap_success = fresh.swap_success
+        if not self.node_memories.measured:
+            self.node_memories = fresh.node_memories
+        if not self.coherence_s.measured:
+            self.coherence_s = fresh.coherence_s
+        return self
+
     def add(self, message: NodeTelemetry, now: float) -> News:
         news = max(
             self._set_up(message.up, message.swap_successes, message.time),
@@ -145,18 +158,14 @@ class Estimates:
         self._restored_at: dict[Sender, float] = {}
 
     def reload(self, network: Network) -> None:
-        """Keep the estimate of every link and node whose own entry in the file is as it was."""
+        """Keep every estimate whose own figure in the file is as it was."""
         old, self.network = self.network, network
         self.links = {
-            name: self.links[name]
-            if old.links.get(name) == link
-            else LinkEstimate(link).after(self.links.get(name))
+            name: self.links[name].revised(old.links[name], link) if name in old.links else LinkEstimate(link)
             for name, link in network.links.items()
         }
         self.nodes = {
-            name: self.nodes[name]
-            if old.nodes.get(name) == node
-            else NodeEstimate(node).after(self.nodes.get(name))
+            name: self.nodes[name].revised(old.nodes[name], node) if name in old.nodes else NodeEstimate(node)
             for name, node in network.nodes.items()
         }
         self._restored_at.clear()
