@@ -51,6 +51,7 @@ def run(
     from voraswap_agent.daemon.broker import embedded_broker, listen_address
     from voraswap_agent.daemon.reload import reload_on_hangup
     from voraswap_agent.daemon.service import Service
+    from voraswap_agent.daemon.systemd import notify_systemd
     from voraswap_protocol.errors import InputError
     from voraswap_protocol.messages import Plan
 
@@ -76,6 +77,7 @@ def run(
             service = Service(loaded, address, chains=chains, dry_run=dry_run, on_plan=show)
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(reload_on_hangup(service, read, chains))
+                tasks.create_task(notify_systemd(lambda: service.controller.ready(service.now())))
                 await service.run()
 
     run_until_stopped(serve())
