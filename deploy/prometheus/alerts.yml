@@ -1,0 +1,100 @@
+# critical: a chain delivers nothing, or nobody steers it. warning: it can wait for the morning.
+groups:
+  - name: voraswap
+    rules:
+      - alert: VoraswapNoAgentReady
+        expr: absent(voraswap_ready == 1)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "No agent is ready. Chains run their last plans, and follow nothing."
+
+      # A dead agent's chains still count. One that has left the file does not.
+      - alert: VoraswapChainWithoutLeader
+        expr: |
+          group by (chain) (
+            voraswap_chain_leading
+            or (last_over_time(voraswap_chain_leading[1d]) and on (job, instance) up == 0)
+          )
+          unless on (chain) voraswap_chain_leading == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "No agent steers chain {{ $labels.chain }}."
+
+      - alert: VoraswapChainHalted
+        expr: max by (chain) (voraswap_chain_troubles{kind="halted"}) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Chain {{ $labels.chain }} is halted. voraswap status says what is down."
+
+      - alert: VoraswapNodeOutOfStep
+        expr: max by (chain) (voraswap_chain_troubles{kind="out_of_step"}) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "A node of chain {{ $labels.chain }} does not run the active plan."
+
+      - alert: VoraswapAgentDown
+        expr: up{job="voraswap"} == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Agent {{ $labels.instance }} does not answer."
+
+      - alert: VoraswapAgentNotReady
+        expr: voraswap_ready == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Agent {{ $labels.instance }} cannot use the broker. Its log says why."
+
+      - alert: VoraswapTwoLeaders
+        expr: sum by (chain) (voraswap_chain_leading) > 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Several agents lead chain {{ $labels.chain }}. Check that they share a broker."
+
+      - alert: VoraswapRolloutStalled
+        expr: max by (chain) (voraswap_chain_troubles{kind="stalled"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A node of chain {{ $labels.chain }} holds up a better plan."
+
+      - alert: VoraswapPlanningFails
+        expr: max by (chain) (voraswap_chain_troubles{kind="planner_failed"}) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Planning fails for chain {{ $labels.chain }}. The log says why."
+
+      - alert: VoraswapOffForecast
+        expr: max by (chain) (voraswap_chain_troubles{kind="off_forecast"}) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Chain {{ $labels.chain }} does not deliver what is forecast."
+
+      - alert: VoraswapLinkStale
+        expr: max by (link) (voraswap_link_stale) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Link {{ $labels.link }} has gone silent."
+
+      - alert: VoraswapShedding
+        expr: sum by (instance) (rate(voraswap_messages_total{outcome="shed"}[2m])) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Agent {{ $labels.instance }} is overloaded, and drops telemetry."
+
+      - alert: VoraswapBadMessages
+        expr: sum by (instance) (rate(voraswap_messages_total{outcome="bad"}[2m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Agent {{ $labels.instance }} keeps getting messages that it cannot read."

@@ -1,0 +1,205 @@
+# promtool test rules deploy/prometheus/alerts_test.yml
+# Each trouble starts at 10m. Its alert must keep quiet until its time is up, and then fire.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+tests:
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_ready{instance="a"}'
+        values: 0x40
+      - series: 'voraswap_ready{instance="b"}'
+        values: 1x9 0x30
+    alert_rule_test:
+      - {alertname: VoraswapNoAgentReady, eval_time: 10m, exp_alerts: []}
+      - alertname: VoraswapNoAgentReady
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: No agent is ready. Chains run their last plans, and follow nothing.
+
+  - interval: 1m
+    input_series:
+      - series: 'up{job="voraswap", instance="a"}'
+        values: 1x9 0x30
+      - series: 'up{job="voraswap", instance="b"}'
+        values: 1x40
+      - series: 'voraswap_chain_leading{job="voraswap", instance="a", chain="main"}'
+        values: 1x9 stale
+      - series: 'voraswap_chain_leading{job="voraswap", instance="a", chain="taken over"}'
+        values: 1x9 stale
+      - series: 'voraswap_chain_leading{job="voraswap", instance="b", chain="taken over"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_leading{job="voraswap", instance="b", chain="removed"}'
+        values: 1x9 stale
+    alert_rule_test:
+      - {alertname: VoraswapChainWithoutLeader, eval_time: 10m, exp_alerts: []}
+      - alertname: VoraswapChainWithoutLeader
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, chain: main}
+            exp_annotations:
+              summary: No agent steers chain main.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="halted"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="halted"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapChainHalted, eval_time: 11m, exp_alerts: []}
+      - alertname: VoraswapChainHalted
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, chain: main}
+            exp_annotations:
+              summary: Chain main is halted. voraswap status says what is down.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="out_of_step"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="out_of_step"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapNodeOutOfStep, eval_time: 11m, exp_alerts: []}
+      - alertname: VoraswapNodeOutOfStep
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, chain: main}
+            exp_annotations:
+              summary: A node of chain main does not run the active plan.
+
+  - interval: 1m
+    input_series:
+      - series: 'up{job="voraswap", instance="a"}'
+        values: 1x9 0x30
+      - series: 'up{job="other", instance="b"}'
+        values: 0x40
+    alert_rule_test:
+      - {alertname: VoraswapAgentDown, eval_time: 11m, exp_alerts: []}
+      - alertname: VoraswapAgentDown
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: voraswap, instance: a}
+            exp_annotations:
+              summary: Agent a does not answer.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_ready{instance="a"}'
+        values: 1x9 0x30
+    alert_rule_test:
+      - {alertname: VoraswapAgentNotReady, eval_time: 11m, exp_alerts: []}
+      - alertname: VoraswapAgentNotReady
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: Agent a cannot use the broker. Its log says why.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_leading{instance="a", chain="main"}'
+        values: 1x40
+      - series: 'voraswap_chain_leading{instance="b", chain="main"}'
+        values: 0x9 1x30
+    alert_rule_test:
+      - {alertname: VoraswapTwoLeaders, eval_time: 11m, exp_alerts: []}
+      - alertname: VoraswapTwoLeaders
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: Several agents lead chain main. Check that they share a broker.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="stalled"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="stalled"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapRolloutStalled, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapRolloutStalled
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: A node of chain main holds up a better plan.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="planner_failed"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="planner_failed"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapPlanningFails, eval_time: 11m, exp_alerts: []}
+      - alertname: VoraswapPlanningFails
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: Planning fails for chain main. The log says why.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="off_forecast"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="off_forecast"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapOffForecast, eval_time: 24m, exp_alerts: []}
+      - alertname: VoraswapOffForecast
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: Chain main does not deliver what is forecast.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_link_stale{instance="a", link="r1-r2"}'
+        values: 0x9 1x30
+      - series: 'voraswap_link_stale{instance="b", link="r1-r2"}'
+        values: 0x40
+    alert_rule_test:
+      - {alertname: VoraswapLinkStale, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapLinkStale
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, link: r1-r2}
+            exp_annotations:
+              summary: Link r1-r2 has gone silent.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_messages_total{instance="a", outcome="shed"}'
+        values: 0x9 50+50x30
+      - series: 'voraswap_messages_total{instance="brief", outcome="shed"}'
+        values: 0x9 50x30
+    alert_rule_test:
+      - {alertname: VoraswapShedding, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapShedding
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: Agent a is overloaded, and drops telemetry.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_messages_total{instance="a", outcome="bad"}'
+        values: 0x9 50+50x30
+      - series: 'voraswap_messages_total{instance="b", outcome="accepted"}'
+        values: 0+50x40
+    alert_rule_test:
+      - {alertname: VoraswapBadMessages, eval_time: 24m, exp_alerts: []}
+      - alertname: VoraswapBadMessages
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: Agent a keeps getting messages that it cannot read.
