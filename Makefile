@@ -1,7 +1,7 @@
 # Every target sets up what it needs in .venv. To choose a Python: make demo PYTHON=python3.12
 PYTHON ?= python3
 WORKERS ?= 2
-BENCHMARKS ?= planning shortfall startup reaction load forecasts tracking
+BENCHMARKS ?= planning shortfall startup reaction load forecasts tracking page
 
 VENV := .venv
 BIN := $(VENV)/bin
@@ -14,7 +14,7 @@ help:
 	@echo "make demo   run a broker, the agent and an emulated chain for 30 s"
 	@echo "make test   run the tests"
 	@echo "make lint   check style, types and layers"
-	@echo "make docs   write docs/schemas from the models"
+	@echo "make docs   write docs/schemas and docs/commands.md from the code"
 	@echo "make bench  measure speed, memory and the quality of plans"
 	@echo "make soak   put agents, nodes and Mosquitto through 200 faults"
 	@echo "make reproduce           run the paper's experiments on the emulator"
@@ -35,6 +35,7 @@ lint: $(VENV)/dev.stamp
 
 docs: $(VENV)/runtime.stamp
 	@$(BIN)/python -m voraswap_protocol.schemas docs/schemas
+	@$(BIN)/python -m voraswap_agent.cli.reference docs/commands.md
 
 bench: $(VENV)/dev.stamp
 	@for name in $(BENCHMARKS); do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done

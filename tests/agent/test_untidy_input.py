@@ -134,7 +134,7 @@ def test_a_recording_whose_clock_runs_off_the_calendar_is_refused():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (chain_text([9], memories=1_000_000), "--memories: .* over the limit of 100,000"),
+        (chain_text([9], memories=1_000_000), "lab.toml: .* over the limit of 100,000"),
         (chain_text([1e-6]), "--seconds: .* Give a shorter time"),
     ],
 )

@@ -18,8 +18,9 @@ def acl(
         bool, typer.Option("--emulator", help="Add the login emulator, which speaks for every node and link.")
     ] = False,
 ) -> None:
-    """Print a Mosquitto ACL in which each sender writes only its own topics.
+    """Print a Mosquitto ACL for a network file.
 
+    Each sender may write only its own topics.
     The logins are agent, viewer, node-NAME and link-ID, with names spelt as in topics.
     A file with sources adds the login source, which writes their topics.
 

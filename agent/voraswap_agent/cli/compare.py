@@ -6,7 +6,7 @@ import typer
 
 from voraswap_agent.cli.figure import PlotOption, check_plot
 from voraswap_agent.cli.options import ChainOption, JsonOption, NetworkArgument
-from voraswap_agent.cli.testbed import SeedOption, _check_size, _one_chain
+from voraswap_agent.cli.simulation import SeedOption, check_size, one_chain
 
 _LEAST_SECONDS = 1e-6
 
@@ -19,7 +19,9 @@ def compare(
     as_json: JsonOption = False,
     plot: PlotOption = None,
 ) -> None:
-    """Run the optimal plan, VoraSwap, the usual fixed orders and swap-asap on the emulator.
+    """Set the plan beside the usual policies, on the emulator.
+
+    It runs the optimal plan, VoraSwap, the usual fixed orders and swap-asap.
 
     Example: voraswap compare examples/six-node.toml --seconds 60 --plot policies.png
     """
@@ -38,11 +40,11 @@ def compare(
     if plot is not None:
         check_plot(plot)
     loaded = load_network(network)
-    name = _one_chain(loaded, chain).name
+    name = one_chain(loaded, chain).name
     with showing_progress(f"Simulating {seconds:g} s of each policy"):
         plans = fixed_plans(loaded, name)
         for plan in plans.values():
-            _check_size(plan, seconds)
+            check_size(plan, seconds, str(network))
         outcomes = compare_plans(loaded, plans, seconds, seed)
     proved = plans["optimal"].optimal
     title = printable(f"Chain {name}: {seconds:g} simulated seconds a policy, with 95% confidence intervals")

@@ -3,12 +3,12 @@
 import contextlib
 import json
 import re
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from voraswap_agent.cli.options import JsonOption
+from voraswap_agent.cli.options import JsonOption, numbers
 
 if TYPE_CHECKING:
     from voraswap_engine import Chain
@@ -16,9 +16,14 @@ if TYPE_CHECKING:
 Capacity = Annotated[str, typer.Option(metavar="N,N,…", help="Each link's attempts per slot.")]
 Success = Annotated[str, typer.Option(metavar="P[,P,…]", help="The chance that an attempt makes a pair.")]
 SwapSuccess = Annotated[str, typer.Option(metavar="Q[,Q,…]", help="The chance that a swap succeeds.")]
-Method = Annotated[str, typer.Option(metavar="NAME", help="How to score: exact, tail or normal.")]
-
-Number = TypeVar("Number", int, float)
+Method = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="How to score: exact, tail or normal.",
+        autocompletion=lambda: ["exact", "tail", "normal"],
+    ),
+]
 
 
 def score(
@@ -48,7 +53,9 @@ def order(
     strategy: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="How to search: optimal, voraswap, greedy, balanced or exhaustive."
+            metavar="NAME",
+            help="How to search: optimal, voraswap, greedy, balanced or exhaustive.",
+            autocompletion=lambda: ["optimal", "voraswap", "greedy", "balanced", "exhaustive"],
         ),
     ] = "optimal",
     method: Method = "exact",
@@ -67,17 +74,6 @@ def order(
     else:
         print(f"order  {','.join(map(str, found.order)) or 'none: one link needs no swap'}")
         print(f"score  {found.score:.7g} pairs a slot{', proved optimal' if found.optimal else ''}")
-
-
-def numbers(text: str, flag: str, kind: Callable[[str], Number]) -> list[Number]:
-    """A flag's list of numbers, with commas between them."""
-    from voraswap_protocol.errors import InputError, quoted
-
-    try:
-        return [kind(word) for word in text.strip("[] ").split(",")] if text.strip("[] ") else []
-    except ValueError:
-        wanted = "whole numbers" if kind is int else "numbers"
-        raise InputError(f"{flag}: {quoted(text)} should be {wanted} with commas between them.") from None
 
 
 def _chain(capacity: str, success: str, swap_success: str) -> "Chain":

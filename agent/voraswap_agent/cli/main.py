@@ -1,9 +1,11 @@
 """The voraswap command: its subcommands, and how errors become messages and exit statuses."""
 
+import inspect
 import io
 import os
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
@@ -15,6 +17,7 @@ from voraswap_agent.cli import (
     conform,
     demo,
     engine,
+    init,
     planning,
     recordings,
     testbed,
@@ -24,6 +27,7 @@ from voraswap_agent.cli import (
 app = typer.Typer(
     name="voraswap",
     help="A controller for quantum repeater chains: link telemetry in, swap instructions out, over MQTT.",
+    epilog="Start with `voraswap demo`. For a command's flags and an example: voraswap COMMAND --help",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -32,10 +36,11 @@ app = typer.Typer(
 
 for command in (
     demo.demo,
-    agent.run,
+    init.init,
     check.check,
-    acl.acl,
     planning.plan,
+    agent.run,
+    acl.acl,
     watch.status,
     watch.stop,
     recordings.record,
@@ -47,11 +52,30 @@ for command in (
     engine.score,
     engine.order,
 ):
-    app.command()(command)
+    described = inspect.getdoc(command) or ""
+    app.command(
+        # A summary that is given is wrapped on a narrow terminal, where one that is derived is cut off.
+        short_help=described.partition("\n")[0],
+        # The mark keeps an example on one line, so that it can be pasted.
+        help=described.replace("\nExample:", "\n\b\nExample:"),
+    )(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"voraswap {version('voraswap')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _before_any_command() -> None:
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
     from voraswap_agent.cli.logs import set_up_logs
 
     set_up_logs()

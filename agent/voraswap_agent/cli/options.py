@@ -1,7 +1,8 @@
-"""The arguments and flags that several commands take."""
+"""The arguments and flags that several commands take, and the reading of their lists."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
@@ -23,3 +24,16 @@ PrefixOption = Annotated[
 ]
 ChainOption = Annotated[str | None, typer.Option("--chain", metavar="NAME", help="Only this chain.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+Number = TypeVar("Number", int, float)
+
+
+def numbers(text: str, flag: str, kind: Callable[[str], Number]) -> list[Number]:
+    """A flag's list of numbers, with commas between them."""
+    from voraswap_protocol.errors import InputError, quoted
+
+    try:
+        return [kind(word) for word in text.strip("[] ").split(",")] if text.strip("[] ") else []
+    except ValueError:
+        wanted = "whole numbers" if kind is int else "numbers"
+        raise InputError(f"{flag}: {quoted(text)} should be {wanted} with commas between them.") from None

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from voraswap_agent.cli.figure import PlotOption, check_plot
 from voraswap_agent.cli.options import ChainOption, JsonOption, NetworkArgument
 
 # A person at a terminal can wait longer than a running chain can.
@@ -18,30 +19,60 @@ def plan(
         Literal["text", "json", "mqns"],
         typer.Option("--format", help="mqns prints path instructions for NIST's simulator, as JSON."),
     ] = "text",
+    with_advice: Annotated[
+        bool, typer.Option("--advise", help="Rank the changes that would raise the rate most.")
+    ] = False,
+    plot: PlotOption = None,
 ) -> None:
     """Show the plan for the file's own figures.
 
-    Example: voraswap plan examples/six-node.toml
+    --advise plans again for each of these changes, within what the file pins, and ranks them by forecast:
+    one more memory at a node (at a shared node, as many as give this chain one more), a decibel less loss on
+    a link, and a swap success higher by 0.05 at a repeater. On a chain of over 20 links it tries only
+    the slowest, their nodes and the last swaps. In JSON, each plan gains the list `advice`.
+
+    --plot marks as the bottleneck the link that makes the fewest pairs a slot.
+
+    Example: voraswap plan examples/six-node.toml --advise --plot plan.png
     """
     import json
-    from dataclasses import replace
+    from dataclasses import asdict, replace
 
+    from voraswap_agent.cli.advice_view import show_advice
+    from voraswap_agent.cli.plan_plot import MOST_CHAINS, plot_plans
     from voraswap_agent.cli.plan_view import show_plan
     from voraswap_agent.cli.progress import showing_progress
     from voraswap_agent.cli.settings import load_network
+    from voraswap_agent.core.advice import advise
     from voraswap_agent.core.mqns import path_instructions
     from voraswap_agent.core.plan import plan_from_file
+    from voraswap_protocol.errors import InputError
 
+    if with_advice and form == "mqns":
+        raise InputError("--advise: has no place in --format mqns. Use text or json.")
     loaded = load_network(network)
     budget_s = max(loaded.agent.plan_budget_s, _PATIENT_BUDGET_S)
     loaded = replace(loaded, agent=loaded.agent.model_copy(update={"plan_budget_s": budget_s}))
     names = list(loaded.chains) if chain is None else [chain]
+    if plot is not None:
+        check_plot(plot)
+        if len(names) > MOST_CHAINS:
+            raise InputError(f"--plot: draws up to {MOST_CHAINS} chains, not {len(names)}. Add --chain NAME.")
+    plans = []
     for number, name in enumerate(names, 1):
         with showing_progress(f"Planning chain {name} ({number} of {len(names)})"):
             made = plan_from_file(loaded, name)
+            advice = advise(loaded, made) if with_advice else []
+        plans.append(made)
         if form == "mqns":
             print(json.dumps(path_instructions(made)), flush=True)
         elif as_json or form == "json":
-            print(made.model_dump_json(), flush=True)
+            extra = {"advice": [asdict(one) for one in advice]} if with_advice else {}
+            line = json.dumps(made.model_dump(mode="json") | extra, ensure_ascii=False, separators=(",", ":"))
+            print(line, flush=True)
         else:
             show_plan(made, loaded)
+            if with_advice:
+                show_advice(advice, made, loaded.chains[made.chain])
+    if plot is not None:
+        plot_plans(plans, loaded, plot)

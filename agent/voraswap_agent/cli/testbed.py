@@ -2,22 +2,26 @@
 
 from enum import StrEnum
 from functools import partial
-from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from voraswap_agent.cli.options import BrokerOption, ChainOption, JsonOption, NetworkArgument, PrefixOption
+from voraswap_agent.cli.options import (
+    BrokerOption,
+    ChainOption,
+    JsonOption,
+    NetworkArgument,
+    PrefixOption,
+    numbers,
+)
+from voraswap_agent.cli.simulation import SeedOption, check_network_size, check_size, one_chain
 
 if TYPE_CHECKING:
-    from voraswap_protocol.messages import Plan
     from voraswap_protocol.network import Network, Route
     from voraswap_testbed import Change
     from voraswap_testbed.backend import Backend
 
-_MOST_MEMORIES = 100_000
-_MOST_PAIRS = 1e9
 # SeQUeNCe takes about a second over a window of this length, so the agent hears from it often enough.
 _SEQUENCE_WINDOW_S = 0.05
 
@@ -32,9 +36,6 @@ BackendOption = Annotated[
 ]
 ScenarioOption = Annotated[
     Path | None, typer.Option("--scenario", metavar="FILE", help="Timed changes to links and nodes.")
-]
-SeedOption = Annotated[
-    int, typer.Option("--seed", metavar="N", min=0, help="The seed of the random numbers.")
 ]
 
 
@@ -55,6 +56,7 @@ def emulate(
     from voraswap_agent.cli.settings import broker_of, load_network
 
     loaded = load_network(network, broker=broker, prefix=prefix)
+    check_network_size(loaded, str(network))
     changes = testbed.read_scenario(scenario, loaded) if scenario else []
     bench = testbed.Bench(loaded, _backend(backend, loaded, changes, seed), changes)
     live = partial(testbed.emulate, bench, broker_of(loaded.agent), prefix=loaded.agent.prefix)
@@ -76,7 +78,9 @@ def simulate(
     backend: BackendOption = BackendName.EMULATOR,
     as_json: JsonOption = False,
 ) -> None:
-    """Run one chain with no broker or agent, at full speed, on the file's plan unless told.
+    """Run one chain at full speed, with no broker or agent.
+
+    It runs the file's plan, unless --order or --memories says otherwise.
 
     Example: voraswap simulate examples/six-node.toml --seconds 60 --order r1,r3,r2,r4 --memories 3,3,3,3,3
     """
@@ -95,14 +99,14 @@ def simulate(
     if not 0 < seconds <= MAX_SECONDS:
         raise InputError(f"--seconds: should be above 0 and at most {MAX_SECONDS:g}, not {seconds:g}.")
     loaded = load_network(network)
-    route = _one_chain(loaded, chain)
+    route = one_chain(loaded, chain)
     # On a chain whose only repeater is called asap, the two meanings are the same.
     asap = order is not None and order.strip().lower() == "asap"
     route = _pinned(loaded, route, None if asap else order, memories)
     changes = testbed.read_scenario(scenario, loaded) if scenario else []
     plan = plan_from_file(replace(loaded, chains={**loaded.chains, route.name: route}), route.name)
 
-    _check_size(plan, seconds)
+    check_size(plan, seconds, str(network) if memories is None else "--memories")
     bench = testbed.Bench(loaded, _backend(backend, loaded, changes, seed, swap_asap=asap), changes)
     with showing_progress(f"Simulating {seconds:g} s"):
         counts = bench.measure(route.name, parts(plan), seconds)
@@ -151,37 +155,10 @@ def _backend(
     return Sequence(network, seed=seed, swap_asap=swap_asap, scenario=scenario)
 
 
-def _check_size(plan: "Plan", seconds: float) -> None:
-    """The emulator follows every memory and every pair, so refuse what would take it hours."""
-    from voraswap_protocol.errors import InputError
-
-    memories = plan.memories or []
-    if sum(memories) > _MOST_MEMORIES:
-        raise InputError(
-            f"--memories: the links have {sum(memories):,} together, over the limit of {_MOST_MEMORIES:,} "
-            "for a simulation. Give fewer, or see the forecast with: voraswap plan"
-        )
-    pairs = seconds * min(map(prod, zip(memories, plan.attempt_rate_hz, plan.success, strict=True)))
-    if pairs > _MOST_PAIRS:
-        raise InputError(
-            f"--seconds: even the slowest link could make {pairs:.2g} pairs in {seconds:g} s, over the limit "
-            f"of {_MOST_PAIRS:g} for a simulation. Give a shorter time."
-        )
-
-
-def _one_chain(network: "Network", name: str | None) -> "Route":
-    from voraswap_protocol.errors import InputError, nearest
-
-    if name is None and len(network.chains) > 1:
-        raise InputError(f"--chain: is needed, as the file has several. {nearest('', network.chains)}")
-    return network.chain(next(iter(network.chains)) if name is None else name)
-
-
 def _pinned(network: "Network", route: "Route", order: str | None, memories: str | None) -> "Route":
     """The route with the flags in place of the file's own pins."""
     from dataclasses import replace
 
-    from voraswap_protocol.errors import InputError, quoted
     from voraswap_protocol.network_file import check_pins
     from voraswap_protocol.values import normal_name
 
@@ -189,11 +166,6 @@ def _pinned(network: "Network", route: "Route", order: str | None, memories: str
         names = [normal_name(name) for name in order.split(",") if name.strip()]
         route = replace(route, order=tuple(name if name in route.nodes else name.strip() for name in names))
     if memories is not None:
-        try:
-            route = replace(route, memories=tuple(int(count) for count in memories.split(",")))
-        except ValueError:
-            raise InputError(
-                f"--memories: should be whole numbers, such as 4,2,4, not {quoted(memories)}."
-            ) from None
+        route = replace(route, memories=tuple(numbers(memories, "--memories", int)))
     check_pins(network, route, "--")
     return route

@@ -1,0 +1,65 @@
+"""What `check` found on a broker, in the terminal."""
+
+from collections.abc import Iterator, Mapping
+
+from voraswap_agent.daemon.probe import Findings, Heard, Strangers
+from voraswap_protocol.errors import printable
+
+_MOST_ROWS = 20
+_TOPIC_CHARACTERS = 120
+
+
+def show_findings(findings: Findings, seconds: float) -> None:
+    for line in _lines(findings, seconds):
+        print(printable(line))
+
+
+def _lines(findings: Findings, seconds: float) -> Iterator[str]:
+    if not findings.denied:
+        yield "  This login may write and read instructions, plans and agents' statuses."
+    for kind, senders in findings.heard.items():
+        reporting = sum(heard.messages > 0 for heard in senders.values())
+        yield f"{kind.capitalize()}s reporting in {seconds:g} s: {reporting} of {len(senders)}"
+        yield from _senders(senders)
+    for source in findings.translator.unused.values():
+        yield f"{source.place}: no message matched {source.topic}"
+    yield from _strangers("Unknown topics, and messages that no source can read:", findings.unknown)
+    yield from _strangers("Other topics on this broker:", findings.foreign)
+    if not any(heard.messages or heard.problem for heard in findings.heard["link"].values()):
+        yield (
+            "No link is reporting. Start the links' software or `voraswap emulate`, listen longer with "
+            "--seconds, or see whether the broker's ACL lets this login read their topics."
+        )
+
+
+def _senders(senders: Mapping[str, Heard]) -> Iterator[str]:
+    """The troubled ones first, as the list may be cut."""
+    ranked = sorted(senders, key=lambda name: (senders[name].problem is None, senders[name].messages > 0))
+    width = max(len(name) for name in ranked[:_MOST_ROWS])
+    for name in ranked[:_MOST_ROWS]:
+        yield f"  {name:{width}}  {_state(senders[name])}"
+    if len(ranked) > _MOST_ROWS:
+        yield f"  and {len(ranked) - _MOST_ROWS} more"
+
+
+def _state(heard: Heard) -> str:
+    good = _messages(heard.messages) + (" through [[sources]]" if heard.through_source else "")
+    if heard.problem is not None:
+        return f"{f'{good}, and ' if heard.messages else ''}a bad message: {heard.problem}"
+    if heard.messages:
+        return good
+    return "silent, but for a retained message of unknown age" if heard.retained else "silent"
+
+
+def _strangers(heading: str, strangers: Strangers) -> Iterator[str]:
+    if strangers.remarks:
+        yield heading
+    for topic, remark in sorted(strangers.remarks.items()):
+        shown = topic[:_TOPIC_CHARACTERS] + "…" * (len(topic) > _TOPIC_CHARACTERS)
+        yield f"  {shown} ({_messages(strangers.messages[topic])}){remark and ': '}{remark}"
+    if strangers.unlisted:
+        yield f"  and {_messages(strangers.unlisted)} on further topics"
+
+
+def _messages(count: int) -> str:
+    return f"{count:,} message{'s' * (count != 1)}"

@@ -1,0 +1,130 @@
+"""The command that writes a first network file."""
+
+import json
+import re
+import shlex
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from voraswap_agent.cli.options import numbers
+
+_TEMPLATE = """\
+# A voraswap network file. Times are in seconds, and lengths in kilometres.
+# These figures are where the agent starts: telemetry replaces them as it arrives.
+# A key behind a # is optional. After a change, try: voraswap check FILE
+
+# Figures for every node and link that does not give its own.
+[defaults]
+# Quantum memories at a node, for all its links together.
+memories = {memories}
+# How long a memory holds a pair.
+coherence_s = {coherence_s}
+# The chance that a swap succeeds.
+swap_success = 0.5
+# With its length, these give a link's chance that an attempt makes a pair.
+# attenuation_db_per_km = 0.2
+# memory_efficiency = 0.95
+# detector_efficiency = 0.95
+
+# A node that differs from the defaults:
+# [nodes.alice]
+# memories = {memories}
+
+# One table for each fibre. A link's name in topics is its id, or else its ends, as in {first_link}.
+# If you have measured them, add success and attempt_rate_hz (for one memory).
+{links}
+# A chain delivers pairs between the two ends of its route.
+[chains.main]
+route = {route}
+
+[agent]
+# Without a broker, `voraswap run` starts its own on 127.0.0.1:1883.
+# broker = "mqtt://127.0.0.1:1883"
+# prefix = "voraswap/v1"
+# The address of the live page and the metrics, or "off".
+# http = "127.0.0.1:8640"
+"""
+
+_FLAGS = {
+    r"links\[\d+\]\.length_km|chains\.main\.route": "--lengths",
+    r"(defaults|nodes\.\w+)\.memories": "--memories",
+    r"defaults\.coherence_s": "--coherence",
+}
+
+
+def init(
+    lengths: Annotated[str, typer.Option(metavar="KM,KM,…", help="Each link's length, in kilometres.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="The file to write, or - for standard output.")
+    ] = Path("network.toml"),
+    memories: Annotated[int, typer.Option(metavar="N", help="Quantum memories at each node.")] = 6,
+    coherence: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long a memory holds a pair.")
+    ] = 0.01,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented network file for one chain.
+
+    Example: voraswap init --lengths 32,18,35 --memories 6 --coherence 0.01
+    """
+    from voraswap_protocol.errors import printable
+
+    text = _checked_text(numbers(lengths, "--lengths", float), memories, coherence)
+    if str(file) == "-":
+        print(text, end="")
+        return
+    _write(file, text, force=force)
+    name = printable(shlex.quote(f"./{file}" if str(file).startswith("-") else str(file)))
+    print(f"Wrote {name}. Next:")
+    steps = {
+        f"plan {name} --advise": "see the plan, and what would raise its rate",
+        f"run {name}": "start the agent, with a broker of its own",
+        f"emulate {name}": "in a second terminal: repeaters without a lab",
+    }
+    for command, purpose in steps.items():
+        print(f"  voraswap {command:{max(map(len, steps))}}  # {purpose}")
+
+
+def _checked_text(lengths: list[float], memories: int, coherence_s: float) -> str:
+    from voraswap_protocol.errors import InputError
+    from voraswap_protocol.network_file import parse_network
+
+    if not lengths:
+        raise InputError("--lengths: is empty. Give each link's kilometres, such as 32,18,35.")
+    route = ["alice", *(f"r{number}" for number in range(1, len(lengths))), "bob"]
+    links = "\n".join(
+        f"[[links]]\nbetween = {json.dumps(ends)}\nlength_km = {str(length).removesuffix('.0')}\n"
+        for ends, length in zip(pairwise(route), lengths, strict=True)
+    )
+    text = _TEMPLATE.format(
+        memories=memories,
+        coherence_s=coherence_s,
+        links=links,
+        first_link="-".join(route[:2]),
+        route=json.dumps(route),
+    )
+    try:
+        parse_network(text, "init")
+    except InputError as error:
+        # There is no file to mend yet, so the flag takes the blame.
+        problem = str(error).removeprefix("init: ")
+        for key, flag in _FLAGS.items():
+            problem = re.sub(f"^({key}):", f"{flag}:", problem)
+        raise InputError(problem) from None
+    return text
+
+
+def _write(file: Path, text: str, *, force: bool) -> None:
+    from voraswap_protocol.errors import InputError, printable
+
+    name = printable(str(file))
+    try:
+        with file.open("w" if force else "x", encoding="utf-8") as opened:
+            opened.write(text)
+    except OSError as error:
+        if isinstance(error, FileExistsError) and not file.is_dir():
+            raise InputError(f"{name}: exists already. Name another file, or add --force.") from None
+        raise InputError(f"{name}: cannot be written: {error.strerror}. Name another file.") from None
