@@ -38,6 +38,7 @@ def run(
     """
     import asyncio
     import contextlib
+    import os
     import signal
     from functools import partial
 
@@ -52,6 +53,8 @@ def run(
     from voraswap_agent.daemon.reload import reload_on_hangup
     from voraswap_agent.daemon.service import Service
     from voraswap_agent.daemon.systemd import notify_systemd
+    from voraswap_agent.daemon.web.address import listener_for
+    from voraswap_agent.daemon.web.panel import Panel
     from voraswap_protocol.errors import InputError
     from voraswap_protocol.messages import Plan
 
@@ -66,6 +69,7 @@ def run(
             "Remove one of them."
         )
     host, port = (target.host, target.port) if listen is None else listen_address(listen)
+    listener = listener_for(loaded.agent.http, asked=bool(http or os.environ.get("VORASWAP_HTTP")))
 
     def show(plan: Plan) -> None:
         if dry_run:
@@ -76,6 +80,10 @@ def run(
         async with own if embedded else contextlib.nullcontext(target) as address:
             service = Service(loaded, address, chains=chains, dry_run=dry_run, on_plan=show)
             async with asyncio.TaskGroup() as tasks:
+                if listener:
+                    from voraswap_agent.daemon.web.server import serve_http
+
+                    tasks.create_task(serve_http(Panel(service), listener))
                 tasks.create_task(reload_on_hangup(service, read, chains))
                 tasks.create_task(notify_systemd(lambda: service.controller.ready(service.now())))
                 await service.run()

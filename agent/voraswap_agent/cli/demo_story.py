@@ -11,6 +11,9 @@ from typing import Any
 from voraswap_agent.core.parts import parts
 from voraswap_agent.daemon.broker import embedded_broker
 from voraswap_agent.daemon.service import Service
+from voraswap_agent.daemon.web.address import any_listener, url_of
+from voraswap_agent.daemon.web.panel import Panel
+from voraswap_agent.daemon.web.server import serve_http
 from voraswap_protocol.connection import Connection
 from voraswap_protocol.errors import BrokerError
 from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, Plan
@@ -76,6 +79,8 @@ class Story:
         self.links: dict[str, LinkTelemetry] = {}
         self.rates: list[float] = []
         """Pairs per second in every window."""
+        self._listener = any_listener()
+        self.page_url = url_of(self._listener)
         self.news: list[str] = []
         self.undamaged_plan: Plan | None = None
         """The plan that was running when the fibre was damaged."""
@@ -93,15 +98,21 @@ class Story:
         async with embedded_broker(port=0) as broker:
             self.news.append(f"A broker is up at {broker}.")
             observer = Connection(broker, self._receive, subscriptions=watched)
-            async with observer.running(), _beside(emulate(bench, broker, window_s=_WINDOW_S)):
+            panel = Panel(Service(replace(self.network, chains={CHAIN: pinned}), broker))
+            async with (
+                observer.running(),
+                _beside(emulate(bench, broker, window_s=_WINDOW_S)),
+                _beside(serve_http(panel, self._listener)),
+            ):
                 await observer.ready.wait()
                 self._begin(
                     "Fixed balanced plan", "The plan is pinned: a balanced tree, three memories a link."
                 )
-                async with _beside(Service(replace(self.network, chains={CHAIN: pinned}), broker).run()):
+                async with _beside(panel.service.run()):
                     await self._measure(share=1 / 4)
                 self._begin("The agent's plan", "An agent that is free to plan takes over.")
-                async with _beside(Service(self.network, broker).run()):
+                panel.service = Service(self.network, broker)
+                async with _beside(panel.service.run()):
                     await self._measure(share=1 / 3)
                     self.undamaged_plan = self.plan
                     bench.schedule(DAMAGE)

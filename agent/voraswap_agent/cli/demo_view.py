@@ -59,6 +59,7 @@ def show_results(story: Story) -> None:
 
 async def _narrate(story: Story, console: Console) -> None:
     console.print(_TITLE)
+    console.print(f"The live page is at {story.page_url}", soft_wrap=True)
     began, told, progress_at = time.monotonic(), 0, _PROGRESS_EVERY_S
     while True:
         elapsed = time.monotonic() - began
@@ -82,7 +83,9 @@ def _frame(story: Story, width: int) -> Group:
     """It fits a terminal of 80 by 24."""
     left_s = max(0, story.end - time.monotonic())
     title = story.stages[-1].title if story.stages else "Starting"
-    heading = Text.assemble(("voraswap demo", "bold"), f"   {title}", (f"   {left_s:.0f} s left", "dim"))
+    heading = Text.assemble(
+        ("voraswap demo", "bold"), f"  {title}", (f"  {left_s:.0f} s left", "dim"), f"  {story.page_url}"
+    )
     news = [Text(line, no_wrap=True, overflow="ellipsis") for line in story.news[-_NEWS_LINES:]]
     if story.plan is None or story.plan.state != "active":
         return Group(heading, "", *news)

@@ -9,7 +9,7 @@ from voraswap_agent.core.estimate import Estimates
 from voraswap_agent.core.intake import Intake
 from voraswap_agent.core.job import PlanJob, Proposal
 from voraswap_agent.core.leadership import BEAT_S, SILENT_S, Leadership
-from voraswap_agent.core.steering import Steering
+from voraswap_agent.core.steering import LeaderWord, Steering
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import MAX_MESSAGE_BYTES, AgentStatus, Trouble
 from voraswap_protocol.network import Network
@@ -159,6 +159,10 @@ class Controller:
             return self.intake.control(address, payload, watching=self.watching)
         status = AgentStatus.decode(payload) if payload else None
         self.leadership.hear(address.name, status, now)
+        if status and address.name != self.leadership.agent_id:
+            word = LeaderWord(address.name, status, now)
+            for name in self.chains.keys() & status.leading:
+                self.chains[name].hear_leader(word)
         if address.name == self.leadership.agent_id and not (status and status.online):
             # An old connection's will, or a peer that took this agent for dead.
             self._beat_at = -inf

@@ -1,6 +1,7 @@
 """The steering of one chain: from news of its links and nodes, through jobs, to its rollout."""
 
 from math import inf
+from typing import NamedTuple
 
 from voraswap_agent.core.damping import Damper
 from voraswap_agent.core.decide import Decider
@@ -9,17 +10,26 @@ from voraswap_agent.core.effects import Emit, Note
 from voraswap_agent.core.estimate import Estimates
 from voraswap_agent.core.figures import Figures
 from voraswap_agent.core.job import PlanJob, Proposal
+from voraswap_agent.core.leadership import SILENT_S
 from voraswap_agent.core.plan import halted_plan
 from voraswap_agent.core.ratio import News
 from voraswap_agent.core.reason import file_change, what_changed
 from voraswap_agent.core.rollout import RESEND_S, Rollout
 from voraswap_agent.core.roster import Roster
-from voraswap_protocol.messages import Plan, Trouble
+from voraswap_protocol.messages import AgentStatus, Plan, Trouble
 from voraswap_protocol.network import Route
 from voraswap_protocol.topics import Topics
 
 _LONGEST_MISFIT_S = 5.0
 """A plan that can no longer run is stopped if planning has not replaced it by then."""
+
+
+class LeaderWord(NamedTuple):
+    """The heartbeat of another agent that leads a chain."""
+
+    agent_id: str
+    status: AgentStatus
+    heard_at: float
 
 
 class Steering:
@@ -42,10 +52,19 @@ class Steering:
         self._forecasts: dict[int, float] = {}
         self._unreviewed = True
         self._amended_at = -inf
+        self._leader_word: LeaderWord | None = None
 
     def hear(self, news: News) -> None:
         self._decider.hear(news)
         self._unreviewed |= news == News.HEALTH
+
+    def hear_leader(self, word: LeaderWord) -> None:
+        self._leader_word = word
+
+    def leader_word(self, now: float) -> LeaderWord | None:
+        """What the leader has just said, where this agent stands by."""
+        word = self._leader_word
+        return word if word and not self.leading and now - word.heard_at < SILENT_S else None
 
     def reload(self, route: Route) -> None:
         """The file has been read again. The next review finds whatever the plan no longer fits."""
@@ -147,6 +166,13 @@ class Steering:
         """The active plan's pairs per second on the latest estimates, where the plan has those of its day."""
         active = self.rollout.active
         return self._forecasts.get(active.version, active.pairs_per_s) if active else 0.0
+
+    def current_forecast(self, now: float) -> float:
+        """The forecast, which only the leader keeps up to date: a standby repeats the leader's."""
+        word, active = self.leader_word(now), self.rollout.active
+        if word and active and (word.status.time or -inf) >= active.time:
+            return word.status.pairs_per_s.get(self.route.name, self.forecast)
+        return self.forecast
 
     @property
     def _halted(self) -> bool:

@@ -1,0 +1,36 @@
+// Every chain at a glance.
+
+import { html } from "./dom.js";
+import { HEALTH, faint, mark, number, status } from "./words.js";
+
+export function tally(chains) {
+  return Object.entries(HEALTH).map(([health, { tone, words }]) => {
+    const count = chains.filter((chain) => chain.health === health).length;
+    return count > 0 && status(tone, `${count} ${words}`);
+  });
+}
+
+export function chainList(chains, shown, filter) {
+  const wanted = filter.trim().toLowerCase();
+  const found = chains.filter((chain) =>
+    [chain.name, chain.health, chain.summary, ...chain.ends].some((text) => text.toLowerCase().includes(wanted)),
+  );
+  return found.length ? found.map((chain) => row(chain, shown)) : html("p", { class: "empty" }, "No chain matches.");
+}
+
+function row(chain, shown) {
+  const { tone, words } = HEALTH[chain.health];
+  return html(
+    "a",
+    { href: `#${encodeURIComponent(chain.name)}`, "aria-current": chain.name === shown && "true" },
+    mark(tone),
+    html("b", {}, chain.name),
+    html(
+      "span",
+      { class: "rate", title: "Pairs per second: delivered / forecast" },
+      number(chain.delivered_pairs_per_s, 2),
+      faint(` / ${number(chain.forecast_pairs_per_s, 2)}`),
+    ),
+    html("small", {}, `${words} · ${chain.summary || chain.ends.join(" to ")}`),
+  );
+}
