@@ -1,15 +1,11 @@
 """Every message, as a model. Unknown fields are ignored, so that either side can be newer."""
 
-import codecs
-import re
-from collections.abc import Mapping
-from functools import cache
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
-from pydantic_core import from_json, to_json
+from pydantic import Field, field_validator, model_validator
 
-from voraswap_protocol.errors import InputError, complaint, place
+from voraswap_protocol.errors import InputError
+from voraswap_protocol.payloads import LabMessage, Message
 from voraswap_protocol.values import (
     Amount,
     Count,
@@ -26,75 +22,12 @@ from voraswap_protocol.values import (
     Version,
 )
 
-MAX_MESSAGE_BYTES = 1_000_000
 MAX_REASON_CHARACTERS = 300
 
-_KEY_WITH_CAPITAL = re.compile(rb'"[a-z_ ]*+[A-Z][\w ]*+"\s*+:')
-
-
-class Message(BaseModel):
-    """A JSON object in UTF-8."""
-
-    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True)
-
-    @classmethod
-    def decode(cls, payload: bytes) -> Self:
-        """Read a payload, or raise an InputError that says what its sender should mend."""
-        if len(payload) > MAX_MESSAGE_BYTES:
-            raise InputError(f"the payload is over the limit of {MAX_MESSAGE_BYTES:,} bytes. Send less.")
-        try:
-            return cls.model_validate_json(cls._tidied(payload))
-        except ValidationError as failure:
-            error = failure.errors(include_url=False)[0]
-            if "recursion limit" in error["msg"] and error["type"] == "json_invalid":
-                raise InputError("send a JSON object that is nested at most 200 deep.") from None
-            if error["type"] in ("json_invalid", "model_type") and not error["loc"]:
-                raise InputError(f"send a JSON object in UTF-8. {error['msg']}.") from None
-            raise InputError(": ".join(filter(None, [place(error["loc"]), complaint(error)]))) from None
-
-    @classmethod
-    def _tidied(cls, payload: bytes) -> bytes:
-        return bare(payload)
-
-    def encode(self) -> bytes:
-        return self.model_dump_json().encode()
-
-
-def bare(payload: bytes) -> bytes:
-    """A payload without the byte-order mark of Windows tools and the closing NUL of C strings."""
-    return payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\r\n ")
-
-
-class _LabMessage(Message):
-    """One that a lab's own software writes. Its keys may be in any case: SWAP_SUCCESSES, swapSuccesses."""
-
-    @classmethod
-    def _tidied(cls, payload: bytes) -> bytes:
-        payload = bare(payload)
-        if payload.islower() or not _KEY_WITH_CAPITAL.search(payload):
-            return payload
-        try:
-            return to_json(_respelt(from_json(payload), _spellings(cls)))
-        except ValueError:
-            # Validation says what is wrong with it.
-            return payload
-
-
-def _letters(key: str) -> str:
-    return key.lower().replace("_", "").replace(" ", "")
-
-
-@cache
-def _spellings(model: type[Message]) -> Mapping[str, str]:
-    return {_letters(key): key for key in (*model.model_fields, *Refusal.model_fields)}
-
-
-def _respelt(value: object, spellings: Mapping[str, str]) -> object:
-    """A key that is spelt exactly beats one that is not, which may be a field of the sender's own."""
-    if not isinstance(value, dict):
-        return value
-    known = {spellings[_letters(key)]: item for key, item in value.items() if _letters(key) in spellings}
-    return {key: _respelt(value.get(key, item), spellings) for key, item in known.items()}
+_KEPT_AT_A_STOP = {
+    *("chain", "version", "time", "route", "links", "down", "from_file"),
+    *("success", "attempt_rate_hz", "swap_success", "node_memories", "coherence_s"),
+}
 
 
 def _at_most(part: int | None, whole: int | None, names: tuple[str, str]) -> None:
@@ -102,7 +35,7 @@ def _at_most(part: int | None, whole: int | None, names: tuple[str, str]) -> Non
         raise ValueError(f"{names[0]}: {part} is more than {names[1]}, {whole}. Count both over one window.")
 
 
-class Telemetry(_LabMessage):
+class Telemetry(LabMessage):
     """Counts over the window that ends at `time`. Senders give what they have."""
 
     time: Time | None = None
@@ -226,7 +159,7 @@ class Refusal(Message):
         return "" if reason is None else str(reason)[:MAX_REASON_CHARACTERS]
 
 
-class NodeStatus(_LabMessage):
+class NodeStatus(LabMessage):
     """A node's answer to every instruction."""
 
     active: ReportedVersion | None = None
@@ -325,6 +258,10 @@ class Plan(Message):
     """The plan that the paper's algorithm finds."""
     balanced: Baseline | None = None
     """The balanced tree, with each node's memories split evenly."""
+
+    def stopped(self, reason: str) -> "Plan":
+        """The halted plan that takes this one's place. It keeps the figures, for whoever starts again."""
+        return Plan(**self.model_dump(include=_KEPT_AT_A_STOP), state="halted", reason=reason)
 
     @model_validator(mode="after")
     def _whole(self) -> Self:

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from voraswap_protocol.errors import InputError, nearest, quoted
 from voraswap_protocol.files import Table
-from voraswap_protocol.source import Source, check_apart
+from voraswap_protocol.sources.source import Source, check_apart
 from voraswap_protocol.topics import DEFAULT_PREFIX, Topics
 from voraswap_protocol.values import Amount, Duration, Name, Seconds, normal_name
 

@@ -12,7 +12,7 @@ from pydantic_core import from_json
 
 from voraswap_protocol.errors import InputError, printable
 from voraswap_protocol.files import marked_encoding, mended
-from voraswap_protocol.messages import MAX_MESSAGE_BYTES, Message, bare
+from voraswap_protocol.payloads import MAX_MESSAGE_BYTES, Message, bare
 from voraswap_protocol.values import Time
 
 _REPORTED_LINES = 100

@@ -10,11 +10,12 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from voraswap_protocol import messages
-from voraswap_protocol.network_file import NetworkFile
+from voraswap_protocol.network_tables import NetworkFile
+from voraswap_protocol.payloads import Message
 from voraswap_protocol.topics import DEFAULT_PREFIX, TELEMETRY, Kind
 
 
-class Marker(messages.Message):
+class Marker(Message):
     """What a client sends to itself, to find the end of the retained messages."""
 
     marker: str

@@ -15,7 +15,7 @@ from tests.rigs.secured import PASSWORD, SecuredMosquitto, write_certificate
 from voraswap_protocol import Broker, Repeater
 from voraswap_protocol.connection import Connection
 from voraswap_protocol.errors import BrokerError
-from voraswap_protocol.messages import MAX_MESSAGE_BYTES
+from voraswap_protocol.payloads import MAX_MESSAGE_BYTES
 from voraswap_protocol.topics import Publish
 
 pytestmark = pytest.mark.skipif(MOSQUITTO is None, reason="Mosquitto is not installed")

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from tests.rigs.networks import chain_text
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.network_file import parse_network
-from voraswap_protocol.source_filters import disjoint, overlap
-from voraswap_protocol.source_translator import Translator
+from voraswap_protocol.sources.filters import disjoint, overlap
+from voraswap_protocol.sources.translator import Translator
 
 COUNTS = {"time": "payload.t", "attempts": "payload.n", "successes": "payload.k"}
 NODE = {"link": None, "node": "'r1'"}

@@ -29,7 +29,7 @@ def record(
     from voraswap_agent.cli.settings import broker_of, load_network, load_settings
     from voraswap_protocol.connection import Connection
     from voraswap_protocol.recording import Record
-    from voraswap_protocol.source_filters import disjoint, overlap
+    from voraswap_protocol.sources.filters import disjoint, overlap
     from voraswap_protocol.topics import Topics
 
     loaded = load_network(network, broker=broker, prefix=prefix) if network else None

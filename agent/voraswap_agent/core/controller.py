@@ -11,9 +11,10 @@ from voraswap_agent.core.job import PlanJob, Proposal
 from voraswap_agent.core.leadership import BEAT_S, SILENT_S, Leadership
 from voraswap_agent.core.steering import LeaderWord, Steering
 from voraswap_protocol.errors import InputError
-from voraswap_protocol.messages import MAX_MESSAGE_BYTES, AgentStatus, Trouble
+from voraswap_protocol.messages import AgentStatus, Trouble
 from voraswap_protocol.network import Network
-from voraswap_protocol.source_filters import disjoint
+from voraswap_protocol.payloads import MAX_MESSAGE_BYTES
+from voraswap_protocol.sources.filters import disjoint
 from voraswap_protocol.topics import TELEMETRY, Kind, Publish, Topics
 
 TICK_S = 0.1

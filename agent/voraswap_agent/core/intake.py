@@ -17,7 +17,7 @@ from voraswap_protocol.messages import (
     NodeTelemetry,
     Plan,
 )
-from voraswap_protocol.source_translator import Translator
+from voraswap_protocol.sources.translator import Translator
 from voraswap_protocol.topics import Address, Kind
 
 _STRANGERS = 20

@@ -76,8 +76,7 @@ class Steering:
     def retire(self, now: float) -> None:
         """Stop a chain that has left the file."""
         if active := self.rollout.active:
-            kept = active.model_dump(include={"chain", "version", "time", "route", "links"})
-            self.rollout.activate(Plan(**kept, state="halted", reason="it left the network file"), now)
+            self.rollout.activate(active.stopped("it left the network file"), now)
 
     def follow(self, plan: Plan) -> None:
         """Take another agent's plan as the active one, and its estimates where there are none."""

@@ -11,10 +11,11 @@ from voraswap_protocol.broker import Broker
 from voraswap_protocol.client import ANSWER_TIMEOUT_S
 from voraswap_protocol.connection import Connection
 from voraswap_protocol.errors import BrokerError, InputError, nearest, quoted
-from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, Message, NodeTelemetry
+from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, NodeTelemetry
 from voraswap_protocol.network import Network
-from voraswap_protocol.source_filters import disjoint, overlap
-from voraswap_protocol.source_translator import Translator
+from voraswap_protocol.payloads import Message
+from voraswap_protocol.sources.filters import disjoint, overlap
+from voraswap_protocol.sources.translator import Translator
 from voraswap_protocol.topics import Address, Kind, Publish, Topics
 
 MOST_TOPICS = 20

@@ -10,7 +10,7 @@ import structlog
 from voraswap_agent.daemon.service import Service
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.network import Network
-from voraswap_protocol.source import check_apart
+from voraswap_protocol.sources.source import check_apart
 from voraswap_protocol.topics import Topics
 
 # The other [agent] keys say who and where the agent is, which it cannot change while it runs.

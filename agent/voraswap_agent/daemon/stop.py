@@ -6,16 +6,12 @@ from voraswap_agent.core.roster import Roster
 from voraswap_agent.daemon.survey import surveyed
 from voraswap_protocol.broker import Broker
 from voraswap_protocol.errors import BrokerError, InputError, nearest, quoted
-from voraswap_protocol.messages import Instruction, Part, Plan
+from voraswap_protocol.messages import Instruction, Part
 from voraswap_protocol.topics import Kind, Publish, Topics
 from voraswap_protocol.values import normal_name
 
 _READ_BACK_S = 5.0
 # An agent that serves the chain again carries on from these.
-_KEPT = {
-    *("chain", "route", "links", "down", "from_file"),
-    *("success", "attempt_rate_hz", "swap_success", "node_memories", "coherence_s"),
-}
 
 
 async def stop_chain(broker: Broker, topics: Topics, name: str) -> tuple[int, list[str]]:
@@ -37,8 +33,9 @@ async def stop_chain(broker: Broker, topics: Topics, name: str) -> tuple[int, li
         stop = Part(version=roster.new_version(now))
         # A broker that has lost the plan still gets the nodes' statuses, which are enough to stop them.
         if roster.plan:
-            kept = roster.plan.model_dump(include=_KEPT)
-            plan = Plan(**kept, version=stop.version, time=now, state="halted", reason="voraswap stop")
+            plan = roster.plan.stopped("voraswap stop").model_copy(
+                update={"version": stop.version, "time": now}
+            )
             connection.publish(Publish(topics.of(Kind.PLAN, chain), plan.encode(), retain=True))
         for node in nodes:
             payload = Instruction(chain=chain, node=node, active=stop).encode()

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from pydantic import Field
 
-from voraswap_protocol import units
 from voraswap_protocol.errors import InputError, nearest, place, quoted
 from voraswap_protocol.files import Table
 from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, NodeTelemetry, Telemetry
-from voraswap_protocol.source_filters import check_filter, disjoint, overlap
-from voraswap_protocol.source_query import Query
+from voraswap_protocol.sources import units
+from voraswap_protocol.sources.filters import check_filter, disjoint, overlap
+from voraswap_protocol.sources.query import Query
 from voraswap_protocol.topics import Kind, Topics
 from voraswap_protocol.values import Listed, Name, normal_name
 

@@ -8,13 +8,13 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json
 
 from voraswap_protocol.errors import InputError, complaint, quoted
-from voraswap_protocol.messages import MAX_MESSAGE_BYTES, bare
 from voraswap_protocol.network import Network
-from voraswap_protocol.source import COUNTS, Source, at, units_of, word
-from voraswap_protocol.source_counts import Tally, stand_in
-from voraswap_protocol.source_filters import overlap
+from voraswap_protocol.payloads import MAX_MESSAGE_BYTES, bare
+from voraswap_protocol.sources.counts import Tally, stand_in
+from voraswap_protocol.sources.filters import overlap
+from voraswap_protocol.sources.source import COUNTS, Source, at, units_of, word
+from voraswap_protocol.sources.units import plain
 from voraswap_protocol.topics import Address, Kind
-from voraswap_protocol.units import plain
 from voraswap_protocol.values import (
     MAX_NAME_CHARACTERS,
     Amount,
