@@ -3,6 +3,7 @@
 from array import array
 from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -59,6 +60,7 @@ class ChainHistory:
         # Flat, as tuples of floats would take five times the memory.
         self._samples = array("d")
         self._plan: Plan | None = None
+        self._lapses_at = -inf
         self._counted: tuple[Delivery | None, int, float] = (None, 0, 0.0)
 
     def samples(self) -> Iterator[Sample]:
@@ -81,31 +83,26 @@ class ChainHistory:
         delivery = chain.delivery
         _, pairs, seconds = self._counted if self._counted[0] is delivery else (None, 0, 0.0)
         self._counted = (delivery, delivery.pairs, delivery.seconds)
-        self._samples.extend(
-            Sample(now, delivery.pairs - pairs, delivery.seconds - seconds, chain.current_forecast(now))
-        )
-        del self._samples[: -SAMPLES * len(Sample._fields)]
-        self.delivered = self._recent(stale_after_s, now)
+        sample = Sample(now, delivery.pairs - pairs, delivery.seconds - seconds, chain.current_forecast(now))
+        self._samples.extend(sample)
+        del self._samples[: -SAMPLES * len(sample)]
+        if sample.seconds:
+            self.delivered = self._recent()
+            self._lapses_at = now + stale_after_s + _MISSED_REPORTS * sample.seconds
+        elif now > self._lapses_at:
+            self.delivered = None
 
-    def _recent(self, stale_after_s: float, now: float) -> Delivered | None:
+    def _recent(self) -> Delivered:
         """The mean of the last few seconds, or longer on a slow chain, but not back beyond its plan."""
         pairs = seconds = 0.0
         since = self.plans[0].time if self.plans else -inf
-        heard_at = self._counted[0].heard_at if self._counted[0] else None
-        for age, sample in enumerate(self.samples() if heard_at else ()):
-            enough = seconds >= _MEAN_S and (pairs >= _MEAN_PAIRS or age >= _LONGEST_MEAN_SAMPLES)
+        for sample in islice(self.samples(), _LONGEST_MEAN_SAMPLES):
+            enough = seconds >= _MEAN_S and pairs >= _MEAN_PAIRS
             if enough or (seconds and sample.time - sample.seconds < since):
-                break
-            silence_s = now - sample.time
-            if (
-                sample.seconds
-                and not seconds
-                and silence_s > stale_after_s + _MISSED_REPORTS * sample.seconds
-            ):
                 break
             pairs += sample.pairs
             seconds += sample.seconds
-        return Delivered(pairs / seconds, sqrt(pairs) / seconds, seconds) if seconds else None
+        return Delivered(pairs / seconds, sqrt(pairs) / seconds, seconds)
 
 
 class History:

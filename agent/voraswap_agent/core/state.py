@@ -24,8 +24,8 @@ def chain_state(controller: Controller, history: History, name: str, now: float)
     chain, past = controller.chains[name], history.chains[name]
     plan, offer = chain.rollout.active, _offer(chain)
     # After a reload the plan can be for another route, for a moment. It cannot be drawn on this one.
-    drawn = plan if plan and plan.state == "active" and tuple(plan.links) == chain.route.links else None
-    drawn = drawn if drawn and tuple(drawn.route) == chain.route.nodes else None
+    fits = plan and (tuple(plan.route), tuple(plan.links)) == (chain.route.nodes, chain.route.links)
+    drawn = plan if plan and fits and plan.state == "active" else None
     word = chain.leader_word(now)
     return {
         **_row(controller, chain, past, now),
@@ -57,6 +57,8 @@ def _row(controller: Controller, chain: Steering, past: ChainHistory, now: float
         health, summary = "waiting", "no agent is known to lead it"
     elif plan is None:
         health, summary = "waiting", "it has no plan yet"
+    elif not _heard(controller, chain):
+        health, summary = "waiting", "nothing has been heard from its links or nodes"
     else:
         health, summary = "healthy", ""
     return {
@@ -68,6 +70,16 @@ def _row(controller: Controller, chain: Steering, past: ChainHistory, now: float
         "forecast_pairs_per_s": chain.current_forecast(now),
         "delivered_pairs_per_s": past.delivered and past.delivered.pairs_per_s,
     }
+
+
+def _heard(controller: Controller, chain: Steering) -> bool:
+    estimates, route = controller.estimates, chain.route
+    return bool(
+        chain.roster.statuses
+        or chain.delivery.heard_at
+        or any(estimates.links[link].heard_at for link in route.links)
+        or any(estimates.nodes[node].heard_at for node in route.nodes)
+    )
 
 
 def _troubles(controller: Controller, chain: Steering, now: float) -> list[Trouble]:

@@ -11,21 +11,23 @@ const TROUBLES_SHOWN = 5;
 export function chainView(chain, now, width) {
   const ready = chain.nodes.filter((node) => node.step === "ready").length;
   const rollout = chain.offer == null ? "no plan on offer" : `a plan is on offer: ${ready} of ${chain.nodes.length} ready`;
+  const drawing = diagram(chain, width);
+  const scrolls = drawing.getAttribute("width") > width;
   return [
     heading(chain),
     html("div", { id: "troubles" }, troubles(chain)),
     readings(chain, now),
     card(
       "Swap tree",
-      [key("turn", "swap, in order"), key("memories", "memories")],
-      html("div", { class: "scroll" }, diagram(chain, width)),
-      chain.plans.length > 0 && html("p", { id: "why" }, faint("Why this plan"), chain.plans[0].reason),
+      [key("turn", "swap, in order"), key("memories", "memories"), scrolls && faint("scrolls sideways")],
+      html("div", { class: "scroll" }, drawing),
+      chain.plans.length > 0 && html("p", { id: "why" }, faint("Why this plan"), sentence(chain.plans[0].reason)),
     ),
     card(
       "Pairs per second",
       [key("delivered", "delivered"), key("forecast", "forecast"), key("change", "new plan")],
       chart(chain, now, width),
-      chain.caveats.map((caveat) => html("p", { class: "caveat" }, caveat)),
+      chain.caveats.map((caveat) => html("p", { class: "caveat" }, sentence(caveat))),
     ),
     html(
       "div",
@@ -98,7 +100,7 @@ function readings(chain, now) {
     ),
     reading("Forecast", number(forecast), "pairs/s", share),
     reading(
-      "Over a balanced plan",
+      "Over balanced",
       gain(plan?.gain_over_balanced),
       "",
       overVoraswap !== NONE && (overVoraswap === "same" ? "the same as VoraSwap" : `${overVoraswap} over VoraSwap`),

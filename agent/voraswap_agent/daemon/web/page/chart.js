@@ -15,7 +15,7 @@ export function chart(chain, now, width) {
   const reports = shown.filter((sample) => sample.seconds > 0);
   const plans = chain.plans.filter((plan) => plan.time >= now - shownS && plan.time <= now + 1);
   const rates = [...shown.map((sample) => sample.forecast), ...reports.map(rateOf), chain.forecast_pairs_per_s];
-  const step = roundStep((Math.max(...rates) || 1) / 4);
+  const step = roundStep((Math.max(...rates) || 1) / 5);
   const steps = Math.max(1, Math.ceil(Math.max(...rates) / step));
   const floor = HEIGHT - EDGE.bottom;
   const x = (time) => round(EDGE.left + (width - EDGE.left - EDGE.right) * Math.min(1, 1 - (now - time) / shownS));

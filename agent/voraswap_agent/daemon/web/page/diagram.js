@@ -3,15 +3,20 @@
 import { svg } from "./dom.js";
 import { plain } from "./words.js";
 
-const SHORTEST_PX = 38;
-const USUAL_PX = 52;
-const LETTER_PX = 7.4;
+const LETTER_PX = 8;
+const FEWEST_LETTERS = 5;
+const MOST_LETTERS = 10;
 
 export function diagram(chain, room) {
   const { nodes, links, swaps } = chain;
-  const margin = room < 500 ? 22 : 40;
-  const width = Math.max(room, 2 * margin + links.length * USUAL_PX);
-  const xs = positions(links, margin, width - 2 * margin);
+  const longestName = Math.max(FEWEST_LETTERS, ...nodes.map((node) => node.name.length));
+  const shortest = LETTER_PX * Math.min(longestName, MOST_LETTERS) + 2;
+  const margin = Math.max(shortest / 2, room < 500 ? 0 : 40);
+  const width = Math.max(room, 2 * margin + links.length * (shortest + 10));
+  const xs = positions(links, margin, width - 2 * margin, shortest);
+  const roomy = links.every((_, at) => xs[at + 1] - xs[at] > Math.max(110, LETTER_PX * longestName + 60));
+  // Where there is room, the lengths stand in one line with the names.
+  const rows = roomy ? { length: 28, note: 46, roomy } : { length: 46, note: 64, roomy };
   const tallest = swaps.length ? Math.min(70 + 14 * swaps.length, 190, width * 0.36) : 0;
   const base = tallest + 24;
   const xOf = new Map(nodes.map((node, at) => [node.name, xs[at]]));
@@ -19,26 +24,26 @@ export function diagram(chain, room) {
   const arcs = swaps.map((swap, turn) => arc(swap, turn, xOf, base, tallest, width - 2 * margin, swaps.length));
   return svg(
     "svg",
-    { class: "diagram", width, height: base + 72, role: "img", "aria-label": `The chain. Swap order: ${order || "none"}` },
+    { class: "diagram", width, height: base + rows.note + 6, role: "img", "aria-label": `The chain. Swap order: ${order || "none"}` },
     arcs.map(([line]) => line),
     arcs.map(([, badge]) => badge),
-    links.map((link, at) => fibre(link, xs[at], xs[at + 1], base)),
-    nodes.map((node, at) => station(node, at, xs, base, width)),
+    links.map((link, at) => fibre(link, xs[at], xs[at + 1], base, rows)),
+    nodes.map((node, at) => station(node, at, xs, base, width, rows)),
   );
 }
 
 // In proportion to length, except that a link too short for its labels is widened.
-function positions(links, start, width) {
+function positions(links, start, width, shortest) {
   const lengths = links.map((link) => Math.max(link.length_km, 1e-6));
   let rest = width;
   let restKm = lengths.reduce((sum, km) => sum + km);
   for (const km of [...lengths].sort((a, b) => a - b)) {
-    if ((km * rest) / restKm >= SHORTEST_PX) break;
-    rest -= SHORTEST_PX;
+    if ((km * rest) / restKm >= shortest) break;
+    rest -= shortest;
     restKm -= km;
   }
   const xs = [start];
-  for (const km of lengths) xs.push(xs.at(-1) + Math.max(SHORTEST_PX, (km * rest) / restKm));
+  for (const km of lengths) xs.push(xs.at(-1) + Math.max(shortest, (km * rest) / restKm));
   return xs;
 }
 
@@ -64,7 +69,7 @@ function arc(swap, turn, xOf, base, tallest, whole, turns) {
   return [line, badge];
 }
 
-function fibre(link, left, right, base) {
+function fibre(link, left, right, base, rows) {
   const x = (left + right) / 2;
   const [kind, note] = !link.up ? ["down", "✕ down"] : link.bottleneck ? ["bottleneck", "▲ bottleneck"] : ["", ""];
   return svg(
@@ -72,15 +77,15 @@ function fibre(link, left, right, base) {
     { class: `fibre ${kind}` },
     svg("title", {}, `${link.name}: ${plain(link.length_km)} km, memories: ${link.memories ?? "none"}`),
     svg("path", { d: `M${left} ${base}H${right}` }),
-    memories(link.memories, x, base, right - left),
-    svg("text", { class: "length", x, y: base + 47 }, plain(link.length_km), right - left > 46 && " km"),
-    svg("text", { class: "note", x, y: base + 65 }, note || (link.stale && "stale")),
+    memories(link.memories, x, base, rows.roomy),
+    svg("text", { class: "length", x, y: base + rows.length }, `${plain(link.length_km)} km`),
+    svg("text", { class: "note", x, y: base + rows.note }, note || (link.stale && "stale")),
   );
 }
 
-function memories(count, x, base, room) {
+function memories(count, x, base, roomy) {
   if (count == null) return null;
-  const pips = count <= 8 && room > 130 ? count : 0;
+  const pips = count <= 8 && roomy ? count : 0;
   const width = 11 + 7 * String(count).length + (pips && 8 * pips + 4);
   const start = x - width / 2;
   return svg(
@@ -94,7 +99,7 @@ function memories(count, x, base, room) {
   );
 }
 
-function station(node, at, xs, base, width) {
+function station(node, at, xs, base, width, rows) {
   const x = xs[at];
   const room = Math.min(at ? x - xs[at - 1] : 2 * x, at + 1 < xs.length ? xs[at + 1] - x : 2 * (width - x));
   const letters = [...node.name];
@@ -108,6 +113,6 @@ function station(node, at, xs, base, width) {
     svg("title", {}, node.name),
     svg("circle", { cx: x, cy: base, r: 6.5 }),
     svg("text", { x, y: base + 28 }, name.join("")),
-    !node.up && svg("text", { class: "note", x, y: base + 65 }, "✕ down"),
+    !node.up && svg("text", { class: "note", x, y: base + rows.note }, "✕ down"),
   );
 }

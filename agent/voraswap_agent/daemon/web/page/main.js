@@ -8,6 +8,7 @@ import { HEALTH, clock, faint, mark, status } from "./words.js";
 const POLL_MS = 400;
 const HIDDEN_POLL_MS = 5000;
 const PATIENCE_MS = 3000;
+const NARROWEST_PX = 200;
 
 const element = (id) => document.getElementById(id);
 let state = null;
@@ -57,7 +58,7 @@ function role({ agent, chains }) {
 // Drawings are made at their true size, so that their text is as large on a phone as on a wall.
 function drawingWidth() {
   const padding = parseFloat(getComputedStyle(document.body).getPropertyValue("--padding"));
-  return Math.floor(element("chain").clientWidth - 2 * padding - 2);
+  return Math.max(NARROWEST_PX, element("chain").clientWidth - 2 * padding - 3);
 }
 
 function draw() {

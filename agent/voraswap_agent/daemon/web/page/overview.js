@@ -27,7 +27,7 @@ function row(chain, shown) {
     html("b", {}, chain.name),
     html(
       "span",
-      { class: "rate", title: "Pairs per second: delivered / forecast" },
+      { class: "rate" },
       number(chain.delivered_pairs_per_s, 2),
       faint(` / ${number(chain.forecast_pairs_per_s, 2)}`),
     ),

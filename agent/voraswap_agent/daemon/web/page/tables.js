@@ -1,7 +1,7 @@
 // The links, the rollout and the last plans, row by row.
 
 import { html, svg } from "./dom.js";
-import { NONE, clock, estimate, faint, gain, number, plain, span, status } from "./words.js";
+import { NONE, clock, estimate, faint, gain, number, plain, sentence, span, status } from "./words.js";
 
 const STEP_TONES = { "in step": "good", ready: "good", "waited for": "warn", "out of step": "warn", refused: "bad" };
 
@@ -74,7 +74,7 @@ export function planTable({ plans }) {
   ];
   const rows = plans.map((plan) => [
     html("time", { title: `Version ${plan.version}` }, clock(plan.time)),
-    [plan.reason, html("small", {}, plan.state === "halted" ? status("bad", "halted") : choice(plan))],
+    [sentence(plan.reason), html("small", {}, plan.state === "halted" ? status("bad", "halted") : choice(plan))],
     number(plan.pairs_per_s),
     gain(plan.gain_over_voraswap),
     gain(plan.gain_over_balanced),

@@ -1,0 +1,131 @@
+"""The live page, in Chromium."""
+
+import contextlib
+import re
+import signal
+from itertools import pairwise
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.rigs.brokers import Observer, embedded, wait_for
+from tests.rigs.browser import CHROMIUM, chromium, serving_agent
+from tests.rigs.commands import Running
+from tests.rigs.networks import SIX_NODE_KM, chain_text, many_chains_text
+from voraswap_protocol.topics import Kind, Topics
+
+MARKUP = "<img src=x onerror=alert(1)>"
+DEGRADED = {"attempts": 100_000, "successes": 1800}
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture
+def page():
+    """Playwright runs an event loop, which must be gone before the next test starts its own."""
+    if CHROMIUM is None:
+        pytest.skip("Chromium is not installed")
+    with chromium() as browser:
+        page, faults = browser.new_page(), []
+        page.on("pageerror", faults.append)
+        page.on("dialog", faults.append)
+        page.on("console", lambda line: "Failed to load" in line.text or faults.append(line.text))
+        yield page
+        assert faults == []
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts an agent on a file's text, and gives it with an observer. Ask for it before `page`."""
+    with embedded() as url, contextlib.ExitStack() as stack:
+
+        def start(text):
+            (file := tmp_path / "lab.toml").write_text(text)
+            return stack.enter_context(serving_agent(file, url)), stack.enter_context(Observer(url))
+
+        yield start
+
+
+def test_it_draws_the_chain_to_length_and_follows_a_change_of_plan(start, page):
+    agent, observer = start(chain_text())
+    fetched = []
+    page.on("request", lambda request: fetched.append(request.url))
+    assert "default-src 'none'" in page.goto(agent.url).headers["content-security-policy"]
+    expect(page.locator(".memories text")).to_have_text(list("42424"))
+    expect(page.locator(".arc")).to_have_count(4)
+    xs = [float(circle.get_attribute("cx")) for circle in page.locator(".station circle").all()]
+    assert [(b - a) / (xs[-1] - xs[0]) * 125 for a, b in pairwise(xs)] == pytest.approx(SIX_NODE_KM)
+    observer.publish("links/r1-r2/telemetry", DEGRADED)
+    expect(page.locator("#why")).to_contain_text("r1-r2: success fell")
+    expect(page.locator("#plans tbody tr")).to_have_count(2)
+    expect(page.locator("#links tr", has_text="r1-r2")).to_contain_text("±")
+    expect(page.locator(".fibre.bottleneck")).to_contain_text("bottleneck")
+    assert all(url.startswith(agent.url) for url in fetched)
+
+
+def test_markup_in_a_name_or_a_refusal_stays_text(start, page):
+    text = chain_text().replace('"r2"', f'"{MARKUP}"').replace("chains.main", 'chains."<b>#?&%"')
+    agent, observer = start(text.replace("[agent]", "[agent]\nrollout_timeout_s = 0.1"))
+
+    def topic(kind, *names):
+        return Topics().of(kind, *names).removeprefix("voraswap/v1/")
+
+    status, instruction = (topic(kind, MARKUP, "<b>#?&%") for kind in (Kind.NODE_STATUS, Kind.INSTRUCTION))
+    active = observer.wait(instruction)["active"]["version"]
+    observer.publish(status, {"active": active})
+    page.goto(f"{agent.url}#%3Cb%3E%23%3F%26%25")
+    expect(page.locator("#nodes tr", has_text=MARKUP)).to_contain_text("in step")
+    observer.publish("links/r3-r4/telemetry", DEGRADED)
+    offer = observer.wait(instruction, lambda held: held["next"])["next"]["version"]
+    reason = "<script>alert(2)</script>"
+    observer.publish(status, {"active": active, "refused": {"version": offer, "reason": reason}})
+    expect(page.locator("#nodes q")).to_have_text(reason)
+    expect(page.locator("#troubles")).to_contain_text(f"{MARKUP} refuses: {reason}")
+    expect(page.locator("h1")).to_have_text("<b>#?&%")
+    expect(page.locator("#panel img, #panel script, #alarm p")).to_have_count(0)
+
+
+def test_it_says_when_it_has_lost_the_agent_and_recovers(start, page):
+    agent, _ = start(chain_text())
+    page.goto(agent.url)
+    expect(page.locator("#agent")).to_contain_text("live")
+    agent.process.send_signal(signal.SIGSTOP)
+    expect(page.get_by_role("alert")).to_contain_text("Lost the agent")
+    agent.process.send_signal(signal.SIGCONT)
+    expect(page.locator("#agent")).to_contain_text("live")
+    assert agent.stop() == 0
+    expect(page.get_by_role("alert")).to_contain_text("Lost the agent")
+
+
+def test_of_200_chains_the_halted_one_comes_first_and_any_can_be_found(start, page):
+    agent, observer = start(many_chains_text(200, refine=False))
+    observer.wait("chains/c0/plan")
+    observer.publish("links/c77l2/telemetry", {"up": False})
+    page.goto(f"{agent.url}#gone")
+    expect(page.get_by_role("alert")).to_contain_text("no chain “gone”")
+    expect(page.locator("#chains a")).to_have_count(200)
+    expect(page.locator("#chains a").first).to_contain_text("halted · link c77l2 is down")
+    expect(page.locator(".fibre.down")).to_contain_text("down")
+    page.get_by_label("Find a chain").fill("C199")
+    page.locator("#chains a").click()
+    expect(page.locator("h1")).to_have_text("c199")
+
+
+@pytest.mark.parametrize("lengths", [[20], [0.01, 40] * 8])
+def test_on_a_phone_nothing_sticks_out_and_no_names_collide(start, page, lengths):
+    agent, _ = start(chain_text(lengths, coherence_s=0.1).replace('"r3"', f'"{"a-long-name-" * 9}"'))
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(agent.url)
+    expect(page.locator(".diagram .memories")).to_have_count(len(lengths))
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    boxes = [name.bounding_box() for name in page.locator(".station text").all()]
+    assert all(left["x"] + left["width"] <= right["x"] for left, right in pairwise(boxes))
+
+
+def test_the_demo_keeps_one_page_and_its_history_through_its_stages(page):
+    with Running("demo", "--seconds", 20) as demo:
+        page.goto(wait_for(lambda: re.search(r"page is at (\S+)\n", demo.stdout), 60)[1], timeout=60_000)
+        expect(page.locator("#plans")).to_contain_text("memories 4, 2, 4, 2, 4")
+        expect(page.locator("#plans")).to_contain_text("memories 3, 3, 3, 3, 3")
+        expect(page.locator(".chart .delivered")).to_have_attribute("d", re.compile("L"))
+        assert demo.stop() == 0
