@@ -1,8 +1,10 @@
 """How soon the live page is drawn and shows a new plan, and what its readers cost the agent."""
 
 import contextlib
+import os
 import socket
 import tempfile
+import threading
 import time
 from pathlib import Path
 from statistics import median
@@ -13,7 +15,7 @@ import psutil
 from benchmarks.reaction import timed
 from benchmarks.report import duration, print_table
 from tests.rigs.brokers import Mosquitto, Observer
-from tests.rigs.browser import chromium, serving_agent
+from tests.rigs.browser import chromium, get, serving_agent
 from tests.rigs.networks import many_chains_text
 
 DRAWS = 5
@@ -28,6 +30,27 @@ _NOTE_DRAWS = """
     }).observe(document, {subtree: true, childList: true, attributes: true});
     window.drawn = {};
 """
+
+
+def give_way_to_the_agent():
+    """Readers' browsers run on their own machines. Here they get the CPU that the agent leaves."""
+    for process in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error, ProcessLookupError):
+            for thread in process.threads() if "chrom" in process.name() else ():
+                os.setpriority(os.PRIO_PROCESS, thread.id, 19)
+
+
+@contextlib.contextmanager
+def requests_of_ten_pages(url):
+    done = threading.Event()
+
+    def ask():
+        while not done.wait(0.04):
+            get(f"{url}api/state?chain=c0")
+
+    threading.Thread(target=ask, daemon=True).start()
+    yield
+    done.set()
 
 
 class Case:
@@ -76,9 +99,12 @@ class Case:
 
     def cost_rows(self):
         yield "nobody", *self.cost()
+        with requests_of_ten_pages(self.agent.url):
+            yield "ten pages' requests, with no browser", *self.cost()
         with contextlib.ExitStack() as readers:
             for _ in range(10):
                 readers.enter_context(self.open_page())
+            give_way_to_the_agent()
             stalled = readers.enter_context(socket.socket())
             stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
             stalled.connect(("127.0.0.1", urlsplit(self.agent.url).port))
