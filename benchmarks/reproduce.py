@@ -9,8 +9,8 @@ from benchmarks.report import print_table
 from benchmarks.reproduce_cases import COHERENCE_MS, THREE_NODE_MEMORIES, run
 from benchmarks.reproduce_plots import draw, select
 from voraswap_agent.cli.comparison import Interval
-from voraswap_agent.cli.comparison_view import with_margin
-from voraswap_agent.cli.plan_view import listed
+from voraswap_agent.cli.views.comparison import with_margin
+from voraswap_agent.cli.views.plan import listed
 
 
 def cell(outcome, figure):

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from benchmarks.reproduce_cases import COHERENCE_MS, REPEATERS, SHAPES, SIX_NODE_MEMORIES
-from voraswap_agent.cli.comparison_view import COLOURS
-from voraswap_agent.cli.figure import drawing
-from voraswap_agent.cli.plan_view import listed
+from voraswap_agent.cli.views.comparison import COLOURS
+from voraswap_agent.cli.views.figure import drawing
+from voraswap_agent.cli.views.plan import listed
 
 FIGURES = {"pairs_per_s": "pairs per second", "expired_per_pair": "expired memories per pair"}
 ESTIMATE = {"color": "black", "linestyle": "--", "linewidth": 1, "label": "estimate by the paper's rule"}

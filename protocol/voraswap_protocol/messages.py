@@ -252,6 +252,8 @@ class Plan(Message):
     """The forecast."""
     caveats: Listed[str] = Field(default_factory=list)
     """Each way in which the forecast is outside its tested range, as a sentence."""
+    pinned: Listed[str] = Field(default_factory=list)
+    """What the network file pins: order, memories, both or neither."""
     optimal: bool = False
     """Whether the plan is proved best for these figures."""
     voraswap: Baseline | None = None

@@ -8,7 +8,7 @@ import pytest
 from tests.rigs.commands import voraswap
 from tests.rigs.networks import chain_network, chain_text, many_chains_text
 from voraswap_agent.core.advice import advise
-from voraswap_agent.core.plan import plan_from_file
+from voraswap_agent.core.plan import plan_from_file, slowest_first
 from voraswap_protocol.network_file import parse_network
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -90,3 +90,9 @@ def test_a_plot_of_too_many_chains_is_refused_before_any_planning(tmp_path):
     path.write_text(many_chains_text(13))
     done = voraswap("plan", path, "--plot", tmp_path / "plan.png")
     assert (done.returncode, done.stdout) == (2, "") and "--chain" in done.stderr
+
+
+def test_the_bottleneck_is_the_link_where_a_decibel_pays_most_and_not_the_one_with_the_fewest_pairs():
+    plan = plan_from_file(network := chain_network([32, 18, 35]), "main")
+    best = next(one for one in advise(network, plan) if one.change == "loss")
+    assert plan.links[slowest_first(plan)[0]] == best.at == "alice-r1"

@@ -7,7 +7,7 @@ import pytest
 from tests.rigs.commands import voraswap
 from tests.rigs.networks import chain_network, chain_text
 from voraswap_agent.cli.comparison import compare_plans, fixed_plans, measure
-from voraswap_agent.cli.figure import drawing
+from voraswap_agent.cli.views.figure import drawing
 from voraswap_protocol.errors import InputError
 
 SIX_NODE = Path(__file__).parents[2] / "examples" / "six-node.toml"

@@ -78,3 +78,10 @@ def test_a_new_file_does_not_overdraw_a_node_that_has_reported_fewer_memories():
     lab.send("nodes/r2/telemetry", {"memories": 3})
     reload(lab, chain_text(memories=20, swap_success=0.6), agent)
     assert (lab.nodes["r2"].running().memories, lab.plan()["swap_success"]) == (3, [0.6] * 4)
+
+
+def test_a_pin_that_is_lifted_is_named_as_the_reason():
+    lab, agent = started(chain_text(pins={"memories": [3] * 5}), "a")
+    lab.send("nodes/r2/telemetry", {"swaps": 100, "swap_successes": 55})
+    reload(lab, chain_text(), agent)
+    assert lab.plan()["reason"] == "the network file no longer pins the memories"

@@ -7,7 +7,7 @@ import pytest
 from tests.agent.test_rollout import degrade, offer, running, troubles
 from tests.rigs.networks import chain_network, chain_text
 from tests.rigs.virtual import Lab
-from voraswap_agent.cli.status_view import show_status, status_of
+from voraswap_agent.cli.views.status import show_status, status_of
 from voraswap_agent.daemon.survey import Survey
 from voraswap_protocol.network_file import parse_network
 

@@ -13,7 +13,7 @@ from tests.rigs.untidy import FORGERY, extreme_telemetry, extreme_text, flood, r
 from tests.rigs.virtual import Lab
 from voraswap_agent.cli.logs import set_up_logs
 from voraswap_agent.cli.main import app
-from voraswap_agent.cli.plan_view import show_plan
+from voraswap_agent.cli.views.plan import show_plan
 from voraswap_agent.core.controller import Controller
 from voraswap_agent.core.plan import plan_from_file
 from voraswap_agent.core.replay import replay

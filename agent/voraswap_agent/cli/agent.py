@@ -47,8 +47,8 @@ def run(
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
     from voraswap_agent.cli.lifetime import run_until_stopped
-    from voraswap_agent.cli.plan_view import plan_line
     from voraswap_agent.cli.settings import broker_of, load_network
+    from voraswap_agent.cli.views.plan import plan_line
     from voraswap_agent.daemon.broker import embedded_broker, listen_address
     from voraswap_agent.daemon.reload import reload_on_hangup
     from voraswap_agent.daemon.service import Service

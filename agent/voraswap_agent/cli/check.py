@@ -66,9 +66,9 @@ def _describe(network: "Network") -> None:
 def _check_broker(network: "Network", broker: "Broker", seconds: float) -> None:
     import sys
 
-    from voraswap_agent.cli.check_view import show_findings
     from voraswap_agent.cli.lifetime import run_until_stopped
-    from voraswap_agent.cli.progress import showing_progress
+    from voraswap_agent.cli.views.check import show_findings
+    from voraswap_agent.cli.views.progress import showing_progress
     from voraswap_agent.daemon.probe import probe
     from voraswap_protocol.errors import BrokerError, printable
 

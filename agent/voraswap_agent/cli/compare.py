@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from voraswap_agent.cli.figure import PlotOption, check_plot
 from voraswap_agent.cli.options import ChainOption, JsonOption, NetworkArgument
 from voraswap_agent.cli.simulation import SeedOption, check_size, one_chain
+from voraswap_agent.cli.views.figure import PlotOption, check_plot
 
 _LEAST_SECONDS = 1e-6
 
@@ -29,9 +29,9 @@ def compare(
     from dataclasses import asdict
 
     from voraswap_agent.cli.comparison import compare_plans, fixed_plans
-    from voraswap_agent.cli.comparison_view import plot_outcomes, show_outcomes
-    from voraswap_agent.cli.progress import showing_progress
     from voraswap_agent.cli.settings import load_network
+    from voraswap_agent.cli.views.comparison import plot_outcomes, show_outcomes
+    from voraswap_agent.cli.views.progress import showing_progress
     from voraswap_protocol.errors import InputError, printable
     from voraswap_protocol.values import MAX_SECONDS
 

@@ -21,9 +21,9 @@ def demo(
     end = time.monotonic() + seconds
 
     from voraswap_agent.cli.demo_story import Story
-    from voraswap_agent.cli.demo_view import show_results, watch
     from voraswap_agent.cli.lifetime import run_until_stopped
     from voraswap_agent.cli.logs import set_up_logs
+    from voraswap_agent.cli.views.demo import show_results, watch
     from voraswap_protocol.errors import InputError
 
     if not _SHORTEST_S <= seconds <= _LONGEST_S:

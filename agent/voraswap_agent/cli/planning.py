@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from voraswap_agent.cli.figure import PlotOption, check_plot
 from voraswap_agent.cli.options import ChainOption, JsonOption, NetworkArgument
+from voraswap_agent.cli.views.figure import PlotOption, check_plot
 
 # A person at a terminal can wait longer than a running chain can.
 _PATIENT_BUDGET_S = 5.0
@@ -31,18 +31,18 @@ def plan(
     a link, and a swap success higher by 0.05 at a repeater. On a chain of over 20 links it tries only
     the slowest, their nodes and the last swaps. In JSON, each plan gains the list `advice`.
 
-    --plot marks as the bottleneck the link that makes the fewest pairs a slot.
+    --plot marks as the bottleneck the link of whose pairs the fewest survive the swaps above it.
 
     Example: voraswap plan examples/six-node.toml --advise --plot plan.png
     """
     import json
     from dataclasses import asdict, replace
 
-    from voraswap_agent.cli.advice_view import show_advice
-    from voraswap_agent.cli.plan_plot import MOST_CHAINS, plot_plans
-    from voraswap_agent.cli.plan_view import show_plan
-    from voraswap_agent.cli.progress import showing_progress
     from voraswap_agent.cli.settings import load_network
+    from voraswap_agent.cli.views.advice import show_advice
+    from voraswap_agent.cli.views.plan import show_plan
+    from voraswap_agent.cli.views.plan_plot import MOST_CHAINS, plot_plans
+    from voraswap_agent.cli.views.progress import showing_progress
     from voraswap_agent.core.advice import advise
     from voraswap_agent.core.mqns import path_instructions
     from voraswap_agent.core.plan import plan_from_file

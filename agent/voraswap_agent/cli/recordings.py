@@ -74,8 +74,8 @@ def replay(
 
     Example: voraswap replay examples/six-node.toml examples/six-node-recording.jsonl
     """
-    from voraswap_agent.cli.plan_view import plan_line
     from voraswap_agent.cli.settings import load_network
+    from voraswap_agent.cli.views.plan import plan_line
     from voraswap_agent.core import replay as core
     from voraswap_agent.core.effects import Note
     from voraswap_agent.daemon.notes import write_note

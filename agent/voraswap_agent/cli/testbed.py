@@ -88,9 +88,9 @@ def simulate(
     from dataclasses import replace
 
     import voraswap_testbed as testbed
-    from voraswap_agent.cli.plan_view import listed
-    from voraswap_agent.cli.progress import showing_progress
     from voraswap_agent.cli.settings import load_network
+    from voraswap_agent.cli.views.plan import listed
+    from voraswap_agent.cli.views.progress import showing_progress
     from voraswap_agent.core.parts import parts
     from voraswap_agent.core.plan import plan_from_file
     from voraswap_protocol.errors import InputError, printable

@@ -16,7 +16,7 @@ def status(broker: BrokerOption = None, prefix: PrefixOption = None, as_json: Js
 
     from voraswap_agent.cli.lifetime import run_until_stopped
     from voraswap_agent.cli.settings import broker_of, load_settings
-    from voraswap_agent.cli.status_view import show_status, status_of
+    from voraswap_agent.cli.views.status import show_status, status_of
     from voraswap_agent.daemon.survey import surveyed
     from voraswap_protocol.topics import Topics
 

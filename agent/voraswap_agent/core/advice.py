@@ -7,7 +7,7 @@ from itertools import count
 from typing import Literal, NamedTuple, TypeVar
 
 from voraswap_agent.core.figures import Figures
-from voraswap_agent.core.plan import Choice, Model, choice_of, file_figures, make_plan
+from voraswap_agent.core.plan import Choice, Model, choice_of, file_figures, make_plan, slowest_first
 from voraswap_engine import capped_slot, paper_slot, tree
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network, Settings
@@ -80,8 +80,7 @@ def advise(network: Network, plan: Plan) -> list[Advice]:
 
 def _changes(network: Network, figures: Figures, plan: Plan) -> Iterator[_Change]:
     route = figures.route
-    by_pace = sorted(range(len(route.links)), key=lambda link: plan.capacity[link] * plan.success[link])
-    links = sorted(by_pace[: links_tried(len(route.links))])
+    links = sorted(slowest_first(plan)[: links_tried(len(route.links))])
     for link in links:
         if (success := figures.success[link]) < 1:
             better = min(success * _DECIBEL, 1.0)

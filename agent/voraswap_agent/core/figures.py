@@ -75,5 +75,6 @@ class Figures:
             "route": self.route.nodes,
             "links": self.route.links,
             "from_file": self.from_file,
+            "pinned": [half for half in ("order", "memories") if getattr(self.route, half) is not None],
             **{figure: getattr(self, figure) for figure in owners(self.route)},
         }

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import mul
 from typing import NamedTuple
 
 from voraswap_agent.core.estimate import Estimates
@@ -16,6 +17,7 @@ from voraswap_engine import (
     capped_slot,
     paper_slot,
     score,
+    tree,
 )
 from voraswap_engine.calibration import Running
 from voraswap_protocol.messages import Baseline, Plan
@@ -37,6 +39,20 @@ class Choice(NamedTuple):
 def choice_of(plan: Plan) -> Choice:
     numbers = {node: number for number, node in enumerate(plan.route)}
     return Choice([numbers[node] for node in plan.order or ()], plan.memories or ())
+
+
+def slowest_first(plan: Plan, pairs: Sequence[float] | None = None) -> list[int]:
+    """The links, by how many of their pairs survive the swaps above them. The first is the bottleneck.
+
+    `pairs` stands in for what the plan expects each link to make.
+    """
+    left = list(pairs or map(mul, plan.capacity, plan.success))
+    # A plan that another program wrote may lack its figures.
+    chances = dict(enumerate(plan.swap_success, 1))
+    for swap in tree(choice_of(plan).order):
+        for link in range(swap.left, swap.right):
+            left[link] *= chances.get(swap.repeater, 1.0)
+    return sorted(range(len(left)), key=left.__getitem__)
 
 
 @dataclass(frozen=True)

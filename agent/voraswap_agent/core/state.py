@@ -5,6 +5,7 @@ from typing import Any
 from voraswap_agent.core.controller import Controller
 from voraswap_agent.core.history import ChainHistory, History
 from voraswap_agent.core.parts import parts
+from voraswap_agent.core.plan import slowest_first
 from voraswap_agent.core.ratio import Ratio
 from voraswap_agent.core.steering import Steering
 from voraswap_protocol.messages import Plan, Trouble
@@ -135,7 +136,7 @@ def _links(controller: Controller, chain: Steering, plan: Plan | None, now: floa
             }
         )
     if plan and len(links) > 1:
-        min(links, key=lambda link: link["pairs_per_s"])["bottleneck"] = True
+        links[slowest_first(plan, [link["pairs_per_s"] for link in links])[0]]["bottleneck"] = True
     return links
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from voraswap_agent.cli.figure import drawing
-from voraswap_agent.core.plan import choice_of
+from voraswap_agent.cli.views.figure import drawing
+from voraswap_agent.core.plan import choice_of, slowest_first
 from voraswap_engine import tree
 from voraswap_protocol.errors import printable
 from voraswap_protocol.messages import Plan
@@ -62,8 +62,7 @@ def _short(name: str) -> str:
 def _draw_links(
     axes: "Axes", plan: Plan, lengths: Sequence[float], places: Sequence[float], width_in: float
 ) -> None:
-    pairs = [capacity * success for capacity, success in zip(plan.capacity, plan.success, strict=True)]
-    bottleneck = pairs.index(min(pairs))
+    bottleneck = slowest_first(plan)[0]
     # Where each of two rows of labels is free again. A short link's label drops to the second.
     free, half = [-1.0, -1.0], _LABEL_WIDTH_IN / width_in / 2
     for link, ((left, right), memories) in enumerate(zip(pairwise(places), plan.memories or (), strict=True)):

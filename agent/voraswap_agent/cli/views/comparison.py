@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from voraswap_agent.cli.comparison import ASAP, Interval, Outcome
-from voraswap_agent.cli.figure import drawing
-from voraswap_agent.cli.plan_view import listed, plain_console, table
+from voraswap_agent.cli.views.figure import drawing
+from voraswap_agent.cli.views.plan import listed, plain_console, table
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = {

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from voraswap_agent.cli.plan_view import listed, plain_console, table
+from voraswap_agent.cli.views.plan import listed, plain_console, table
 from voraswap_agent.core.roster import Roster
 from voraswap_agent.daemon.survey import Survey
 from voraswap_protocol.errors import printable

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from voraswap_agent.cli.plan_view import plain_console, table
+from voraswap_agent.cli.views.plan import plain_console, table
 from voraswap_agent.core.advice import Advice, links_tried
 from voraswap_agent.core.plan import choice_of
 from voraswap_engine import tree

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from voraswap_agent.cli.demo_story import CHAIN, DAMAGE, UNANSWERED_S, Story
-from voraswap_agent.cli.plan_view import draw_tree, listed, plain_console, table
+from voraswap_agent.cli.views.plan import draw_tree, listed, plain_console, table
 
 _TITLE = "voraswap demo: six emulated nodes over 125 km, and an agent that hears them on MQTT"
 _FRAME_S = 0.125
