@@ -84,4 +84,4 @@ def test_a_pin_that_is_lifted_is_named_as_the_reason():
     lab, agent = started(chain_text(pins={"memories": [3] * 5}), "a")
     lab.send("nodes/r2/telemetry", {"swaps": 100, "swap_successes": 55})
     reload(lab, chain_text(), agent)
-    assert lab.plan()["reason"] == "the network file no longer pins the memories"
+    assert lab.plan()["reason"] == "no longer pinned: memories"

@@ -176,7 +176,8 @@ def test_strangers_leave_nothing_behind():
     try:
         for number in range(3000):
             send({"n": 1, "k": 1}, f"lab/{number:0100}")
-        assert tracemalloc.get_traced_memory()[0] < 100_000
+        # The names alone would take 450 kB. What the interpreter itself caches varies up to 110 kB.
+        assert tracemalloc.get_traced_memory()[0] < 300_000
     finally:
         tracemalloc.stop()
 

@@ -102,7 +102,7 @@ class ChainHistory:
                 break
             pairs += sample.pairs
             seconds += sample.seconds
-        return Delivered(pairs / seconds, sqrt(pairs) / seconds, seconds)
+        return Delivered(pairs / seconds, sqrt(max(pairs, 1)) / seconds, seconds)
 
 
 class History:

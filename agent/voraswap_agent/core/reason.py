@@ -12,7 +12,7 @@ _LEAST_CHANGE = 1.01
 def what_changed(before: Plan, figures: Figures) -> str:
     """The largest changes since a plan on the same route was made."""
     if freed := [half for half in before.pinned if getattr(figures.route, half, True) is None]:
-        return f"the network file no longer pins the {' and '.join(freed)}"
+        return f"no longer pinned: {' and '.join(freed)}"
     changes = []
     for figure, names in owners(figures.route).items():
         kind = "link" if figure in ("success", "attempt_rate_hz") else "node"

@@ -97,9 +97,11 @@ class Rollout:
 
     def troubles(self, now: float, timeout_s: float) -> list[Trouble]:
         found = []
-        for node, since in self.waiting_for().items():
-            if self._offer and now - since >= timeout_s:
-                refusal = self._offer.refusals.get(node)
+        refusals = self._offer.refusals if self._offer else {}
+        # A refusal tells more than silence, so it goes first.
+        for node, since in sorted(self.waiting_for().items(), key=lambda item: item[0] not in refusals):
+            if now - since >= timeout_s:
+                refusal = refusals.get(node)
                 why = "does not answer" if refusal is None else f"refuses: {refusal or 'no reason given'}"
                 found.append(Trouble(kind="stalled", name=node, detail=f"rollout stalled: node {node} {why}"))
         if self.active and now - self._activated_at >= RESEND_S:

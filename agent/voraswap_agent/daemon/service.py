@@ -99,6 +99,7 @@ class Service:
     async def reload(self, network: Network, chains: Iterable[str]) -> None:
         """Serve these chains of a file that was read again, as soon as there is a connection."""
         while not self.connection.ready.is_set():
+            log.warning("The new network file takes effect when the broker is back")
             await self.connection.ready.wait()
         self._carry_out(self.controller.reload(network, chains, self.now()))
         # If the connection breaks meanwhile, the next one makes the new subscriptions.

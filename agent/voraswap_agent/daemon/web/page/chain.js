@@ -7,11 +7,13 @@ import { linkTable, nodeTable, planTable } from "./tables.js";
 import { HEALTH, NONE, counted, faint, gain, mark, number, plain, sentence, span, status } from "./words.js";
 
 const TROUBLES_SHOWN = 5;
+const PAIRS_FOR_A_SHARE = 10;
 
 export function chainView(chain, now, width) {
   const ready = chain.nodes.filter((node) => node.step === "ready").length;
   const rollout = chain.offer == null ? "no plan on offer" : `a plan is on offer: ${ready} of ${chain.nodes.length} ready`;
   const drawing = diagram(chain, width);
+  const bottleneck = chain.links.find((link) => link.bottleneck);
   const scrolls = drawing.getAttribute("width") > width;
   return [
     heading(chain),
@@ -21,6 +23,7 @@ export function chainView(chain, now, width) {
       "Swap tree",
       [key("turn", "swap, in order"), key("memories", "memories"), scrolls && faint("scrolls sideways")],
       html("div", { class: "scroll" }, drawing),
+      bottleneck && html("p", { id: "limit" }, faint("Bottleneck"), `${bottleneck.name}: fewest of its pairs survive the swaps above it`),
       chain.plans.length > 0 && html("p", { id: "why" }, faint("Why this plan"), sentence(chain.plans[0].reason)),
     ),
     card(
@@ -71,7 +74,10 @@ function heading(chain) {
 function troubles(chain) {
   if (chain.health === "healthy") return null;
   const { tone } = HEALTH[chain.health];
-  const lines = chain.troubles.length ? chain.troubles.map((trouble) => trouble.detail) : [chain.summary];
+  // The first of each kind goes first, so that many of one kind hide no other.
+  const firsts = chain.troubles.filter((one) => one === chain.troubles.find((other) => other.kind === one.kind));
+  const details = [...new Set([...firsts, ...chain.troubles])].map((trouble) => trouble.detail);
+  const lines = details.length ? details : [chain.summary];
   const more = lines.length - TROUBLES_SHOWN;
   return html(
     "ul",
@@ -86,7 +92,8 @@ function readings(chain, now) {
   const [plan] = chain.plans;
   const reading = (label, value, unit, note) =>
     html("div", {}, html("dt", {}, label), html("dd", {}, html("b", {}, value), faint(unit), html("small", {}, note)));
-  const share = delivered && forecast > 0 && `${number((100 * delivered.pairs_per_s) / forecast, 2)}% of it is delivered`;
+  const telling = delivered && forecast * delivered.seconds >= PAIRS_FOR_A_SHARE;
+  const share = telling && `${number((100 * delivered.pairs_per_s) / forecast, 2)}% of it is delivered`;
   const overVoraswap = gain(plan?.gain_over_voraswap);
   const [age, unit] = plan ? span(now - plan.time).split(" ") : [NONE, ""];
   return html(
@@ -100,7 +107,7 @@ function readings(chain, now) {
     ),
     reading("Forecast", number(forecast), "pairs/s", share),
     reading(
-      "Over balanced",
+      "Over even & balanced",
       gain(plan?.gain_over_balanced),
       "",
       overVoraswap !== NONE && (overVoraswap === "same" ? "the same as VoraSwap" : `${overVoraswap} over VoraSwap`),

@@ -70,7 +70,7 @@ export function planTable({ plans }) {
     ["Reason", "words"],
     ["Forecast", "figure extra"],
     ["Over VoraSwap", "figure"],
-    ["Over balanced", "figure"],
+    ["Over even & balanced", "figure"],
   ];
   const rows = plans.map((plan) => [
     html("time", { title: `Version ${plan.version}` }, clock(plan.time)),
