@@ -111,15 +111,15 @@ def conform(file, url, *flags):
     return voraswap("conform", file, "--node", "r2", "--broker", url, *flags)
 
 
-async def test_each_fault_is_named_and_lawful_nodes_pass(embedded_url):
+async def test_each_fault_is_named_and_lawful_nodes_pass(mosquitto):
     async def failed(quirk):
-        examiner = Examiner(Broker.parse(embedded_url), Topics(quirk), "r2", "main", timeout_s=3)
+        examiner = Examiner(Broker.parse(mosquitto.url), Topics(quirk), "r2", "main", timeout_s=5)
         async with examiner.connected():
             return [found.check async for found in examine(examiner, PART, 30) if found.result == "failed"]
 
     with contextlib.ExitStack() as stack:
         for quirk in QUIRKS:
-            stack.callback(PlainNode(embedded_url, quirk, quirk).close)
+            stack.callback(PlainNode(mosquitto.url, quirk, quirk).close)
         assert dict(zip(QUIRKS, await asyncio.gather(*map(failed, QUIRKS)), strict=True)) == QUIRKS
 
 
