@@ -206,7 +206,7 @@ class Climb:
 
     def _best_shift(self, best: Candidate, step: int) -> Memories:
         """The best way to move every link by 0 or ±`step`, if their effects on the score simply added up."""
-        swaps = swaps_of(best.order)
+        rescore = self._scorer.rescorer(swaps_of(best.order), best.memories)
         ways: list[tuple[float, Memories]] = [(0.0, ())]  # the best for each count of the latest link
         for link, now in enumerate(best.memories):
             if self._spent():
@@ -218,8 +218,7 @@ class Climb:
                 if fitting:
                     gain, memories = max(fitting)
                     if count != now:
-                        changed = (*best.memories[:link], count, *best.memories[link + 1 :])
-                        gain += self._scorer.score(swaps, changed) - best.score
+                        gain += rescore(link, count) - best.score
                     longer.append((gain, (*memories, count)))
             ways = longer
         return self._limits.filled(max(ways)[1], self._links)

@@ -1,6 +1,6 @@
 """Scoring by any of the three methods, with a memory of shared spans and a count of the work done."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from . import distribution, normal
 from .arguments import choice, number, permutation
@@ -117,6 +117,26 @@ class Scorer:
             spans[left] = self.swap(spans[left], spans[repeater], repeater)
         root = swaps[-1].repeater
         return self.swap_score(spans[0], spans[root], root)
+
+    def rescorer(self, swaps: Sequence[Swap], memories: Sequence[int]) -> Callable[[int, int], float]:
+        """The score with one link at another count of memories. Only the swaps above that link are redone."""
+        spans = self.links(memories)
+        # For each link, from the bottom up: the repeater, the span on its other side, and which side that is.
+        above: list[list[tuple[int, Pairs, bool]]] = [[] for _ in memories]
+        for repeater, left, right, _ in swaps:
+            for link in range(left, right):
+                on_left = link >= repeater
+                above[link].append((repeater, spans[left if on_left else repeater], on_left))
+            spans[left] = self.swap(spans[left], spans[repeater], repeater)
+
+        def rescore(link: int, count: int) -> float:
+            pairs = self.link(link, count)
+            *lower, (root, last, last_on_left) = above[link]
+            for repeater, other, on_left in lower:
+                pairs = self.swap(other, pairs, repeater) if on_left else self.swap(pairs, other, repeater)
+            return self.swap_score(last, pairs, root) if last_on_left else self.swap_score(pairs, last, root)
+
+        return rescore
 
     def _new_link(self, capacity: float, success: float) -> Pairs:
         variance = capacity * success * (1 - success)
