@@ -24,7 +24,9 @@ def show_advice(advice: Sequence[Advice], plan: Plan, route: Route) -> None:
             rows.add_row(*_words(one), _replanned(one, plan), f"{one.pairs_per_s:.4g}", f"{one.gain:+.1%}")
         console.print(rows)
         if len(advice) > len(useful):
-            console.print(f"{len(advice) - len(useful)} other changes gain less or nothing. --json lists them all.")
+            console.print(
+                f"{len(advice) - len(useful)} other changes gain less or nothing. --json lists them all."
+            )
     else:
         console.print("No single memory, decibel or better swap would raise the forecast.")
     if route.memories is not None:
