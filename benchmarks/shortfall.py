@@ -75,5 +75,5 @@ if __name__ == "__main__":
     emulator = [f"first {EMULATED_CHAINS}: model", f"first {EMULATED_CHAINS}: emulator"]
     for fibres, span in FIBRES.items():
         print_table(f"The optimum's gain on {fibres}", model + emulator, rows(*span))
-    headings = ["plan", "order", "score", "forecast, pairs/s", "emulator, pairs/s"]
+    headings = ["plan", "order", "score", "score / slot", "emulator, pairs/s"]
     print_table("150 km with a bottleneck in the middle", headings, bottleneck_rows())
