@@ -4,7 +4,9 @@ import contextlib
 import re
 import threading
 
-from tests.rigs.brokers import Observer, free_port
+import pytest
+
+from tests.rigs.brokers import MOSQUITTO, Observer, free_port
 from tests.rigs.commands import Running, voraswap
 from tests.rigs.networks import chain_network, chain_text
 from tests.rigs.secured import SecuredMosquitto
@@ -79,6 +81,7 @@ def test_check_leaves_a_running_chain_and_the_broker_as_they_were(six_node_file,
         assert "check-" not in agent.stderr
 
 
+@pytest.mark.skipif(MOSQUITTO is None, reason="Mosquitto is not installed")
 def test_check_tells_a_login_that_can_steer_from_one_that_cannot(tmp_path, six_node_file):
     with SecuredMosquitto(tmp_path, voraswap("acl", six_node_file).stdout) as broker:
         agent, viewer = (
