@@ -28,6 +28,10 @@ class Sender:
         self._down_at: float | None = None
         self._recent: dict[int, None] = {}
 
+    def is_stale(self, now: float, after_s: float) -> bool:
+        """Whether it has reported, and then fallen silent."""
+        return self.heard_at is not None and now - self.heard_at > after_s
+
     def is_new(self, message: Telemetry, now: float) -> bool:
         """Note a message, and say whether it is new. An old time is no sign, as clocks jump."""
         self.heard_at = now

@@ -25,6 +25,11 @@ class Roster:
         self._unchecked: set[str] = set()
         self._unconfirmed: set[str] = set()
 
+    @property
+    def offered(self) -> int | None:
+        """The newest version that a retained instruction has on offer."""
+        return max((held.next.version for held in self.instructions.values() if held.next), default=None)
+
     def new_version(self, now: float) -> int:
         """The Unix time in milliseconds, or one more than the highest version seen."""
         self._highest = max(int(now * 1000), self._highest + 1)

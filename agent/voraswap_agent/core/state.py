@@ -95,7 +95,7 @@ def _troubles(controller: Controller, chain: Steering, now: float) -> list[Troub
 def _offer(chain: Steering) -> int | None:
     if chain.leading:
         return chain.rollout.offer.version if chain.rollout.offer else None
-    return max((held.next.version for held in chain.roster.instructions.values() if held.next), default=None)
+    return chain.roster.offered
 
 
 def _node(controller: Controller, chain: Steering, name: str, offer: int | None) -> Json:
@@ -125,7 +125,7 @@ def _links(controller: Controller, chain: Steering, plan: Plan | None, now: floa
                 "length_km": link.length_km,
                 "up": estimate.up,
                 "silent_s": silent_s,
-                "stale": silent_s is not None and silent_s > controller.network.agent.stale_after_s,
+                "stale": estimate.is_stale(now, controller.network.agent.stale_after_s),
                 "memories": memories,
                 "success": _estimate(estimate.success),
                 "success_in_file": link.success,

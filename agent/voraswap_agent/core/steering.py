@@ -149,12 +149,8 @@ class Steering:
             found.append(Trouble(kind="off_forecast", name=self.route.name, detail=complaint))
         found += self.rollout.troubles(now, self._settings.rollout_timeout_s)
         for link in self.route.links:
-            heard_at = self._estimates.links[link].heard_at
-            if (
-                heard_at is not None
-                and now - heard_at > self._settings.stale_after_s
-                and link not in self._down
-            ):
+            stale = self._estimates.links[link].is_stale(now, self._settings.stale_after_s)
+            if stale and link not in self._down:
                 found.append(
                     Trouble(kind="stale", name=link, detail=f"link {link} is stale: it has gone silent")
                 )

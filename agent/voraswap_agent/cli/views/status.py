@@ -31,7 +31,7 @@ def _chain(survey: Survey, name: str) -> dict[str, Any]:
     if not serving and plan and plan.state == "active":
         detail = f"no live agent serves it, so it runs its last plan until: voraswap stop {name}"
         troubles.append(Trouble(kind="unserved", name=name, detail=detail))
-    offer = max((held.next.version for held in roster.instructions.values() if held.next), default=None)
+    offer = roster.offered
     if plan is None or plan.state == "halted":
         state = "halted" if plan else "no plan"
     elif any(trouble.kind == "stalled" for trouble in troubles):
