@@ -1,4 +1,4 @@
-# The whole system on one machine, with emulated repeaters. docs/operations.md shows how to start it.
+# The whole system on one machine, with emulated repeaters. docs/guides/operations.md shows how to start it.
 # Both passwords come from deploy/.env, and neither has a default.
 
 x-confined: &confined

@@ -1,5 +1,5 @@
 # A leader and a standby. They elect through the broker, so they need nothing from the cluster's API.
-# docs/operations.md shows how to make the ConfigMap and the Secret that this names.
+# docs/guides/operations.md shows how to make the ConfigMap and the Secret that this names.
 apiVersion: apps/v1
 kind: Deployment
 metadata:

@@ -20,7 +20,7 @@ from voraswap_protocol.network_file import parse_network
 from voraswap_testbed import read_scenario
 
 ROOT = Path(__file__).parent.parent
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 OFFLINE = ("init", "check", "plan", "score", "order", "simulate", "compare", "replay", "acl")
 
 
@@ -117,7 +117,8 @@ def test_the_readmes_plain_client_gets_the_instruction_that_it_shows(embedded_ur
 
 
 def test_the_first_chain_comes_under_control(embedded_url, checkout):
-    page, variables = ROOT / "docs/first-chain.md", {"VORASWAP_BROKER": embedded_url, "VORASWAP_HTTP": "off"}
+    page = ROOT / "docs/start/first-chain.md"
+    variables = {"VORASWAP_BROKER": embedded_url, "VORASWAP_HTTP": "off"}
     [(_, scenario)] = blocks(page, "toml")
     Path("trouble.toml").write_text(scenario.replace("at_s = 10", "at_s = 2"))
     *steps, status = [words[1:] for words in commands(page)]
