@@ -102,6 +102,11 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
+def test_the_readme_links_to_every_page():
+    linked = set(re.findall(r"\]\((docs/[^)#]*\.md)", (ROOT / "README.md").read_text()))
+    assert linked == {page.relative_to(ROOT).as_posix() for page in PAGES if page.parent != ROOT}
+
+
 def test_the_readmes_plain_client_gets_the_instruction_that_it_shows(embedded_url, checkout):
     run, (_, _, wanted), (_, _, topic, _, payload) = list(commands(ROOT / "README.md"))[2:5]
     [(_, shown)] = blocks(ROOT / "README.md", "json")
