@@ -1,7 +1,8 @@
 # Every target sets up what it needs in .venv. To choose a Python: make demo PYTHON=python3.12
 PYTHON ?= python3
 WORKERS ?= 2
-BENCHMARKS ?= planning shortfall startup reaction load forecasts tracking page
+BENCHMARKS ?= speed.planning speed.startup speed.reaction speed.load speed.page \
+  quality.shortfall quality.forecasts quality.tracking
 
 VENV := .venv
 BIN := $(VENV)/bin
@@ -14,7 +15,7 @@ help:
 	@echo "make demo   run a broker, the agent and an emulated chain for 30 s"
 	@echo "make test   run the tests"
 	@echo "make lint   check style, types and layers"
-	@echo "make docs   write docs/schemas and docs/commands.md from the code"
+	@echo "make docs   write docs/schemas and docs/reference/commands.md from the code"
 	@echo "make bench  measure speed, memory and the quality of plans"
 	@echo "make soak   put agents, nodes and Mosquitto through 200 faults"
 	@echo "make reproduce           run the paper's experiments on the emulator"
@@ -35,23 +36,23 @@ lint: $(VENV)/dev.stamp
 
 docs: $(VENV)/runtime.stamp
 	@$(BIN)/python -m voraswap_protocol.schemas docs/schemas
-	@$(BIN)/python -m voraswap_agent.cli.reference docs/commands.md
+	@$(BIN)/python -m voraswap_agent.cli.reference docs/reference/commands.md
 
 bench: $(VENV)/dev.stamp
 	@for name in $(BENCHMARKS); do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done
 
 soak: $(VENV)/dev.stamp
-	@$(BIN)/python -m benchmarks.soak $(ARGS)
-	@$(BIN)/python -m pytest --quiet --capture=no benchmarks/test_cluster.py
+	@$(BIN)/python -m benchmarks.faults.soak $(ARGS)
+	@$(BIN)/python -m pytest --quiet --capture=no benchmarks/faults/test_cluster.py
 
 reproduce: $(VENV)/dev.stamp
-	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.reproduce $(ARGS)
+	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.paper.reproduce $(ARGS)
 
 test-sequence: .venv-sequence/ready.stamp
 	@.venv-sequence/bin/python -m pytest --quiet tests/sequence $(ARGS)
 
 reproduce-sequence: .venv-sequence/ready.stamp
-	@OPENBLAS_NUM_THREADS=1 .venv-sequence/bin/python -m benchmarks.on_sequence $(ARGS)
+	@OPENBLAS_NUM_THREADS=1 .venv-sequence/bin/python -m benchmarks.paper.on_sequence $(ARGS)
 
 # SeQUeNCe needs Python 3.12 to 3.14. Each candidate is run, because pyenv's shims exist even where they fail.
 .venv-sequence/bin/pip:

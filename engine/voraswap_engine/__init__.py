@@ -1,10 +1,10 @@
-"""The mathematics of repeater chains: numbers in, numbers out. See docs/library.md and docs/model.md."""
+"""The mathematics of repeater chains: numbers in, numbers out. See docs/reference/library.md."""
 
-from .allocation import Allocation, BestOrder, allocate, find_order
-from .chain import Chain
-from .scoring import TooLargeError, score
-from .slot import capped_slot, cutoff, paper_slot, three_node_slot
-from .trees import Swap, balanced_order, tree
+from voraswap_engine.orders.allocation import Allocation, BestOrder, allocate, find_order
+from voraswap_engine.slots.chain import Chain
+from voraswap_engine.slots.durations import capped_slot, cutoff, paper_slot, three_node_slot
+from voraswap_engine.slots.scoring import TooLargeError, score
+from voraswap_engine.trees import Swap, balanced_order, tree
 
 __all__ = [
     "Allocation",

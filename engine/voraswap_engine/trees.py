@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from .arguments import permutation, whole
+from voraswap_engine.arguments import permutation, whole
 
 
 class Swap(NamedTuple):

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -87,26 +88,26 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8-sig":
             raise InputError(f"{name}: is damaged {encoding.upper()} text. Save it as UTF-8.") from None
-    text = mended(data.decode(encoding, "surrogateescape"))
+    text = with_windows_letters(data.decode(encoding, "surrogateescape"))
     if "\ufffd" in text:
         raise InputError(f"{name}: is neither UTF-8 nor Windows-1252 text. Save it as UTF-8.")
     log.warning("The file is not UTF-8, so it was read as Windows-1252. Save it as UTF-8.", file=name)
     return text
 
 
-def mended(text: str) -> str:
+def with_windows_letters(text: str) -> str:
     """Text with the bytes that were not UTF-8 read as Windows-1252. Two editors can leave a file of both."""
     return text.translate(_WINDOWS_1252)
 
 
 def read_toml(path: Path, model: type[Model]) -> Model:
-    return parse_toml(read_text(path), str(path), model)
+    return parse_tables(read_text(path), str(path), model)
 
 
-def parse_toml(text: str, name: str, model: type[Model]) -> Model:
-    """Check TOML text against a model. `name` is how errors call the file."""
+def parse_tables(source: str | Mapping[str, Any], name: str, model: type[Model]) -> Model:
+    """Check TOML text, or a dict of the same shape, against a model. `name` is how errors call the file."""
     try:
-        return model.model_validate(_document(text))
+        return model.model_validate(_document(source) if isinstance(source, str) else _plain(source))
     except ValidationError as failure:
         error = failure.errors()[0]
         cause = error.get("ctx", {}).get("error")
@@ -117,6 +118,15 @@ def parse_toml(text: str, name: str, model: type[Model]) -> Model:
     except ValueError:
         problem = "holds a number of thousands of digits. Remove it."
     raise InputError(f"{printable(name)}: {problem}")
+
+
+def _plain(value: Any) -> Any:
+    """A notebook's dict as TOML would give it: tuples and NumPy's arrays are lists, and keys are text."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _document(text: str) -> dict[str, Any]:

@@ -1,221 +1,30 @@
-"""The checks that turn a network file into a Network."""
+"""Reading a network: from a file, from its text, or from a dict of the same shape."""
 
-import json
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from itertools import pairwise
+from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from voraswap_protocol.broker import Broker
-from voraswap_protocol.errors import InputError, nearest, place, printable, quoted
-from voraswap_protocol.files import Table, parse_toml, read_text
-from voraswap_protocol.network import LIGHT_KM_PER_S, Link, Network, Node, Route, Settings, http_address
-from voraswap_protocol.network_tables import (
-    ChainTable,
-    DefaultsTable,
-    LinkTable,
-    NetworkFile,
-    NodeTable,
-    repeated,
-)
-from voraswap_protocol.sources.source import checked_sources
-from voraswap_protocol.topics import Topics
-from voraswap_protocol.values import (
-    MAX_CHAINS,
-    MAX_NAME_CHARACTERS,
-    MAX_NAMES_BYTES,
-    MAX_RATE_HZ,
-)
+from voraswap_protocol.errors import InputError, printable
+from voraswap_protocol.files import parse_tables, read_text
+from voraswap_protocol.network import Network
+from voraswap_protocol.network.building import build_network
+from voraswap_protocol.network.checks import check_pins
+from voraswap_protocol.network.settings import check_settings
+from voraswap_protocol.network.tables import NetworkFile
+
+__all__ = ["check_pins", "check_settings", "parse_network", "read_network"]
 
 
-def read_network(path: Path) -> Network:
-    return parse_network(read_text(path), str(path))
+def read_network(path: str | PathLike[str]) -> Network:
+    """The network that a file describes. A wrong one raises a ValueError that names the key and the cure."""
+    return parse_network(read_text(Path(path)), str(Path(path)))
 
 
-def parse_network(text: str, name: str = "network") -> Network:
-    """The network that a file's text describes. `name` is how errors call the file."""
-    file = parse_toml(text, name, NetworkFile)
+def parse_network(text: str | Mapping[str, Any], name: str = "network") -> Network:
+    """The network that TOML text, or a dict of the same shape, describes. `name` is how errors call it."""
+    file = parse_tables(text, name, NetworkFile)
     try:
-        return _network(file)
+        return build_network(file)
     except InputError as error:
         raise InputError(f"{printable(name)}: {error}") from None
-
-
-def _network(file: NetworkFile) -> Network:
-    if len(file.chains) > MAX_CHAINS:
-        raise InputError(
-            f"chains: {len(file.chains):,} are over the limit of {MAX_CHAINS:,}. Split the file."
-        )
-    _check_names(list(file.chains), "chains: their names")
-    links = _links(file)
-    joining: dict[frozenset[str], list[str]] = {}
-    for link in links.values():
-        joining.setdefault(frozenset(link.between), []).append(link.id)
-    linked = dict.fromkeys(node for link in links.values() for node in link.between)
-    for name in file.nodes:
-        if name not in linked:
-            raise InputError(f"{place(['nodes', name])}: no link ends at this node. {nearest(name, linked)}")
-    chains = {name: _route(name, table, joining, linked) for name, table in file.chains.items()}
-    routed = dict.fromkeys(node for route in chains.values() for node in route.nodes)
-    network = Network({name: _node(name, file) for name in routed}, links, chains, file.agent)
-    for route in chains.values():
-        _check_names(
-            route.nodes + route.links, f"{place(['chains', route.name])}: its nodes' and links' names"
-        )
-        _check_budgets(network, route)
-        _check_coherence(network, route)
-        check_pins(network, route, f"{place(['chains', route.name])}.")
-    check_settings(file.agent)
-    names = {"link": network.link_names, "node": network.nodes, "chain": network.chains}
-    return replace(network, sources=checked_sources(file.sources, names))
-
-
-def check_settings(settings: Settings, where: str | None = None) -> None:
-    """Refuse a prefix or an address that cannot be used. `where` names a source other than the file."""
-    Topics(settings.prefix, where or "agent.prefix")
-    http_address(settings.http, where or "agent.http")
-    if settings.broker is not None:
-        Broker.parse(settings.broker, where or "agent.broker")
-
-
-Filled = TypeVar("Filled", bound=Table)
-
-
-def _with_defaults(table: Filled, defaults: DefaultsTable) -> Filled:
-    missing = defaults.model_fields_set & type(table).model_fields.keys() - table.model_fields_set
-    update: dict[str, Any] = {key: getattr(defaults, key) for key in missing}
-    return table.model_copy(update=update)
-
-
-def _node(name: str, file: NetworkFile) -> Node:
-    table = _with_defaults(file.nodes.get(name, NodeTable()), file.defaults)
-    if table.memories is None or table.coherence_s is None:
-        key = "memories" if table.memories is None else "coherence_s"
-        raise InputError(f"{place(['nodes', name, key])}: is missing. Set it there, or under [defaults].")
-    return Node(name, table.memories, table.coherence_s, table.swap_success)
-
-
-def _links(file: NetworkFile) -> dict[str, Link]:
-    links: dict[str, Link] = {}
-    for index, written in enumerate(file.links):
-        table = _with_defaults(written, file.defaults)
-        first, second = table.between
-        name = table.id or f"{first}-{second}"
-        if first == second:
-            raise InputError(f"links[{index}].between: both ends are {quoted(first)}. Name two nodes.")
-        if name in links:
-            raise InputError(f"links[{index}].id: two links have the id {quoted(name)}. Give one another id.")
-        if len(name) > MAX_NAME_CHARACTERS:
-            raise InputError(f"links[{index}].id: the nodes' names make too long an id. Give a short one.")
-        links[name] = Link(
-            name, (first, second), table.length_km, _success(table), _rate(table, index), table.max_memories
-        )
-    return links
-
-
-def _success(table: LinkTable) -> float:
-    """Double-heralded generation: ½ (memory_efficiency × detector_efficiency)² × 10^(−loss in dB / 10)."""
-    if table.success is not None:
-        return table.success
-    efficiency = table.memory_efficiency * table.detector_efficiency
-    return float(0.5 * efficiency**2 * 10 ** (-table.attenuation_db_per_km * table.length_km / 10))
-
-
-def _rate(table: LinkTable, index: int) -> float:
-    """A double-heralded attempt takes about five flights over the link."""
-    if table.attempt_rate_hz is not None:
-        return table.attempt_rate_hz
-    if 5 * table.length_km * MAX_RATE_HZ < LIGHT_KM_PER_S:
-        raise InputError(
-            f"links[{index}].length_km: {table.length_km:g} km gives no attempt rate. "
-            "Give the real length, or set attempt_rate_hz."
-        )
-    return LIGHT_KM_PER_S / (5 * table.length_km)
-
-
-def _route(
-    name: str, table: ChainTable, joining: Mapping[frozenset[str], list[str]], linked: Mapping[str, None]
-) -> Route:
-    where = place(["chains", name, "route"])
-    for node in table.route:
-        if node not in linked:
-            raise InputError(f"{where}: no link ends at {quoted(node)}. Add one. {nearest(node, linked)}")
-    if twice := repeated(table.route):
-        raise InputError(f"{where}: passes {quoted(twice)} twice. Name each node once.")
-    links = []
-    for first, second in pairwise(table.route):
-        found = joining.get(frozenset((first, second)), [])
-        ends = f"{quoted(first)} and {quoted(second)}"
-        if not found:
-            raise InputError(f"{where}: no link joins {ends}. Add a [[links]] table between them.")
-        if len(found) > 1:
-            raise InputError(f"{where}: {len(found)} links join {ends}. Keep the one that the chain uses.")
-        links.append(found[0])
-    return Route(
-        name,
-        tuple(table.route),
-        tuple(links),
-        table.slot_s,
-        None if table.order is None else tuple(table.order),
-        None if table.memories is None else tuple(table.memories),
-    )
-
-
-def _check_names(names: Sequence[str], which: str) -> None:
-    size = len(json.dumps(names, ensure_ascii=False).encode()) - len('"", ') * len(names)
-    if size > MAX_NAMES_BYTES:
-        raise InputError(f"{which} take {size:,} bytes, over the limit of {MAX_NAMES_BYTES:,}. Shorten them.")
-
-
-def _check_budgets(network: Network, route: Route) -> None:
-    for node in route.nodes:
-        memories, needed = network.nodes[node].memories, network.links_at[node]
-        if memories < needed:
-            raise InputError(
-                f"{place(['nodes', node, 'memories'])}: {quoted(node)} has {memories}, but needs at least "
-                f"{needed} memories: one for each link of each chain that passes it. Give it more."
-            )
-    for link in route.links:
-        if network.link_share(link) == 0:
-            raise InputError(
-                f"links[{list(network.links).index(link)}].max_memories: {network.chains_on[link]} chains "
-                f"run over {quoted(link)}, and each needs a memory. Raise it."
-            )
-
-
-def _check_coherence(network: Network, route: Route) -> None:
-    weakest = min((network.nodes[node] for node in route.nodes), key=lambda node: node.coherence_s)
-    round_trip_s = network.round_trip_s(route)
-    if weakest.coherence_s <= round_trip_s:
-        raise InputError(
-            f"Chain {quoted(route.name)} cannot work: its round trip takes {round_trip_s * 1000:.3g} ms, "
-            f"but {printable(weakest.name)}'s coherence_s is {weakest.coherence_s:g}. "
-            "Shorten the route, or use memories that last longer."
-        )
-
-
-def check_pins(network: Network, route: Route, where: str) -> None:
-    """Refuse an order or memories that the chain cannot run. Errors put `where` before the key."""
-    if route.order is not None and sorted(route.order) != sorted(route.repeaters):
-        repeaters = printable(", ".join(route.repeaters)) or "the route has none"
-        raise InputError(f"{where}order: should name each repeater once: {repeaters}.")
-    if route.memories is None:
-        return
-    if len(route.memories) != len(route.links) or min(route.memories) < 1:
-        raise InputError(
-            f"{where}memories: give one count from 1 up for each of the {len(route.links)} links."
-        )
-    for link, count in zip(route.links, route.memories, strict=True):
-        most = network.link_share(link)
-        if most is not None and count > most:
-            raise InputError(
-                f"{where}memories: {quoted(link)} gets {count}, but its max_memories allows {most}. Lower it."
-            )
-    for node, sides in zip(route.nodes, pairwise((0, *route.memories, 0)), strict=True):
-        share = network.node_share(route, node, network.nodes[node].memories)
-        if sum(sides) > share:
-            raise InputError(
-                f"{where}memories: the links at {quoted(node)} get {sum(sides)}, "
-                f"but it has {share} for this chain. Lower them."
-            )

@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 from pydantic_core import from_json
 
 from voraswap_protocol.errors import InputError, printable
-from voraswap_protocol.files import marked_encoding, mended
-from voraswap_protocol.payloads import MAX_MESSAGE_BYTES, Message, bare
+from voraswap_protocol.files import marked_encoding, with_windows_letters
+from voraswap_protocol.messages.payloads import MAX_MESSAGE_BYTES, Message, without_padding
 from voraswap_protocol.values import Time
 
 _REPORTED_LINES = 100
@@ -33,7 +33,9 @@ class Record(NamedTuple):
         fields: dict[str, Any] = {"time": self.time, "topic": self.topic}
         flag = {"retained": True} if self.retained else {}
         try:
-            return json.dumps(fields | {"payload": from_json(bare(self.payload))} | flag, allow_nan=False)
+            return json.dumps(
+                fields | {"payload": from_json(without_padding(self.payload))} | flag, allow_nan=False
+            )
         except ValueError:
             return json.dumps(fields | {"payload": self.payload.decode(errors="backslashreplace")} | flag)
 
@@ -88,7 +90,7 @@ def _lines(path: Path, name: str) -> Iterator[tuple[int, str]]:
                 try:
                     line.encode()
                 except UnicodeEncodeError:
-                    line = mended(line)
+                    line = with_windows_letters(line)
                     if not warned:
                         log.warning(
                             "The file is not UTF-8, so it is read as Windows-1252", file=name, line=number

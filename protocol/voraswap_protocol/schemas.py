@@ -10,8 +10,8 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from voraswap_protocol import messages
-from voraswap_protocol.network_tables import NetworkFile
-from voraswap_protocol.payloads import Message
+from voraswap_protocol.messages.payloads import Message
+from voraswap_protocol.network.tables import NetworkFile
 from voraswap_protocol.topics import DEFAULT_PREFIX, TELEMETRY, Kind
 
 

@@ -8,10 +8,10 @@ from collections.abc import AsyncIterator, Callable
 
 import structlog
 
-from voraswap_protocol.broker import Broker
-from voraswap_protocol.connection import Connection
 from voraswap_protocol.errors import BrokerError, InputError, quoted
 from voraswap_protocol.messages import Instruction, NodeStatus, Part
+from voraswap_protocol.mqtt.broker import Broker
+from voraswap_protocol.mqtt.connection import Connection
 from voraswap_protocol.topics import Kind, Publish, Topics
 from voraswap_protocol.values import MAX_VERSION
 

@@ -90,7 +90,7 @@ async def emulate(
         node: Repeater(
             node, partial(apply, node), refuse=partial(bench.refuse, node), broker=broker, prefix=prefix
         )
-        for node in bench.network.nodes
+        for node in bench.network.links_at
     }
     async with contextlib.AsyncExitStack() as stack:
         for repeater in repeaters.values():
@@ -114,8 +114,8 @@ def _report(bench: Bench, window: Window, repeaters: dict[str, Repeater]) -> Non
             controller.report_link(link, **window.links[link].model_dump(exclude_none=True))
         else:
             controller.forget_link(link)
-    for node, figures in window.nodes.items():
-        repeaters[node].report_node(**figures.model_dump(exclude_none=True))
+    for node, repeater in repeaters.items():
+        repeater.report_node(**window.nodes[node].model_dump(exclude_none=True))
     for chain, delivery in window.chains.items():
         last = repeaters[bench.network.chains[chain].nodes[-1]]
         last.report_chain(chain, **delivery.model_dump(exclude_none=True))

@@ -15,11 +15,11 @@ from tests.rigs.brokers import free_port, wait_for
 from tests.rigs.commands import Running
 from tests.rigs.networks import chain_network, chain_text
 from voraswap_agent.daemon.service import Service
-from voraswap_protocol.broker import Broker
+from voraswap_protocol.mqtt.broker import Broker
 
 ROOT = Path(__file__).parents[2]
 PROMETHEUS = ROOT / "deploy/prometheus"
-MANUAL = (ROOT / "docs/operations.md").read_text()
+MANUAL = (ROOT / "docs/guides/operations.md").read_text()
 DASHBOARD = (ROOT / "deploy/grafana/dashboard.json").read_text()
 ALERTS = (PROMETHEUS / "alerts.yml").read_text()
 RULES = yaml.safe_load(ALERTS)["groups"][0]["rules"]

@@ -7,9 +7,9 @@ import paho.mqtt.publish
 
 from tests.end_to_end.test_run import agent_on
 from tests.rigs.brokers import Observer, until, wait_for
-from tests.rigs.flood import flood, telemetry_batches
+from tests.rigs.faults.flood import flood, telemetry_batches
 from tests.rigs.networks import many_chains_text
-from voraswap_agent.core.job import PlanJob
+from voraswap_agent.core.plan.job import PlanJob
 from voraswap_agent.daemon.backlog import Backlog
 from voraswap_agent.daemon.service import Service
 from voraswap_protocol import Broker

@@ -8,8 +8,8 @@ from tests.end_to_end.test_two_agents import wait_until_leading
 from tests.rigs.brokers import Mosquitto, Observer, wait_for
 from tests.rigs.commands import Running, voraswap
 from tests.rigs.networks import chain_text, route_of
-from voraswap_protocol.broker import Broker
-from voraswap_protocol.client import Client
+from voraswap_protocol.mqtt.broker import Broker
+from voraswap_protocol.mqtt.client import Client
 from voraswap_protocol.topics import Publish
 
 NODES = route_of(5)

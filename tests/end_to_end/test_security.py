@@ -13,9 +13,9 @@ from tests.rigs.commands import Running, voraswap
 from tests.rigs.networks import chain_text
 from tests.rigs.secured import PASSWORD, SecuredMosquitto, write_certificate
 from voraswap_protocol import Broker, Repeater
-from voraswap_protocol.connection import Connection
 from voraswap_protocol.errors import BrokerError
-from voraswap_protocol.payloads import MAX_MESSAGE_BYTES
+from voraswap_protocol.messages.payloads import MAX_MESSAGE_BYTES
+from voraswap_protocol.mqtt.connection import Connection
 from voraswap_protocol.topics import Publish
 
 pytestmark = pytest.mark.skipif(MOSQUITTO is None, reason="Mosquitto is not installed")

@@ -1,6 +1,6 @@
 """A short fault run. `make soak` is the long one."""
 
-from tests.rigs.soak import soak
+from tests.rigs.faults.soak import soak
 
 FAULTS = [("kill", "agent"), ("kill", "broker"), ("kill", "node"), ("freeze", "agent"), ("half-open", "node")]
 

@@ -10,8 +10,8 @@ from tests.rigs.brokers import MOSQUITTO, Observer, wait_for
 from tests.rigs.commands import Running, voraswap
 from tests.rigs.networks import chain_text
 from tests.rigs.secured import SecuredMosquitto
-from voraswap_agent.core.controller import Controller
-from voraswap_protocol.connection import Connection
+from voraswap_agent.core.control.controller import Controller
+from voraswap_protocol.mqtt.connection import Connection
 from voraswap_protocol.network_file import parse_network, read_network
 from voraswap_protocol.topics import Publish
 
@@ -59,7 +59,7 @@ def test_a_message_that_matches_no_source_is_counted_and_not_logged():
     for topic, payload in [("monitor", b'{"eventType": "agentHeartbeat"}'), ("monitor", b"{"), ("rpc", down)]:
         assert controller.receive(topic, payload, 1.0) == []
     assert controller.receive("monitor", down, 1.0, retained=True) == []
-    assert controller.intake.outcomes == {"unmatched": 3, "retained": 1}
+    assert controller.outcomes == {"unmatched": 3, "retained": 1}
 
 
 def test_the_manuals_first_source_reads_its_message():

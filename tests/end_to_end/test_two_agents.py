@@ -5,7 +5,7 @@ import time
 
 from tests.end_to_end.test_run import DEGRADED, PLAN, agent_on
 from tests.rigs.brokers import Observer
-from tests.rigs.proxy import Proxy
+from tests.rigs.faults.proxy import Proxy
 
 
 def port_of(url):

@@ -3,7 +3,7 @@ import contextlib
 import pytest
 
 from tests.rigs.brokers import free_port
-from voraswap_agent.daemon.broker import embedded_broker
+from voraswap_agent.daemon.embedded.broker import embedded_broker
 
 
 @pytest.fixture(params=["embedded", "mosquitto"])

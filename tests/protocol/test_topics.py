@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from voraswap_protocol.broker import Broker
 from voraswap_protocol.errors import InputError
+from voraswap_protocol.mqtt.broker import Broker
 from voraswap_protocol.topics import Kind, Topics
 
 TOPICS = Topics("lab/a")

@@ -13,7 +13,7 @@ import time
 
 import paho.mqtt.client as paho
 
-from voraswap_agent.daemon.broker import embedded_broker
+from voraswap_agent.daemon.embedded.broker import embedded_broker
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tests.rigs.brokers import Observer, until
 from tests.rigs.commands import Running
-from voraswap_agent.core.parts import parts
+from voraswap_agent.core.plan.parts import parts
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network_file import read_network
 from voraswap_testbed import Bench, Change, emulate

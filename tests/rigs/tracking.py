@@ -1,15 +1,16 @@
 """The agent's core against links whose truth is known, in virtual time: drawn counts, or the emulator."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 
-from voraswap_agent.core.controller import Controller
+from voraswap_agent.core.control.controller import Controller
 from voraswap_agent.core.effects import Activated
-from voraswap_agent.core.job import PlanJob
-from voraswap_agent.core.parts import parts
-from voraswap_agent.core.plan import Model, choice_of, file_figures, make_plan
+from voraswap_agent.core.plan.choice import choice_of
+from voraswap_agent.core.plan.conditions import file_conditions
+from voraswap_agent.core.plan.job import PlanJob
+from voraswap_agent.core.plan.parts import parts
+from voraswap_agent.core.plan.planner import SlotModel, make_plan
 from voraswap_protocol.topics import Kind
 from voraswap_testbed import Bench, Emulator
 
@@ -67,12 +68,12 @@ class Truth:
     """The best plan for links with so much extra loss, and the score of any other at its slot."""
 
     def __init__(self, network, losses_db):
-        figures = file_figures(network, "main")
-        success = np.array(figures.success) * 10 ** (-np.array(losses_db) / 10)
-        figures = replace(figures, success=tuple(success.tolist()))
+        figures = file_conditions(network, "main")
+        success = np.array(figures["success"]) * 10 ** (-np.array(losses_db) / 10)
+        figures = figures.with_values("success", success.tolist())
         best = make_plan(figures, network.agent)
         self.best = best.score
-        self._model = Model(figures, best.slot_s)
+        self._model = SlotModel(figures, best.slot_s)
         self._scores = {}
 
     def score(self, choice):

@@ -5,12 +5,12 @@ from collections import deque
 
 from paho.mqtt.client import topic_matches_sub
 
-from voraswap_agent.core.controller import TICK_S, Controller
+from voraswap_agent.core.control.controller import TICK_S, Controller
 from voraswap_agent.core.effects import Activated, Note
-from voraswap_agent.core.job import PlanJob
-from voraswap_agent.core.parts import parts
-from voraswap_protocol.follower import Follower
+from voraswap_agent.core.plan.job import PlanJob
+from voraswap_agent.core.plan.parts import parts
 from voraswap_protocol.messages import Instruction, Plan
+from voraswap_protocol.node.follower import Follower
 from voraswap_protocol.topics import Kind, Publish, Topics
 
 START = 1_800_000_000.0
@@ -129,7 +129,7 @@ class Lab:
         own = set(map(id, agent.published))
         self.queue = deque(item for item in self.queue if id(item) not in own)
         if will:
-            self.queue.append(agent.controller.farewell())
+            self.queue.append(agent.controller.offline_status())
         self.settle()
 
     def restart_broker(self):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from voraswap_agent.daemon.broker import embedded_broker
+from voraswap_agent.daemon.embedded.broker import embedded_broker
 from voraswap_agent.daemon.service import Service
 from voraswap_protocol.network_file import read_network
 

@@ -136,7 +136,7 @@ def test_the_emulator_passes_and_nothing_is_left_or_said_under_the_live_prefix(m
 
 def test_the_guides_repeater_passes(embedded_url, six_node_file):
     example = ROOT / "examples/repeater.py"
-    assert example.read_text() in (ROOT / "docs/repeaters.md").read_text()
+    assert example.read_text() in (ROOT / "docs/guides/repeaters.md").read_text()
     command = [sys.executable, example, "r2", embedded_url, PREFIX]
     with (
         Observer(embedded_url, PREFIX) as observer,

@@ -5,8 +5,8 @@ import json
 import structlog
 
 from tests.testbed.chains import line, parts, running
-from voraswap_agent.daemon.broker import embedded_broker
-from voraswap_protocol.connection import Connection
+from voraswap_agent.daemon.embedded.broker import embedded_broker
+from voraswap_protocol.mqtt.connection import Connection
 from voraswap_protocol.messages import Instruction
 from voraswap_protocol.topics import Publish
 from voraswap_testbed import Change, emulate

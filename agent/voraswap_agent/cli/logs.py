@@ -9,14 +9,14 @@ from structlog.typing import EventDict, Processor, WrappedLogger
 from voraswap_protocol.errors import printable
 
 
-def _tame(logger: WrappedLogger, method: str, event: EventDict) -> EventDict:
+def _escape_text(logger: WrappedLogger, method: str, event: EventDict) -> EventDict:
     """A sender's text must not forge a line or an escape sequence. Lists are shown by their repr."""
     traceback = event.pop("exception", None)
-    tamed = {key: printable(value) if isinstance(value, str) else value for key, value in event.items()}
+    escaped = {key: printable(value) if isinstance(value, str) else value for key, value in event.items()}
     if traceback:
         # An exception can quote a sender, so its lines are set off from those of the log.
-        tamed["exception"] = "\n".join(f"  | {printable(line)}" for line in traceback.split("\n"))
-    return tamed
+        escaped["exception"] = "\n".join(f"  | {printable(line)}" for line in traceback.split("\n"))
+    return escaped
 
 
 def set_up_logs(level: int = logging.INFO) -> None:
@@ -25,7 +25,7 @@ def set_up_logs(level: int = logging.INFO) -> None:
         rendering = [
             structlog.processors.TimeStamper("%H:%M:%S", utc=False),
             structlog.processors.format_exc_info,
-            _tame,
+            _escape_text,
             structlog.dev.ConsoleRenderer(
                 sort_keys=False, pad_event_to=0, exception_formatter=structlog.dev.plain_traceback
             ),

@@ -9,20 +9,9 @@ from typing import Annotated
 
 import typer
 
-from voraswap_agent.cli import (
-    acl,
-    agent,
-    check,
-    compare,
-    conform,
-    demo,
-    engine,
-    init,
-    planning,
-    recordings,
-    testbed,
-    watch,
-)
+from voraswap_agent.cli.commands.live import acl, record, replay, run, status, stop
+from voraswap_agent.cli.commands.planning import check, init, order, plan, score
+from voraswap_agent.cli.commands.testbed import compare, conform, demo, emulate, simulate
 
 app = typer.Typer(
     name="voraswap",
@@ -38,19 +27,19 @@ for command in (
     demo.demo,
     init.init,
     check.check,
-    planning.plan,
-    agent.run,
+    plan.plan,
+    run.run,
     acl.acl,
-    watch.status,
-    watch.stop,
-    recordings.record,
-    recordings.replay,
-    testbed.emulate,
-    testbed.simulate,
+    status.status,
+    stop.stop,
+    record.record,
+    replay.replay,
+    emulate.emulate,
+    simulate.simulate,
     compare.compare,
     conform.conform,
-    engine.score,
-    engine.order,
+    score.score,
+    order.order,
 ):
     described = inspect.getdoc(command) or ""
     app.command(

@@ -1,4 +1,4 @@
-"""The page docs/commands.md, written from the commands' own help so that the two cannot part."""
+"""The page docs/reference/commands.md, written from the commands' own help so that the two cannot part."""
 
 import re
 import sys

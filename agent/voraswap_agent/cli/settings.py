@@ -7,9 +7,9 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from voraswap_protocol.broker import DEFAULT_URL, TLS_FILES, Broker
 from voraswap_protocol.errors import InputError, complaint, printable
 from voraswap_protocol.files import read_text
+from voraswap_protocol.mqtt.broker import DEFAULT_URL, TLS_FILES, Broker
 from voraswap_protocol.network import Network, Settings
 from voraswap_protocol.network_file import check_settings, read_network
 

@@ -1,1 +1,1 @@
-"""Telemetry → estimate → decide → plan → roll out → instructions, with no I/O and no clock."""
+"""Listen → estimate → plan → roll out → report, joined by control. It does no I/O and reads no clock."""

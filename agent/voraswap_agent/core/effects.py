@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from voraswap_agent.core.job import PlanJob
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.topics import Publish
 
@@ -27,5 +26,4 @@ class Activated:
     """How long its offer waited for the nodes, or None if it was active at once."""
 
 
-Effect = Publish | PlanJob | Note | Activated
-Emit = Callable[[Effect], None]
+Emit = Callable[[Publish | Note | Activated], None]

@@ -9,7 +9,7 @@ Waiting = tuple[str, bytes, bool]
 _MOST_MESSAGES = 10_000
 _MOST_BYTES = 16_000_000
 _SPARED_BYTES = 1000
-# Counts come again in the next window. News of health may be sent only once.
+# Counts come again in the next window. Significance of health may be sent only once.
 _HEALTH = re.compile(rb'"(up|memories|coherence_?s)"\s*:\s*+(?!null)', re.IGNORECASE)
 
 

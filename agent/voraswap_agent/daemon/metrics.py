@@ -7,13 +7,12 @@ from typing import Protocol, TypeVar
 from prometheus_client import CollectorRegistry, Histogram, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-from voraswap_agent.core.controller import Controller
+from voraswap_agent.core.control.controller import Controller
+from voraswap_agent.core.control.dispatch import OUTCOMES
 from voraswap_agent.core.effects import Activated
+from voraswap_agent.core.report.troubles import KINDS
 from voraswap_agent.daemon.backlog import Backlog
 
-# A series that starts at its first event hides that event from rate(), so these all start at 0.
-_OUTCOMES = ("accepted", "duplicate", "retained", "unknown", "unmatched", "bad")
-_TROUBLES = ("halted", "stalled", "out_of_step", "stale", "off_forecast", "planner_failed")
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 
 _Subject = TypeVar("_Subject")
@@ -63,9 +62,10 @@ class Metrics:
         controller = self._service.controller
         ready = controller.ready(self._service.now())
         yield GaugeMetricFamily("voraswap_ready", "1 if connected, and restored from the broker.", ready)
+        # A series that starts at its first event hides that event from rate(), so they all start at 0.
         outcomes = {
-            **dict.fromkeys(_OUTCOMES, 0),
-            **controller.intake.outcomes,
+            **dict.fromkeys(OUTCOMES, 0),
+            **controller.outcomes,
             "shed": self._service.backlog.shed,
         }
         yield _families("outcome", outcomes)("messages_total", "Messages by what became of them.", float)
@@ -103,7 +103,7 @@ def _troubles(controller: Controller) -> Metric:
     for name, chain in controller.chains.items():
         if chain.leading:
             counts = Counter(trouble.kind for trouble in controller.troubles.get(name, ()))
-            for kind, count in {**dict.fromkeys(_TROUBLES, 0), **counts}.items():
+            for kind, count in {**dict.fromkeys(KINDS, 0), **counts}.items():
                 family.add_metric((name, kind), count)
     return family
 
@@ -114,17 +114,17 @@ def _links(controller: Controller) -> Iterator[Metric]:
     link = _families("link", links)
     yield link("link_up", "0 if the link has reported itself down.", lambda e: e.up)
     yield link(
-        "link_success_ratio", "The estimated chance that an attempt succeeds.", lambda e: e.success.value
+        "link_success_ratio", "The estimated chance that an attempt succeeds.", lambda e: e["success"].value
     )
     yield link(
         "link_success_error_ratio",
         "The standard error of that estimate, as a fraction of it.",
-        lambda e: e.success.error,
+        lambda e: e["success"].error,
     )
     yield link(
         "link_attempt_rate_hertz",
         "The estimated attempt rate of a memory.",
-        lambda e: e.attempt_rate_hz.value,
+        lambda e: e["attempt_rate_hz"].value,
     )
     stale = {t.name for troubles in controller.troubles.values() for t in troubles if t.kind == "stale"}
     yield _families("link", {name: name in stale for name in links})(
@@ -136,13 +136,15 @@ def _nodes(controller: Controller) -> Iterator[Metric]:
     known, routes = controller.estimates.nodes, [chain.route for chain in controller.chains.values()]
     node = _families("node", {name: known[name] for route in routes for name in route.nodes})
     yield node("node_up", "0 if the node has reported itself down.", lambda e: e.up)
-    yield node("node_memories", "The node's memories.", lambda e: e.node_memories.value)
-    yield node("node_coherence_seconds", "The coherence time of its memories.", lambda e: e.coherence_s.value)
+    yield node("node_memories", "The node's memories.", lambda e: e["node_memories"].value)
+    yield node(
+        "node_coherence_seconds", "The coherence time of its memories.", lambda e: e["coherence_s"].value
+    )
     repeater = _families("node", {name: known[name] for route in routes for name in route.nodes[1:-1]})
     yield repeater(
         "node_swap_success_ratio",
         "The estimated chance that a swap succeeds.",
-        lambda e: e.swap_success.value,
+        lambda e: e["swap_success"].value,
     )
 
 

@@ -6,7 +6,7 @@ from math import inf
 
 import structlog
 
-from voraswap_protocol.connection import Connection
+from voraswap_protocol.mqtt.connection import Connection
 from voraswap_protocol.topics import Publish
 
 _ROUND_S = 1.0

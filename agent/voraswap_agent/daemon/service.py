@@ -9,17 +9,18 @@ from concurrent.futures import ThreadPoolExecutor
 
 import structlog
 
-from voraswap_agent.core.controller import TICK_S, Controller
-from voraswap_agent.core.effects import Activated, Effect, Note
-from voraswap_agent.core.job import PlanJob
+from voraswap_agent.core.control.controller import TICK_S, Controller
+from voraswap_agent.core.control.steering import Effect
+from voraswap_agent.core.effects import Activated, Note
+from voraswap_agent.core.plan.job import PlanJob
 from voraswap_agent.daemon.backlog import Backlog
 from voraswap_agent.daemon.metrics import Metrics
 from voraswap_agent.daemon.notes import write_note
 from voraswap_agent.daemon.readback import Readback
-from voraswap_protocol.broker import Broker
-from voraswap_protocol.connection import Connection
 from voraswap_protocol.errors import BrokerError
 from voraswap_protocol.messages import Plan
+from voraswap_protocol.mqtt.broker import Broker
+from voraswap_protocol.mqtt.connection import Connection
 from voraswap_protocol.network import Network
 from voraswap_protocol.topics import Kind, Publish
 
@@ -58,7 +59,7 @@ class Service:
             self._receive,
             subscriptions=self._subscriptions(),
             marker=controller.topics.of(Kind.SYNC, self.agent_id),
-            will=controller.farewell(),
+            will=controller.offline_status(),
             on_ready=lambda: self._carry_out(controller.synced(self.now())),
             on_lost=self._lost,
         )
@@ -78,7 +79,7 @@ class Service:
         async with self.connection.running():
             try:
                 async with asyncio.TaskGroup() as tasks:
-                    tasks.create_task(self._digest())
+                    tasks.create_task(self._feed_telemetry())
                     tasks.create_task(self._readback.watch(self.connection))
                     tasks.create_task(self._report_shedding())
                     for _ in range(_PLANNERS):
@@ -90,11 +91,9 @@ class Service:
                 threads.shutdown(wait=False, cancel_futures=True)
                 self.controller.disconnected(self.now())
                 # A clean disconnect fires no will.
-                if farewell := self.controller.farewell():
-                    self.connection.publish(farewell)
-                log.info(
-                    "Stopped", agent=self.agent_id, **self.controller.intake.outcomes, shed=self.backlog.shed
-                )
+                if offline_status := self.controller.offline_status():
+                    self.connection.publish(offline_status)
+                log.info("Stopped", agent=self.agent_id, **self.controller.outcomes, shed=self.backlog.shed)
 
     async def reload(self, network: Network, chains: Iterable[str]) -> None:
         """Serve these chains of a file that was read again, as soon as there is a connection."""
@@ -129,7 +128,7 @@ class Service:
     def _handle(self, topic: str, payload: bytes, retained: bool) -> None:
         self._carry_out(self.controller.receive(topic, payload, self.now(), retained=retained))
 
-    async def _digest(self) -> None:
+    async def _feed_telemetry(self) -> None:
         """Give the core its telemetry, in turns short enough that the socket is never kept waiting."""
         while True:
             await self._arrived.wait()

@@ -11,7 +11,7 @@ _MOST_HITS = 1000
 _SMALLEST_CHANCE = 1e-12
 
 
-class Tally:
+class CountState:
     """What one source remembers of one sender."""
 
     def __init__(self) -> None:
@@ -47,7 +47,7 @@ class Tally:
         return hits
 
 
-def stand_in(chance: float, configured: float) -> tuple[int, int]:
+def counts_for(chance: float, configured: float) -> tuple[int, int]:
     """Hits and trials for a probability that came with no count.
 
     Each report gets the trials that make 100 hits at the file's figure, so that reports average evenly.

@@ -8,10 +8,11 @@ from typing import NamedTuple
 from pydantic import Field
 
 from voraswap_protocol.errors import InputError, nearest, place, quoted
+from voraswap_protocol.figures import FIGURES, Chance, Frequency, figures_of
 from voraswap_protocol.files import Table
 from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, NodeTelemetry, Telemetry
+from voraswap_protocol.mqtt.filters import check_filter, disjoint, overlap
 from voraswap_protocol.sources import units
-from voraswap_protocol.sources.filters import check_filter, disjoint, overlap
 from voraswap_protocol.sources.query import Query
 from voraswap_protocol.topics import Kind, Topics
 from voraswap_protocol.values import Listed, Name, normal_name
@@ -44,39 +45,38 @@ class SourceTable(Table):
     """Whether the counts are running totals, and not those of one window."""
 
 
-class Chance(NamedTuple):
-    """The field for a probability, and the two counts that it can stand for."""
-
-    name: str
-    hits: str
-    trials: str
-
-
 class Subject(NamedTuple):
     """What a source can report on."""
 
     key: str
     kind: Kind
     model: type[Telemetry]
-    chance: Chance | None
+
+    @property
+    def chances(self) -> dict[str, Chance]:
+        """The probabilities that a source may give in place of counts, by their fields."""
+        estimated = {figure.key: figure.estimated for figure in figures_of(self.key).values()}
+        return {key: how for key, how in estimated.items() if isinstance(how, Chance)}
 
 
-_SUBJECTS = (
-    Subject("link", Kind.LINK_TELEMETRY, LinkTelemetry, Chance("success", "successes", "attempts")),
-    Subject("node", Kind.NODE_TELEMETRY, NodeTelemetry, Chance("swap_success", "swap_successes", "swaps")),
-    Subject("chain", Kind.CHAIN_TELEMETRY, ChainTelemetry, None),
+SUBJECTS = (
+    Subject("link", Kind.LINK_TELEMETRY, LinkTelemetry),
+    Subject("node", Kind.NODE_TELEMETRY, NodeTelemetry),
+    Subject("chain", Kind.CHAIN_TELEMETRY, ChainTelemetry),
 )
-COUNTS = frozenset({"attempts", "successes", "memory_seconds", "swaps", "swap_successes", "delivered"})
+COUNTS = frozenset({"delivered"}).union(
+    *(figure.estimated for figure in FIGURES.values() if isinstance(figure.estimated, Chance | Frequency))
+)
 """The fields that add up over time."""
 
 
 def units_of(field: str) -> units.Units:
     if field == "time" or field.endswith(("_s", "_seconds")):
         return units.TIME
-    return units.PROBABILITY if field.endswith("success") else units.COUNT
+    return units.PROBABILITY if field in FIGURES and FIGURES[field].unit == "probability" else units.COUNT
 
 
-def word(value: object) -> str:
+def comparable_word(value: object) -> str:
     """The form in which words for up and down are compared."""
     return normal_name(str(value)).strip().casefold()
 
@@ -96,7 +96,7 @@ class Source:
 
 
 @contextmanager
-def at(*location: str) -> Iterator[None]:
+def errors_at(*location: str) -> Iterator[None]:
     """Put a place before the errors of a block."""
     try:
         yield
@@ -129,23 +129,23 @@ def check_apart(sources: Sequence[Source], topics: Topics) -> None:
 
 def _source(table: SourceTable, here: str, names: Mapping[str, Collection[str]]) -> Source:
     topic = table.topic.strip()
-    with at(here, "topic"):
+    with errors_at(here, "topic"):
         check_filter(topic)
-    with at(here, "where"):
+    with errors_at(here, "where"):
         where = None if table.where is None else Query(table.where)
-    subjects = [subject for subject in _SUBJECTS if getattr(table, subject.key) is not None]
+    subjects = [subject for subject in SUBJECTS if getattr(table, subject.key) is not None]
     if len(subjects) != 1:
         raise InputError(f'{here}: give exactly one of link, node and chain, such as link = "payload.id".')
     subject = subjects[0]
-    with at(here, subject.key):
+    with errors_at(here, subject.key):
         sender = Query(getattr(table, subject.key))
         if (fixed := sender.constant()) is not None and normal_name(str(fixed)) not in table.ids:
             _check_name(normal_name(str(fixed)), subject, names)
     for theirs, ours in table.ids.items():
-        with at(here, "ids", theirs):
+        with errors_at(here, "ids", theirs):
             _check_name(ours, subject, names)
     fields = _fields(table, subject, here)
-    with at(here, "fields"):
+    with errors_at(here, "fields"):
         _check_together(fields, subject)
     if table.counters and not COUNTS & fields.keys():
         raise InputError(f"{here}.counters: none of the fields is a count. Add one, or remove this key.")
@@ -160,11 +160,11 @@ def _check_name(name: str, subject: Subject, names: Mapping[str, Collection[str]
 
 
 def _fields(table: SourceTable, subject: Subject, here: str) -> dict[str, Query]:
-    known = [*subject.model.model_fields, *([subject.chance.name] if subject.chance else [])]
+    known = [*subject.model.model_fields, *subject.chances]
     fields: dict[str, Query] = {}
     for written, text in table.fields.items():
         field = written.strip().lower()
-        with at(here, "fields", written):
+        with errors_at(here, "fields", written):
             if field not in known:
                 raise InputError(f"a {subject.key} has no such field. {nearest(field, known)}")
             if field in fields:
@@ -179,18 +179,19 @@ def _check_together(fields: Mapping[str, Query], subject: Subject) -> None:
     """Refuse fields that the agent could make nothing of."""
     if not fields.keys() - {"time", "window_s"}:
         raise InputError("names nothing that is measured. Add a query for a count, or for up.")
-    if subject.chance is None:
-        return
-    name, hits, trials = subject.chance
-    if name in fields and hits in fields:
-        raise InputError(f"{name} stands in for {hits}. Keep one of them.")
-    for field in (hits, "memory_seconds"):
-        if field in fields and trials not in fields:
-            raise InputError(f"{field} says nothing without {trials} from the same message. Add it.")
+    for name, (hits, trials) in subject.chances.items():
+        if name in fields and hits in fields:
+            raise InputError(f"{name} stands in for {hits}. Keep one of them.")
+        for field in (hits, "memory_seconds"):
+            if field in fields and trials not in fields:
+                raise InputError(f"{field} says nothing without {trials} from the same message. Add it.")
 
 
 def _words(table: SourceTable, fields: Mapping[str, Query], here: str) -> dict[str, bool]:
-    up, down = [word(text) for text in table.up_words], [word(text) for text in table.down_words]
+    up, down = (
+        [comparable_word(text) for text in table.up_words],
+        [comparable_word(text) for text in table.down_words],
+    )
     if (up or down) and "up" not in fields:
         raise InputError(f"{here}.fields.up: is missing, so the words for up and down have no use. Add it.")
     if both := set(up) & set(down):

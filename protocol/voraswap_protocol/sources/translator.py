@@ -8,35 +8,27 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json
 
 from voraswap_protocol.errors import InputError, complaint, quoted
+from voraswap_protocol.messages.payloads import MAX_MESSAGE_BYTES, without_padding
+from voraswap_protocol.mqtt.filters import overlap
 from voraswap_protocol.network import Network
-from voraswap_protocol.payloads import MAX_MESSAGE_BYTES, bare
-from voraswap_protocol.sources.counts import Tally, stand_in
-from voraswap_protocol.sources.filters import overlap
-from voraswap_protocol.sources.source import COUNTS, Source, at, units_of, word
+from voraswap_protocol.sources.counts import CountState, counts_for
+from voraswap_protocol.sources.source import COUNTS, SUBJECTS, Source, comparable_word, errors_at, units_of
 from voraswap_protocol.sources.units import plain
-from voraswap_protocol.topics import Address, Kind
+from voraswap_protocol.topics import Address
 from voraswap_protocol.values import (
     MAX_NAME_CHARACTERS,
-    Amount,
-    Count,
-    Duration,
-    Memories,
     Probability,
-    Seconds,
-    Time,
     normal_name,
 )
 
 # Each value is checked before sums are done with it. The message as a whole is checked like any other.
 _VALUES: Mapping[str, TypeAdapter[Any]] = {
-    **dict.fromkeys(COUNTS, TypeAdapter(Count)),
-    **dict.fromkeys(("success", "swap_success"), TypeAdapter(Probability)),
-    "time": TypeAdapter(Time),
-    "window_s": TypeAdapter(Seconds),
-    "memory_seconds": TypeAdapter(Amount),
-    "memories": TypeAdapter(Memories),
-    "coherence_s": TypeAdapter(Duration),
-    "up": TypeAdapter(bool),
+    **{
+        name: TypeAdapter(field.rebuild_annotation())
+        for one in SUBJECTS
+        for name, field in one.model.model_fields.items()
+    },
+    **{name: TypeAdapter(Probability) for subject in SUBJECTS for name in subject.chances},
 }
 _TIMES = frozenset({"time", "window_s"})
 
@@ -54,16 +46,16 @@ class Translator:
     def __init__(self, network: Network) -> None:
         self.unused = {source.place: source for source in network.sources}
         """The sources that no message has matched yet."""
-        self.unfound = {(source.place, field) for source in network.sources for field in source.fields}
+        self.never_found = {(source.place, field) for source in network.sources for field in source.fields}
         """The fields for which no message has had a value yet."""
         self._down: set[Address] = set()
         self._network = network
-        self._tallies: defaultdict[tuple[str, str], Tally] = defaultdict(Tally)
+        self._counts: defaultdict[tuple[str, str], CountState] = defaultdict(CountState)
 
     def reload(self, network: Network) -> None:
         """What was reported down stays so. Counters start again, as a source may now mean others."""
         self._network = network
-        self._tallies.clear()
+        self._counts.clear()
 
     def translate(self, topic: str, payload: bytes, now: float) -> Iterator[Translation | InputError]:
         """One result for each source that the message matches, so that one's fault costs no other."""
@@ -89,16 +81,15 @@ class Translator:
         """`given` holds the fields that earlier sources took from this message, which count only once."""
         theirs = _id(source, message)
         name = source.ids.get(theirs, theirs)
-        if source.subject.kind is Kind.LINK_TELEMETRY:
-            name = self._network.link_names.get(name, name)
+        name = self._network.find(source.subject.key, name) or name
         address = Address(source.subject.kind, name, "")
-        if name not in getattr(self._network, f"{source.subject.key}s"):
+        if name not in self._network.named(source.subject.key):
             yield Translation(address, b"{}")
             return
         try:
             values = _values(source, message)
-            self.unfound -= {(source.place, field) for field in values}
-            self._count(source, name, self._tallies[source.place, theirs], values, now)
+            self.never_found -= {(source.place, field) for field in values}
+            self._count(source, name, self._counts[source.place, theirs], values, now)
             taken = given[address]
             values = {field: value for field, value in values.items() if field not in taken}
             # Counts belong together: one source's successes are not among another's attempts.
@@ -124,33 +115,35 @@ class Translator:
             raise InputError(f"{source.place}.fields: {complaint(failure.errors()[0])}") from None
         return Translation(address, telemetry.encode())
 
-    def _count(self, source: Source, name: str, tally: Tally, values: dict[str, Any], now: float) -> None:
+    def _count(
+        self, source: Source, name: str, state: CountState, values: dict[str, Any], now: float
+    ) -> None:
         """Replace totals and probabilities with one window's counts."""
         if source.counters and (totals := {field: values.pop(field) for field in COUNTS & values.keys()}):
             values.pop("window_s", None)
-            values |= tally.growth(totals, values.get("time"), now)
-        chance = source.subject.chance
-        if chance is None or (reported := values.pop(chance.name, None)) is None:
-            return
-        if chance.trials in values:
-            values[chance.hits] = tally.hits(reported, values[chance.trials])
-            return
-        configured = getattr(getattr(self._network, f"{source.subject.key}s")[name], chance.name)
-        values[chance.hits], values[chance.trials] = stand_in(reported, configured)
-        # Attempts that nobody counted give no attempt rate.
-        values.pop("memory_seconds", None)
+            values |= state.growth(totals, values.get("time"), now)
+        for key, chance in source.subject.chances.items():
+            if (reported := values.pop(key, None)) is None:
+                continue
+            if chance.trials in values:
+                values[chance.hits] = state.hits(reported, values[chance.trials])
+                continue
+            configured = getattr(self._network.named(source.subject.key)[name], key)
+            values[chance.hits], values[chance.trials] = counts_for(reported, configured)
+            # Attempts that nobody counted give no attempt rate.
+            values.pop("memory_seconds", None)
 
 
 def _parsed(payload: bytes) -> object:
     """JSON where it is JSON, and else text, such as a bare ONLINE."""
     try:
-        return from_json(bare(payload))
+        return from_json(without_padding(payload))
     except ValueError:
-        return bare(payload).decode(errors="replace")
+        return without_padding(payload).decode(errors="replace")
 
 
 def _id(source: Source, message: Mapping[str, object]) -> str:
-    with at(source.place, source.subject.key):
+    with errors_at(source.place, source.subject.key):
         found = source.id.find(message)
         if isinstance(found, bool) or not isinstance(found, str | int) or found == "":
             raise InputError(
@@ -183,7 +176,7 @@ def _values(source: Source, message: Mapping[str, object]) -> dict[str, Any]:
 def _up(source: Source, found: object) -> object:
     if found is None or not source.words:
         return found
-    meaning = source.words.get(word(found), found)
+    meaning = source.words.get(comparable_word(found), found)
     if not isinstance(meaning, bool):
         raise InputError(f"{quoted(found)} is in neither up_words nor down_words. Add it to one.")
     return meaning
@@ -191,8 +184,9 @@ def _up(source: Source, found: object) -> object:
 
 def _says_down(source: Source, message: Mapping[str, object]) -> bool:
     try:
-        return "up" in source.fields and not _VALUES["up"].validate_python(
-            _up(source, source.fields["up"].find(message))
+        return (
+            "up" in source.fields
+            and _VALUES["up"].validate_python(_up(source, source.fields["up"].find(message))) is False
         )
     except (InputError, ValidationError):
         return False

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from voraswap_agent.daemon.probe import Findings, Heard, Strangers
+from voraswap_agent.daemon.admin.probe import Findings, Heard, UnknownTopics
 from voraswap_protocol.errors import printable
 
 _MOST_ROWS = 20
@@ -23,8 +23,8 @@ def _lines(findings: Findings, seconds: float) -> Iterator[str]:
         yield from _senders(senders)
     for source in findings.translator.unused.values():
         yield f"{source.place}: no message matched {source.topic}"
-    yield from _strangers("Unknown topics, and messages that no source can read:", findings.unknown)
-    yield from _strangers("Other topics on this broker:", findings.foreign)
+    yield from _unknown_topics("Unknown topics, and messages that no source can read:", findings.unknown)
+    yield from _unknown_topics("Other topics on this broker:", findings.foreign)
     if not any(heard.messages or heard.problem for heard in findings.heard["link"].values()):
         yield (
             "No link is reporting. Start the links' software or `voraswap emulate`, listen longer with "
@@ -51,7 +51,7 @@ def _state(heard: Heard) -> str:
     return "silent, but for a retained message of unknown age" if heard.retained else "silent"
 
 
-def _strangers(heading: str, strangers: Strangers) -> Iterator[str]:
+def _unknown_topics(heading: str, strangers: UnknownTopics) -> Iterator[str]:
     if strangers.remarks:
         yield heading
     for topic, remark in sorted(strangers.remarks.items()):

@@ -5,9 +5,9 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
-from voraswap_agent.cli.comparison import ASAP, Interval, Outcome
 from voraswap_agent.cli.views.figure import drawing
 from voraswap_agent.cli.views.plan import listed, plain_console, table
+from voraswap_agent.library.comparison import ASAP, Interval, Outcome
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = {
@@ -22,6 +22,11 @@ COLOURS = {
 }
 # With fewer, most batches are empty and their spread says little.
 _FEW_PAIRS = 30
+
+
+def _label(policy: str) -> str:
+    """JSON keeps the algorithm's name, which a person would take for this program's."""
+    return "the paper's algorithm" if policy == "VoraSwap" else policy
 
 
 def with_margin(interval: Interval | None) -> str:
@@ -39,7 +44,7 @@ def show_outcomes(title: str, outcomes: Sequence[Outcome], *, proved: bool) -> N
     rows = table("policy", "order", "memories", "forecast", "pairs/s", "expired/pair", text_columns=3)
     for outcome in outcomes:
         rows.add_row(
-            outcome.policy,
+            _label(outcome.policy),
             listed(outcome.order),
             listed(outcome.memories),
             "-" if outcome.forecast is None else f"{outcome.forecast:.4g}",
@@ -49,12 +54,12 @@ def show_outcomes(title: str, outcomes: Sequence[Outcome], *, proved: bool) -> N
     console.print(rows)
     for outcome in outcomes:
         if outcome.same_as:
-            console.print(f"{outcome.policy}: the same plan and run as {outcome.same_as}")
+            console.print(f"{_label(outcome.policy)}: the same plan and run as {_label(outcome.same_as)}")
             continue
         for caveat in outcome.caveats:
-            console.print(f"! {outcome.policy}: {caveat}")
+            console.print(f"! {_label(outcome.policy)}: {caveat}")
         if outcome.delivered < _FEW_PAIRS:
-            console.print(f"! {outcome.policy}: too few pairs for a sound interval. Raise --seconds.")
+            console.print(f"! {_label(outcome.policy)}: too few pairs for a sound interval. Raise --seconds.")
     if not proved:
         console.print("! optimal: the best plan found, not proved best. Raise plan_budget_s in [agent].")
 
@@ -71,7 +76,7 @@ def plot_outcomes(title: str, outcomes: Sequence[Outcome], path: Path) -> None:
                     axes.barh(row, interval.mean, xerr=errors, capsize=3, color=COLOURS[outcome.policy])
         forecasts = [math.nan if outcome.forecast is None else outcome.forecast for outcome in outcomes]
         rates.plot(forecasts, range(len(outcomes)), "D", color="white", mec="black", label="forecast")
-        rates.set_yticks(range(len(outcomes)), [outcome.policy for outcome in outcomes])
+        rates.set_yticks(range(len(outcomes)), [_label(outcome.policy) for outcome in outcomes])
         rates.set_ylim(len(outcomes) - 0.4, -0.6)
         for axes, label in ((rates, "pairs per second"), (waste, "expired memories per pair")):
             axes.set_xlabel(label)

@@ -7,11 +7,22 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
-from voraswap_agent.core.plan import Model, choice_of, file_figures
-from voraswap_engine import balanced_order, tree
+from voraswap_agent.core.plan.choice import choice_of, usual_orders
+from voraswap_agent.core.plan.conditions import file_conditions
+from voraswap_agent.core.plan.planner import SlotModel
+from voraswap_engine import tree
 from voraswap_protocol.errors import printable
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network
+
+_LEGEND = {
+    "order": "the sequence in which the repeaters swap",
+    "rank": "a repeater's level in the swap tree: rank 0 swaps first",
+    "cut-off": "the age at which a pair is dropped",
+    "slot": "the model's time step, in which links make pairs and repeaters swap them",
+    "score": "the end-to-end pairs that the model expects in one slot",
+    "more": "docs/start/glossary.md",
+}
 
 
 def plain_console() -> Console:
@@ -70,17 +81,21 @@ def show_plan(plan: Plan, network: Network) -> None:
     console.print()
 
 
+def show_legend() -> None:
+    console = plain_console()
+    for word, meaning in _LEGEND.items():
+        console.print(f"{word:9}{meaning}", style="dim")
+
+
 def _rivals(plan: Plan, network: Network) -> Table:
     """The usual orders beside the plan, all scored at its slot."""
     assert plan.slot_s and plan.voraswap and plan.balanced
-    model, chosen = Model(file_figures(network, plan.chain), plan.slot_s), choice_of(plan)
-    repeaters = range(1, len(plan.links))
+    model, chosen = SlotModel(file_conditions(network, plan.chain), plan.slot_s), choice_of(plan)
+    usual = usual_orders(len(plan.links))
     ways = {
         "this plan": model.baseline(chosen),
-        "VoraSwap": plan.voraswap,
-        "balanced": model.baseline(chosen._replace(order=balanced_order(len(plan.links)))),
-        "left to right": model.baseline(chosen._replace(order=repeaters)),
-        "right to left": model.baseline(chosen._replace(order=repeaters[::-1])),
+        "the paper's algorithm": plan.voraswap,
+        **{name: model.baseline(chosen._replace(order=order)) for name, order in usual.items()},
         "balanced, even split": plan.balanced,
     }
     rivals = table("way", "order", "memories", "score", "share", text_columns=3)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from voraswap_agent.cli.views.figure import drawing
-from voraswap_agent.core.plan import choice_of, slowest_first
+from voraswap_agent.core.plan.choice import choice_of, slowest_first
 from voraswap_engine import tree
 from voraswap_protocol.errors import printable
 from voraswap_protocol.messages import Plan

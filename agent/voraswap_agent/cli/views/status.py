@@ -3,8 +3,8 @@
 from typing import Any
 
 from voraswap_agent.cli.views.plan import listed, plain_console, table
-from voraswap_agent.core.roster import Roster
-from voraswap_agent.daemon.survey import Survey
+from voraswap_agent.core.rollout.statuses import NodeStatuses
+from voraswap_agent.daemon.admin.survey import Survey
 from voraswap_protocol.errors import printable
 from voraswap_protocol.messages import NodeStatus, Trouble
 
@@ -23,22 +23,22 @@ def status_of(survey: Survey) -> dict[str, Any]:
 
 
 def _chain(survey: Survey, name: str) -> dict[str, Any]:
-    roster, serving = survey.chains[name], survey.serving(name)
-    plan = roster.plan
+    held, serving = survey.chains[name], survey.serving(name)
+    plan = held.plan
     leader = next((agent for agent in serving if name in survey.agents[agent].leading), None)
     troubles = list(survey.agents[leader].troubles.get(name, ())) if leader else []
     forecasts = survey.agents[leader].pairs_per_s if leader else {}
     if not serving and plan and plan.state == "active":
         detail = f"no live agent serves it, so it runs its last plan until: voraswap stop {name}"
         troubles.append(Trouble(kind="unserved", name=name, detail=detail))
-    offer = roster.offered
+    offer = held.offered
     if plan is None or plan.state == "halted":
         state = "halted" if plan else "no plan"
     elif any(trouble.kind == "stalled" for trouble in troubles):
         state = "stalled"
     else:
         state = "rolling out" if offer else "active"
-    nodes = dict.fromkeys([*(plan.route if plan else ()), *roster.instructions])
+    nodes = dict.fromkeys([*(plan.route if plan else ()), *held.instructions])
     return {
         "chain": name,
         "state": state,
@@ -46,14 +46,14 @@ def _chain(survey: Survey, name: str) -> dict[str, Any]:
         "pairs_per_s": forecasts.get(name, plan.pairs_per_s if plan else 0),
         "offer": offer,
         "troubles": [trouble.model_dump() for trouble in troubles],
-        "nodes": [_node(roster, node, offer) for node in nodes],
+        "nodes": [_node(held, node, offer) for node in nodes],
         "plan": plan.model_dump() if plan else None,
     }
 
 
-def _node(roster: Roster, node: str, offer: int | None) -> dict[str, Any]:
-    status = roster.statuses.get(node, NodeStatus())
-    step = roster.step(node, roster.plan.version if roster.plan else None, offer)
+def _node(held: NodeStatuses, node: str, offer: int | None) -> dict[str, Any]:
+    status = held.latest.get(node, NodeStatus())
+    step = held.step(node, held.plan.version if held.plan else None, offer)
     return {"node": node, "step": step, **status.model_dump(exclude={"time"})}
 
 

@@ -11,7 +11,7 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from voraswap_agent.daemon.web.address import url_of
-from voraswap_agent.daemon.web.panel import Panel
+from voraswap_agent.daemon.web.answers import HttpAnswers
 from voraswap_protocol.errors import nearest, quoted
 from voraswap_protocol.values import normal_name
 
@@ -31,23 +31,23 @@ _HEADERS = {
 log = structlog.get_logger()
 
 
-async def serve_http(panel: Panel, listener: socket.socket) -> None:
+async def serve_http(answers: HttpAnswers, listener: socket.socket) -> None:
     """Answer on a listening socket until cancelled."""
     errors = logging.Logger("http")
     errors.addHandler(_ToOurLog())
     runner = web.AppRunner(
-        _application(panel), access_log=None, logger=errors, shutdown_timeout=0.1, keepalive_timeout=75
+        _application(answers), access_log=None, logger=errors, shutdown_timeout=0.1, keepalive_timeout=75
     )
     await runner.setup()
     try:
         await web.SockSite(runner, listener).start()
         log.info("Serving the live page", url=url_of(listener))
-        await panel.watch()
+        await answers.watch()
     finally:
         await runner.cleanup()
 
 
-def _application(panel: Panel) -> web.Application:
+def _application(answers: HttpAnswers) -> web.Application:
     folder = resources.files(__package__) / "page"
     files = {file.name: file.read_bytes() for file in folder.iterdir() if _type_of(file.name)}
 
@@ -58,25 +58,25 @@ def _application(panel: Panel) -> web.Application:
         return web.Response(body=files[name], content_type=_type_of(name), charset="utf-8")
 
     async def state(request: web.Request) -> web.Response:
-        name, chains = normal_name(request.query.get("chain", "")), panel.service.controller.chains
+        name, chains = normal_name(request.query.get("chain", "")), answers.service.controller.chains
         if name and name not in chains:
             problem = f"chain: this agent serves no chain {quoted(name)}. {nearest(name, chains)}"
             return web.json_response({"error": problem}, status=404)
-        return web.Response(body=panel.state(name or None), content_type="application/json")
+        return web.Response(body=answers.state(name or None), content_type="application/json")
 
     async def healthz(request: web.Request) -> web.Response:
         return _text("ok")
 
     async def readyz(request: web.Request) -> web.Response:
-        if panel.ready():
+        if answers.ready():
             return _text("ready")
-        if panel.service.connection.ready.is_set():
+        if answers.service.connection.ready.is_set():
             return _text("not ready: the broker has not returned the agent's heartbeat", 503)
         return _text("not ready: waiting for the broker", 503)
 
     async def metrics(request: web.Request) -> web.Response:
         kind = "text/plain; version=0.0.4; charset=utf-8"
-        return web.Response(body=panel.metrics(), headers={"Content-Type": kind})
+        return web.Response(body=answers.metrics(), headers={"Content-Type": kind})
 
     application = web.Application(middlewares=[_send])
     routes = {"/": page, "/api/state": state, "/healthz": healthz, "/readyz": readyz, "/metrics": metrics}

@@ -110,7 +110,7 @@ function readings(chain, now) {
       "Over even & balanced",
       gain(plan?.gain_over_balanced),
       "",
-      overVoraswap !== NONE && (overVoraswap === "same" ? "the same as VoraSwap" : `${overVoraswap} over VoraSwap`),
+      overVoraswap !== NONE && (overVoraswap === "same" ? "the same as the paper's algorithm" : `${overVoraswap} over the paper's algorithm`),
     ),
     reading(plan?.state === "halted" ? "Halted for" : "Plan active for", age, unit, plan?.optimal && "proved best when made"),
   );

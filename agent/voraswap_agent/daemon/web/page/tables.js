@@ -69,7 +69,7 @@ export function planTable({ plans }) {
     ["Time", "time"],
     ["Reason", "words"],
     ["Forecast", "figure extra"],
-    ["Over VoraSwap", "figure"],
+    ["Over the paper's algorithm", "figure"],
     ["Over even & balanced", "figure"],
   ];
   const rows = plans.map((plan) => [

@@ -1,0 +1,89 @@
+"""The command that checks a network file, and the broker that it would run on."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from voraswap_agent.cli.options import BrokerOption, NetworkArgument, PrefixOption
+
+if TYPE_CHECKING:
+    from voraswap_protocol.mqtt.broker import Broker
+    from voraswap_protocol.network import Network
+
+_USUAL_S, _LONGEST_S = 3.0, 3600
+
+
+def check(
+    network: NetworkArgument,
+    broker: BrokerOption = None,
+    prefix: PrefixOption = None,
+    seconds: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N",
+            help=f"How long to listen; {_USUAL_S:g} by default. Without --broker, it tests the broker that "
+            "the file or VORASWAP_BROKER sets.",
+        ),
+    ] = None,
+) -> None:
+    """Read a network file exactly as `run` does, and test a broker.
+
+    With --broker or --seconds it also connects, tries the rights that an agent needs, and says which links,
+    nodes and chains are reporting and which unknown topics it hears. This disturbs no chain: it sends only
+    unretained messages under a random name. It exits with 1 if it cannot connect or a right is missing;
+    silence is no failure.
+
+    Example: voraswap check examples/six-node.toml --broker mqtt://127.0.0.1:1883
+    """
+    from voraswap_agent.cli.settings import broker_of, load_network
+    from voraswap_protocol.errors import InputError, printable
+
+    if seconds is not None and not 0 < seconds <= _LONGEST_S:
+        raise InputError(f"--seconds: should be above 0 and at most {_LONGEST_S}, not {seconds:g}.")
+    loaded = load_network(network, broker=broker, prefix=prefix)
+    target = broker_of(loaded.agent)
+    print(printable(f"{network} is fine."))
+    _describe(loaded)
+    if broker is not None or seconds is not None:
+        _check_broker(loaded, target, seconds or _USUAL_S)
+
+
+def _describe(network: "Network") -> None:
+    from voraswap_protocol.errors import printable
+
+    for route in network.chains.values():
+        links = f"{len(route.links)} link{'s' * (len(route.links) != 1)}"
+        ends = f"{route.nodes[0]} to {route.nodes[-1]}"
+        print(printable(f"  chain {route.name}: {ends}, {links}, {network.length_km(route):g} km"))
+    for link in network.links:
+        if link not in network.chains_on:
+            print(printable(f"  link {link} is on no chain"))
+    for source in network.sources:
+        fields = ", ".join(source.fields)
+        print(printable(f"  {source.place}: {source.topic} gives a {source.subject.key}'s {fields}"))
+
+
+def _check_broker(network: "Network", broker: "Broker", seconds: float) -> None:
+    import sys
+
+    from voraswap_agent.cli.lifetime import run_until_stopped
+    from voraswap_agent.cli.views.check import show_findings
+    from voraswap_agent.cli.views.progress import showing_progress
+    from voraswap_agent.daemon.admin.probe import probe
+    from voraswap_protocol.errors import BrokerError, printable
+
+    async def listen() -> None:
+        with showing_progress(f"Listening for {seconds:g} s"):
+            findings = await probe(network, broker, seconds)
+        login = f"as {broker.username}" if broker.username else "with no login"
+        print(printable(f"Connected to {broker} {login}, under the prefix {network.agent.prefix}."))
+        show_findings(findings, seconds)
+        sys.stdout.flush()
+        if findings.denied:
+            raise BrokerError(
+                "An agent could not steer with this login: nothing came back on "
+                f"{', '.join(findings.denied)}. "
+                "Let it write and read these topics, as `voraswap acl` does for the login agent."
+            )
+
+    run_until_stopped(listen())

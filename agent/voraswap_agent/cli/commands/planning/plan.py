@@ -1,0 +1,76 @@
+"""The command that plans from a file alone."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from voraswap_agent.cli.options import ChainOption, JsonOption, NetworkArgument
+from voraswap_agent.cli.views.figure import PlotOption, check_plot
+
+
+def plan(
+    network: NetworkArgument,
+    chain: ChainOption = None,
+    as_json: JsonOption = False,
+    form: Annotated[
+        Literal["text", "json", "mqns"],
+        typer.Option("--format", help="mqns prints path instructions for NIST's simulator, as JSON."),
+    ] = "text",
+    with_advice: Annotated[
+        bool, typer.Option("--advise", help="Rank the changes that would raise the rate most.")
+    ] = False,
+    plot: PlotOption = None,
+) -> None:
+    """Show the plan for the file's own figures.
+
+    --advise plans again for each of these changes, within what the file pins, and ranks them by forecast:
+    one more memory at a node (at a shared node, as many as give this chain one more), a decibel less loss on
+    a link, and a swap success higher by 0.05 at a repeater. On a chain of over 20 links it tries only
+    the slowest, their nodes and the last swaps. In JSON, each plan gains the list `advice`.
+
+    --plot marks the bottleneck, the link that limits the chain: it supplies the fewest pairs once swap losses
+    are counted.
+
+    Example: voraswap plan examples/six-node.toml --advise --plot plan.png
+    """
+    import json
+    from dataclasses import asdict
+
+    from voraswap_agent.cli.settings import load_network
+    from voraswap_agent.cli.views.advice import show_advice
+    from voraswap_agent.cli.views.plan import show_legend, show_plan
+    from voraswap_agent.cli.views.plan_plot import MOST_CHAINS, plot_plans
+    from voraswap_agent.cli.views.progress import showing_progress
+    from voraswap_agent.core.plan.advice import advise
+    from voraswap_agent.core.plan.mqns import path_instructions
+    from voraswap_agent.library.planning import plan_network
+    from voraswap_protocol.errors import InputError
+
+    if with_advice and form == "mqns":
+        raise InputError("--advise: has no place in --format mqns. Use text or json.")
+    loaded = load_network(network)
+    names = list(loaded.chains) if chain is None else [loaded.chain(chain).name]
+    if plot is not None:
+        check_plot(plot)
+        if len(names) > MOST_CHAINS:
+            raise InputError(f"--plot: draws up to {MOST_CHAINS} chains, not {len(names)}. Add --chain NAME.")
+    plans = []
+    for number, name in enumerate(names, 1):
+        with showing_progress(f"Planning chain {name} ({number} of {len(names)})"):
+            made = plan_network(loaded, name)[name]
+            advice = advise(loaded, made) if with_advice else []
+        plans.append(made)
+        if form == "mqns":
+            print(json.dumps(path_instructions(made)), flush=True)
+        elif as_json or form == "json":
+            extra = {"advice": [asdict(one) for one in advice]} if with_advice else {}
+            line = json.dumps(made.model_dump(mode="json") | extra, ensure_ascii=False, separators=(",", ":"))
+            print(line, flush=True)
+        else:
+            show_plan(made, loaded)
+            if with_advice:
+                show_advice(advice, made, loaded.chains[made.chain])
+    if form == "text" and not as_json:
+        show_legend()
+    if plot is not None:
+        plot_plans(plans, loaded, plot)

@@ -1,0 +1,1 @@
+"""The commands that simulate repeaters, or test a real one."""

@@ -1,0 +1,62 @@
+"""The command that sets a chain's plan beside the usual policies, on the emulator."""
+
+from typing import Annotated
+
+import typer
+
+from voraswap_agent.cli.options import ChainOption, JsonOption, NetworkArgument, SeedOption, blaming_flags
+from voraswap_agent.cli.views.figure import PlotOption, check_plot
+
+_LEAST_SECONDS = 1e-6
+
+
+def compare(
+    network: NetworkArgument,
+    chain: ChainOption = None,
+    seconds: Annotated[float, typer.Option(metavar="N", help="Simulated seconds for each policy.")] = 30,
+    seed: SeedOption = 0,
+    as_json: JsonOption = False,
+    plot: PlotOption = None,
+) -> None:
+    """Set the plan beside the usual policies, on the emulator.
+
+    It runs the optimal plan, the paper's algorithm, the usual fixed orders and swap-asap.
+
+    Example: voraswap compare examples/six-node.toml --seconds 60 --plot policies.png
+    """
+    import json
+    from dataclasses import asdict
+
+    from voraswap_agent.cli.settings import load_network
+    from voraswap_agent.cli.views.comparison import plot_outcomes, show_outcomes
+    from voraswap_agent.cli.views.progress import showing_progress
+    from voraswap_agent.library.comparison import compare_plans, fixed_plans
+    from voraswap_agent.library.limits import check_size
+    from voraswap_agent.library.planning import one_chain
+    from voraswap_protocol.errors import InputError, printable
+    from voraswap_protocol.values import MAX_SECONDS
+
+    if not _LEAST_SECONDS <= seconds <= MAX_SECONDS:
+        raise InputError(f"--seconds: should be from {_LEAST_SECONDS:g} to {MAX_SECONDS:g}, not {seconds:g}.")
+    if plot is not None:
+        check_plot(plot)
+    loaded = load_network(network)
+    with (
+        blaming_flags("chain", "seconds", network=network),
+        showing_progress(f"Simulating {seconds:g} s of each policy"),
+    ):
+        name = one_chain(loaded, chain).name
+        plans = fixed_plans(loaded, name)
+        for plan in plans.values():
+            check_size(plan, seconds, "network")
+        outcomes = compare_plans(loaded, plans, seconds, seed)
+    proved = plans["optimal"].optimal
+    title = printable(f"Chain {name}: {seconds:g} simulated seconds a policy, with 95% confidence intervals")
+    if as_json:
+        policies = [asdict(outcome) for outcome in outcomes]
+        run = {"chain": name, "seconds": seconds, "seed": seed}
+        print(json.dumps(run | {"optimal": proved, "policies": policies}))
+    else:
+        show_outcomes(title, outcomes, proved=proved)
+    if plot is not None:
+        plot_outcomes(title, outcomes, plot)

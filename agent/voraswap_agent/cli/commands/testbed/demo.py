@@ -1,0 +1,34 @@
+"""The command that shows the whole loop at work."""
+
+from typing import Annotated
+
+import typer
+
+_SHORTEST_S, _LONGEST_S = 1, 3600
+
+
+def demo(
+    seconds: Annotated[float, typer.Option(metavar="N", help="How long the whole demo takes.")] = 30,
+) -> None:
+    """Run a broker, the agent and an emulated six-node chain, and damage a fibre.
+
+    Example: voraswap demo
+    """
+    import logging
+    import time
+
+    # Loading the libraries is part of the length that the user asked for.
+    end = time.monotonic() + seconds
+
+    from voraswap_agent.cli.demo.screen import show_results, watch
+    from voraswap_agent.cli.demo.story import Story
+    from voraswap_agent.cli.lifetime import run_until_stopped
+    from voraswap_agent.cli.logs import set_up_logs
+    from voraswap_protocol.errors import InputError
+
+    if not _SHORTEST_S <= seconds <= _LONGEST_S:
+        raise InputError(f"--seconds: should be from {_SHORTEST_S} to {_LONGEST_S}, not {seconds:g}.")
+    set_up_logs(logging.WARNING)
+    story = Story(end)
+    run_until_stopped(watch(story))
+    show_results(story)

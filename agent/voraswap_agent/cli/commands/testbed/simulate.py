@@ -1,0 +1,62 @@
+"""The command that runs one chain at full speed."""
+
+from typing import Annotated
+
+import typer
+
+from voraswap_agent.cli.options import (
+    BackendOption,
+    ChainOption,
+    JsonOption,
+    NetworkArgument,
+    ScenarioOption,
+    SeedOption,
+    blaming_flags,
+    numbers,
+)
+
+
+def simulate(
+    network: NetworkArgument,
+    seconds: Annotated[float, typer.Option(metavar="N", help="Simulated seconds.")] = 10,
+    order: Annotated[
+        str | None,
+        typer.Option(metavar="r4,r1,…|asap", help="The swap order, or asap to swap as soon as possible."),
+    ] = None,
+    memories: Annotated[str | None, typer.Option(metavar="4,2,…", help="Each link's memories.")] = None,
+    chain: ChainOption = None,
+    scenario: ScenarioOption = None,
+    seed: SeedOption = 0,
+    backend: BackendOption = "emulator",
+    as_json: JsonOption = False,
+) -> None:
+    """Run one chain at full speed, with no broker or agent.
+
+    It runs the file's plan, unless --order or --memories says otherwise.
+
+    Example: voraswap simulate examples/six-node.toml --seconds 60 --order r1,r3,r2,r4 --memories 3,3,3,3,3
+    """
+    import json
+    from dataclasses import asdict
+
+    from voraswap_agent.cli.settings import load_network
+    from voraswap_agent.cli.views.progress import showing_progress
+    from voraswap_agent.library import simulation
+
+    loaded = load_network(network)
+    counts = None if memories is None else numbers(memories, "--memories", int)
+    with (
+        blaming_flags("seconds", "order", "memories", "chain", "backend", network=network),
+        showing_progress(f"Simulating {seconds:g} s"),
+    ):
+        result = simulation.simulate(
+            loaded,
+            seconds,
+            order=order,
+            memories=counts,
+            chain=chain,
+            scenario=scenario,
+            seed=seed,
+            backend=backend,
+        )
+    print(json.dumps(asdict(result)) if as_json else result)

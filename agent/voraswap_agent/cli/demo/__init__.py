@@ -1,0 +1,1 @@
+"""What `voraswap demo` runs and shows."""

@@ -1,0 +1,136 @@
+"""Handing each event to the estimate or the chain that it concerns, and counting what became of it."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from voraswap_agent.core.control.sharing import Sharing
+from voraswap_agent.core.control.steering import Steering
+from voraswap_agent.core.effects import Emit, Note
+from voraswap_agent.core.estimate.estimates import Estimates
+from voraswap_agent.core.estimate.significance import Significance
+from voraswap_agent.core.listen.events import (
+    AgentHeard,
+    BadMessage,
+    Event,
+    Ignored,
+    InstructionHeard,
+    PlanHeard,
+    StatusHeard,
+    TelemetryHeard,
+    UnknownName,
+)
+from voraswap_protocol.bad_messages import BadMessageLog
+from voraswap_protocol.errors import InputError, nearest, quoted
+from voraswap_protocol.messages import ChainTelemetry, Plan
+from voraswap_protocol.network import Route
+from voraswap_protocol.topics import Kind
+
+OUTCOMES = ("accepted", "duplicate", "retained", "unknown", "unmatched", "bad")
+
+_LOGGED_UNKNOWN_NAMES = 20
+
+
+class Dispatcher:
+    def __init__(
+        self,
+        estimates: Estimates,
+        chains: Mapping[str, Steering],
+        sharing: Sharing,
+        emit: Emit,
+        *,
+        watching: bool,
+    ) -> None:
+        self.outcomes: Counter[str] = Counter()
+        self.bad_messages = BadMessageLog(lambda event, **fields: emit(Note("warning", event, **fields)))
+        self.unknown_names: set[UnknownName] = set()
+        """Those that have been logged."""
+        self._estimates = estimates
+        self._chains = chains
+        self._sharing = sharing
+        self._emit = emit
+        self._watching = watching
+
+    def dispatch(self, topic: str, event: Event, now: float) -> Sequence[Steering]:
+        """Returns the chains that may now have a step to take."""
+        try:
+            outcome, chains = self._handle(event, now)
+        except InputError as error:
+            outcome, chains = self._handle(BadMessage(topic, error, None), now)
+        self.outcomes[outcome] += 1
+        return chains
+
+    def _handle(self, event: Event, now: float) -> tuple[str, Sequence[Steering]]:
+        match event:
+            case TelemetryHeard():
+                return self._telemetry(event, now)
+            case StatusHeard(name, node, status):
+                self._chains[name].rollout.hear(node, status)
+            case InstructionHeard(name, node, instruction):
+                self._chains[name].statuses.hear_instruction(node, instruction)
+            case PlanHeard(name, plan):
+                self._plan(self._chains[name], plan, now)
+            case AgentHeard():
+                return "accepted", ()
+            case UnknownName():
+                self._unknown(event)
+                return "unknown", ()
+            case Ignored(why):
+                return why, ()
+            case BadMessage():
+                self._bad(event, now)
+                return "bad", ()
+        return "accepted", (self._chains[name],)
+
+    def _telemetry(self, event: TelemetryHeard, now: float) -> tuple[str, Sequence[Steering]]:
+        owner, name, telemetry = event
+        if isinstance(telemetry, ChainTelemetry):
+            chain = self._chains[name]
+            if not chain.delivery.is_new(telemetry, now):
+                return "duplicate", ()
+            chain.delivery.add(telemetry, chain.rollout.active, chain.forecast, now)
+            return "accepted", ()
+        estimate = self._estimates.of(owner)[name]
+        if not estimate.is_new(telemetry, now):
+            return "duplicate", ()
+        if not (significance := estimate.add(telemetry, now)):
+            return "accepted", ()
+        if owner == "node" and significance == Significance.HEALTH:
+            self._sharing.share_again([name])
+        chains = self._sharing.users(owner, name)
+        for chain in chains:
+            chain.hear(significance)
+        return "accepted", chains
+
+    def _plan(self, chain: Steering, plan: Plan | None, now: float) -> None:
+        """A standby, and a dry run, take up the leader's plan, and its estimates where they have none."""
+        chain.statuses.hear_plan(plan)
+        active = chain.rollout.active
+        if plan is None:
+            return
+        if not self._watching and (chain.leading or (active and plan.version < active.version)):
+            return
+        if not plan.links and tuple(plan.route) == chain.route.nodes:
+            plan = plan.model_copy(update={"links": list(chain.route.links)})
+        estimates, planned = self._estimates, Route(plan.chain, tuple(plan.route), tuple(plan.links))
+        estimates.restore_figures(planned, plan)
+        self._sharing.share_again(planned.nodes)
+        unfit = chain.conditions().unfit_nodes(estimates.network.links_at) if plan.down else {}
+        estimates.restore_health(planned, plan, unfit)
+        chain.follow(plan, now)
+
+    def _unknown(self, event: UnknownName) -> None:
+        """A wrong name is a newcomer's likeliest slip, but agents with other files may share the broker."""
+        if event not in self.unknown_names and len(self.unknown_names) < _LOGGED_UNKNOWN_NAMES:
+            self.unknown_names.add(event)
+            cure = nearest(event.name, self._estimates.network.named(event.owner))
+            problem = f"the network file has no {event.owner} {quoted(event.name)}. {cure}"
+            self._emit(Note("warning", "Ignoring telemetry under an unknown name", problem=problem))
+
+    def _bad(self, event: BadMessage, now: float) -> None:
+        self.bad_messages.add(event.topic, event.error, now)
+        # Whatever the broker held on that topic is gone, even though what replaced it cannot be read.
+        address = event.address
+        if address and address.kind is Kind.PLAN:
+            self._chains[address.name].statuses.hear_plan(None)
+        elif address and address.kind is Kind.INSTRUCTION:
+            self._chains[address.chain].statuses.instructions.pop(address.name, None)

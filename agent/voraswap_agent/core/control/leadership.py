@@ -1,0 +1,106 @@
+"""Which agent leads which chain, settled by heartbeats alone."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import inf
+
+from voraswap_protocol.messages import AgentStatus
+
+BEAT_S = 1.0
+SILENT_S = 3.0
+"""An agent that has not been heard for this long is taken to be dead."""
+# Shorter than SILENT_S, so that a leader has stood down by the time another takes over.
+_LAPSE_S = 2.5
+_CLEAR_S = 5.0
+_LAGGING_S = 10.0
+_MAX_PEERS = 1000
+
+
+@dataclass(frozen=True)
+class _Peer:
+    chains: frozenset[str]
+    leading: frozenset[str]
+    lagging: bool
+    heard_at: float
+
+
+class Leadership:
+    """An agent claims a chain that nobody claims if it has the lowest id of those that serve it.
+
+    It leads once it has read its own claim back, and only while its beats keep coming back. That shows that
+    the broker accepts what it publishes, and that it has read all that was published before.
+    """
+
+    def __init__(self, agent_id: str, chains: Iterable[str]) -> None:
+        self.agent_id = agent_id
+        self.chains = list(chains)
+        self.claims: frozenset[str] = frozenset()
+        self._peers: dict[str, _Peer] = {}
+        self._echoed: frozenset[str] = frozenset()
+        self._echoed_beat = -inf
+        self._listening_since = -inf
+        self._lapsed_at = -inf
+
+    @property
+    def leading(self) -> frozenset[str]:
+        return self.claims & self._echoed
+
+    def confirmed(self, now: float) -> bool:
+        """Whether a recent beat has come back."""
+        return now - self._echoed_beat < _LAPSE_S
+
+    def lapsed(self, now: float) -> bool:
+        return self._echoed_beat > -inf and not self.confirmed(now)
+
+    def lagging(self, now: float) -> bool:
+        """An agent that has just lapsed goes last, or one on a slow line would keep a sound one waiting."""
+        return now - self._lapsed_at < _LAGGING_S
+
+    def stand_by(self, now: float) -> None:
+        """Give up every claim. Having been deaf, the agent cannot call others silent either."""
+        if self.lapsed(now):
+            self._lapsed_at = now
+        self.claims = self._echoed = frozenset()
+        self._echoed_beat = -inf
+        self._listening_since = now
+
+    def hear(self, agent_id: str, status: AgentStatus | None, now: float) -> None:
+        if agent_id == self.agent_id:
+            # The beat's own time counts: after a freeze, old beats are still waiting to be read.
+            if status and status.online and self._listening_since <= (status.time or -inf) <= now:
+                self._echoed_beat = max(self._echoed_beat, status.time or -inf)
+                self._echoed = frozenset(status.leading)
+        elif status is None:
+            self._peers.pop(agent_id, None)
+        elif agent_id in self._peers or len(self._peers) < _MAX_PEERS:
+            chains, leading = (status.chains, status.leading) if status.online else ((), ())
+            self._peers[agent_id] = _Peer(frozenset(chains), frozenset(leading), status.lagging, now)
+
+    def elect(self, now: float) -> None:
+        """Bring the claims up to date. Of two that claim one chain, the lower id keeps it."""
+        if not self.confirmed(now):
+            return
+        claims = set(self.chains)
+        for agent_id, peer in self._peers.items():
+            if self._silence(peer, now) < SILENT_S:
+                lower = (peer.lagging, agent_id) < (self.lagging(now), self.agent_id)
+                claims -= peer.leading if lower else peer.leading - self.claims
+                claims -= peer.chains - self.claims if lower else set()
+        self.claims = frozenset(claims)
+
+    def others_serve(self, chain: str, now: float) -> bool:
+        return any(
+            chain in peer.chains and self._silence(peer, now) < SILENT_S for peer in self._peers.values()
+        )
+
+    def forget_dead(self, now: float) -> list[str]:
+        """Forget the agents that are long dead. Returns their ids, so that their statuses can be cleared."""
+        if not self.confirmed(now):
+            return []
+        dead = [name for name, peer in self._peers.items() if self._silence(peer, now) >= _CLEAR_S]
+        for agent_id in dead:
+            del self._peers[agent_id]
+        return dead
+
+    def _silence(self, peer: _Peer, now: float) -> float:
+        return now - max(peer.heard_at, self._listening_since)

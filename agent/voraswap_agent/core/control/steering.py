@@ -1,0 +1,252 @@
+"""The steering of one chain: from changes in its links and nodes, through jobs, to its rollout."""
+
+from collections.abc import Callable
+from math import inf
+
+from voraswap_agent.core.control.leadership import SILENT_S
+from voraswap_agent.core.control.phases import NEEDS_A_PLAN, Phase, Trigger, next_phase
+from voraswap_agent.core.effects import Activated, Note
+from voraswap_agent.core.estimate.delivery import Delivery
+from voraswap_agent.core.estimate.estimates import Estimates
+from voraswap_agent.core.estimate.significance import Significance
+from voraswap_agent.core.plan.conditions import Conditions
+from voraswap_agent.core.plan.damping import Damper
+from voraswap_agent.core.plan.decider import Decider
+from voraswap_agent.core.plan.job import PlanJob, Proposal
+from voraswap_agent.core.plan.planner import halted_plan
+from voraswap_agent.core.plan.reason import file_change, what_changed
+from voraswap_agent.core.report.views import LeaderHeartbeat
+from voraswap_agent.core.rollout.rollout import RESEND_S, Rollout
+from voraswap_agent.core.rollout.statuses import NodeStatuses
+from voraswap_protocol.messages import Plan
+from voraswap_protocol.network import Route, Shares
+from voraswap_protocol.topics import Publish, Topics
+
+Effect = Publish | PlanJob | Note | Activated
+
+_LONGEST_REPLANNING_S = 5.0
+"""A plan that can no longer run is stopped if planning has not replaced it by then."""
+
+
+class Steering:
+    def __init__(
+        self,
+        route: Route,
+        shares: Shares,
+        estimates: Estimates,
+        topics: Topics,
+        emit: Callable[[Effect], None],
+    ) -> None:
+        self.route = route
+        self.shares = shares
+        self.phase = Phase.STANDING_BY
+        self.down: dict[str, str] = {}
+        self.planning_failure: str | None = None
+        self.delivery = Delivery()
+        self.statuses = NodeStatuses(route.nodes)
+        self.rollout = Rollout(route.name, self.statuses, topics, emit)
+        self._estimates = estimates
+        self._emit = emit
+        self._decider = Decider(estimates.network.agent)
+        self._damper = Damper()
+        self._phase_since = -inf
+        self._why_a_plan_is_needed = ""
+        self._forecasts: dict[int, float] = {}
+        self._review_due = True
+        self._reworded_at = -inf
+        self._leader_heartbeat: LeaderHeartbeat | None = None
+
+    @property
+    def leading(self) -> bool:
+        return self.phase is not Phase.STANDING_BY
+
+    @property
+    def forecast(self) -> float:
+        """The active plan's pairs per second on the latest estimates, where the plan has those of its day."""
+        active = self.rollout.active
+        return self._forecasts.get(active.version, active.pairs_per_s) if active else 0.0
+
+    def current_forecast(self, now: float) -> float:
+        """The forecast, which only the leader keeps up to date: a standby repeats the leader's."""
+        heartbeat, active = self.leader_heartbeat(now), self.rollout.active
+        if heartbeat and active and (heartbeat.status.time or -inf) >= active.time:
+            return heartbeat.status.pairs_per_s.get(self.route.name, self.forecast)
+        return self.forecast
+
+    def leader_heartbeat(self, now: float) -> LeaderHeartbeat | None:
+        """What the leader has just said, where this agent stands by."""
+        heartbeat = self._leader_heartbeat
+        return heartbeat if heartbeat and not self.leading and now - heartbeat.heard_at < SILENT_S else None
+
+    def is_damped(self, now: float) -> bool:
+        """Whether the chain has lost its plan so often that the next must wait."""
+        return self._damper.holding(now)
+
+    def conditions(self) -> Conditions:
+        return Conditions.of(self._estimates.figures(self.route), self.shares)
+
+    def hear(self, significance: Significance) -> None:
+        self._decider.hear(significance)
+        self._review_due |= significance == Significance.HEALTH
+
+    def hear_leader(self, heartbeat: LeaderHeartbeat) -> None:
+        self._leader_heartbeat = heartbeat
+
+    def assign(self, route: Route, shares: Shares) -> None:
+        """Run over this route, within these shares. The next review finds what the plan no longer fits."""
+        self.route, self.shares = route, shares
+        self.statuses.nodes = frozenset(route.nodes)
+        self._decider.settings = self._estimates.network.agent
+        self.hear(Significance.HEALTH)
+
+    def retire(self, now: float) -> None:
+        """Stop a chain that has left the file."""
+        if active := self.rollout.active:
+            self.rollout.activate(active.stopped("it left the network file"), now)
+
+    def follow(self, plan: Plan, now: float) -> None:
+        """Take another agent's plan as the active one."""
+        if plan.links:
+            self.rollout.adopt(plan)
+            self._move(Trigger.PLAN_FOLLOWED, now)
+        self.hear(Significance.HEALTH)
+
+    def set_leading(self, leading: bool, now: float) -> None:
+        self._move(Trigger.ELECTED if leading else Trigger.DEPOSED, now)
+        links = self._estimates.links
+        if self.rollout.active and any(links[link].heard_at is None for link in self.route.links):
+            self._decider.took_over(now)
+        self.rollout.forget_offer()
+        self.hear(Significance.HEALTH)
+
+    def advance(self, now: float) -> None:
+        """Take whatever step is due."""
+        if not self.leading:
+            return
+        if self._review_due:
+            self._review(now)
+        if self.phase is Phase.HALTED:
+            self._keep_halted(now)
+        elif self.phase is Phase.REPLANNING and (
+            self.planning_failure or now - self._phase_since >= _LONGEST_REPLANNING_S
+        ):
+            self._give_up(now)
+        if self._may_plan(now) and self._decider.due(now, urgent=self.phase in NEEDS_A_PLAN):
+            self._start_job()
+        offer = self.rollout.offer
+        self.rollout.advance(now, resend=self.phase is not Phase.REPLANNING)
+        if offer and not self.rollout.offer:
+            self._decider.changed(now)
+
+    def planned(self, job: PlanJob, result: Proposal | Exception, now: float) -> None:
+        if isinstance(result, Exception):
+            self._decider.failed(now)
+            self.planning_failure = f"{type(result).__name__}: {result}"
+            self._emit(Note("error", "Planning failed", chain=job.chain, problem=self.planning_failure))
+            return
+        self.planning_failure = None
+        self._forecasts = {version: gain.pairs_per_s for version, gain in result.gains.items()}
+        if not self._decider.finished(now, urgent=self.phase in NEEDS_A_PLAN) or not self._may_plan(now):
+            return
+        if self.conditions().why_it_cannot_run(result.plan):
+            self._decider.hear(Significance.MOVED)
+        elif self.phase in NEEDS_A_PLAN:
+            self._activate(result.plan, self._why_a_plan_is_needed, now)
+            self._move(Trigger.PLANNED, now)
+        else:
+            self._weigh(job.conditions, result, now)
+
+    def _move(self, trigger: Trigger, now: float) -> None:
+        before, self.phase = self.phase, next_phase(self.phase, trigger)
+        if self.phase is not before:
+            self._phase_since = now
+
+    def _may_plan(self, now: float) -> bool:
+        """Damping never holds back a first plan, nor one that replaces a plan that cannot run."""
+        if self.phase in (Phase.RUNNING, Phase.RESUMING):
+            return not self._damper.holding(now)
+        return self.phase in NEEDS_A_PLAN
+
+    def _start_job(self) -> None:
+        self._decider.started()
+        conditions, in_play = self.conditions(), (self.rollout.active, self.rollout.offer)
+        rivals = tuple(plan for plan in in_play if plan and not conditions.why_it_cannot_run(plan))
+        self._emit(PlanJob(conditions, self._decider.settings, rivals))
+
+    def _review(self, now: float) -> None:
+        """Find out what is down, and whether the active plan and the offer can still run."""
+        self._review_due = False
+        conditions, active, offer = self.conditions(), self.rollout.active, self.rollout.offer
+        was_down, self.down = self.down, self._find_down(conditions)
+        if self.down:
+            self._move(Trigger.PART_DOWN, now)
+            return
+        if was_down:
+            self._damper.restart(now)
+        why = conditions.why_it_cannot_run(active) if active else "the first plan"
+        self._why_a_plan_is_needed = why or ""
+        if active is None:
+            self._move(Trigger.NO_PLAN, now)
+        elif active.state == "halted":
+            self._move(Trigger.ALL_UP, now)
+        elif why is None:
+            self._move(Trigger.PLAN_FITS, now)
+            if offer and conditions.why_it_cannot_run(offer):
+                self._damper.plan_lost(now)
+                self.rollout.withdraw(now)
+        elif self.phase is not Phase.REPLANNING:
+            self._move(Trigger.PLAN_UNFIT, now)
+            self._damper.plan_lost(now)
+            # The offer goes unannounced, as withdrawing it would send the unfit plan again.
+            self.rollout.forget_offer()
+
+    def _find_down(self, conditions: Conditions) -> dict[str, str]:
+        estimates, route = self._estimates, self.route
+        return (
+            {link: f"link {link} is down" for link in route.links if not estimates.links[link].up}
+            | conditions.unfit_nodes(estimates.network.links_at)
+            | {node: f"node {node} is down" for node in route.nodes if not estimates.nodes[node].up}
+        )
+
+    def _give_up(self, now: float) -> None:
+        """Stop a plan that cannot run, as planning has nothing to put in its place."""
+        reason = (
+            f"{self._why_a_plan_is_needed}, and planning {'failed' if self.planning_failure else 'is slow'}"
+        )
+        self.rollout.activate(halted_plan(self.conditions(), []).model_copy(update={"reason": reason}), now)
+        self._move(Trigger.NO_REPLACEMENT, now)
+
+    def _keep_halted(self, now: float) -> None:
+        """Stop the chain if it still runs, and keep its plan's list of what is down up to date."""
+        active, reason = self.rollout.active, "; ".join(self.down.values())
+        if active is None or active.state != "halted" or tuple(active.route) != self.route.nodes:
+            self._damper.plan_lost(now)
+            self._activate(halted_plan(self.conditions(), list(self.down)), reason, now)
+        elif active.down != list(self.down) and now - self._reworded_at >= RESEND_S:
+            self._reworded_at = now
+            update = {"version": active.version, "time": now, "reason": reason}
+            self.rollout.reword(halted_plan(self.conditions(), list(self.down)).model_copy(update=update))
+
+    def _activate(self, plan: Plan, reason: str, now: float) -> None:
+        self.rollout.activate(plan.model_copy(update={"reason": reason}), now)
+        self._decider.changed(now)
+
+    def _weigh(self, conditions: Conditions, proposal: Proposal, now: float) -> None:
+        """Offer the new plan, keep the standing offer, or withdraw it."""
+        active, offer, decider = self.rollout.active, self.rollout.offer, self._decider
+        assert active is not None
+        if any(plan and plan.version not in proposal.gains for plan in (active, offer)):
+            decider.hear(Significance.MOVED)
+            return
+        gain, ordered = proposal.gains[active.version], file_change(active, conditions)
+        if not ordered and not decider.is_beyond_noise(gain):
+            if not decider.is_worth_a_change(gain):
+                self.rollout.withdraw(now)
+        elif (
+            offer is None
+            or file_change(offer, conditions)
+            or decider.is_worth_a_change(proposal.gains[offer.version])
+        ):
+            reason = ordered or what_changed(active, conditions)
+            self.rollout.propose(proposal.plan.model_copy(update={"reason": reason}), now)
+            decider.changed(now)

@@ -1,0 +1,1 @@
+"""What links and nodes are like now."""

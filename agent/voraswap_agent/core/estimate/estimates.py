@@ -1,0 +1,136 @@
+"""What the agent believes of each link and node, from the file, earlier plans and telemetry."""
+
+from collections.abc import Container, Iterator, Mapping
+from typing import Self
+
+from voraswap_agent.core.estimate.figures import Figures
+from voraswap_agent.core.estimate.rate import RateEstimator
+from voraswap_agent.core.estimate.significance import Significance
+from voraswap_agent.core.estimate.stated import ScatteredValue, StatedValue
+from voraswap_agent.core.estimate.stream import TelemetryStream
+from voraswap_protocol.figures import FIGURES, Chance, Figure, Frequency, Stated, figures_of
+from voraswap_protocol.messages import Plan, Telemetry
+from voraswap_protocol.network import Link, Network, Node, Route
+from voraswap_protocol.values import MAX_RATE_HZ, MAX_SECONDS
+
+# A plan does not say how certain its figures were. This means 10%, which new evidence soon outweighs.
+_RESTORED_HITS = 100.0
+_FIGURES_OF = {Link: figures_of("link"), Node: figures_of("node")}
+
+Estimator = RateEstimator | StatedValue
+
+
+def _estimator(figure: Figure, in_file: Link | Node) -> Estimator:
+    value = getattr(in_file, figure.key)
+    if isinstance(figure.estimated, Stated):
+        return ScatteredValue(value) if figure.estimated.scatters else StatedValue(value)
+    return RateEstimator(value, probability=isinstance(figure.estimated, Chance))
+
+
+class Estimate(TelemetryStream):
+    """One link or node. `estimate["success"]` is the estimator of that figure."""
+
+    def __init__(self, in_file: Link | Node) -> None:
+        super().__init__()
+        self._in_file = in_file
+        self._figures = _FIGURES_OF[type(in_file)]
+        self._estimators = {name: _estimator(figure, in_file) for name, figure in self._figures.items()}
+
+    def __getitem__(self, figure: str) -> Estimator:
+        return self._estimators[figure]
+
+    def revised(self, in_file: Link | Node) -> Self:
+        """Start a count afresh where the file's figure has changed. What a node has stated beats any file."""
+        for name, figure in self._figures.items():
+            if isinstance(figure.estimated, Stated):
+                outdated = not self[name].measured
+            else:
+                outdated = getattr(in_file, figure.key) != getattr(self._in_file, figure.key)
+            if outdated:
+                self._estimators[name] = _estimator(figure, in_file)
+        self._in_file = in_file
+        return self
+
+    def add(self, message: Telemetry, now: float) -> Significance:
+        significance, fields = self._update_health(message), message.__dict__
+        for name, figure in self._figures.items():
+            estimator, how = self._estimators[name], figure.estimated
+            if isinstance(estimator, StatedValue):
+                significance = max(significance, estimator.set(fields[figure.key]))
+            elif not isinstance(how, Stated) and _is_usable(how, fields[how[0]], fields[how[1]]):
+                significance = max(significance, estimator.add(fields[how[0]], fields[how[1]], now))
+        return significance
+
+
+def _is_usable(how: Chance | Frequency, hits: float | None, trials: float | None) -> bool:
+    if hits is None or not trials:
+        return False
+    return isinstance(how, Chance) or max(hits, 1) / MAX_RATE_HZ < trials < MAX_SECONDS
+
+
+class Estimates:
+    """The estimates of a network's links and nodes. Chains that share one share its estimate."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.links = _revised({}, network.links)
+        self.nodes = _revised({}, network.nodes)
+        self._restored_at: dict[Estimate, float] = {}
+
+    def reload(self, network: Network) -> None:
+        """Keep every estimate whose own figure in the file is as it was."""
+        self.network = network
+        self.links = _revised(self.links, network.links)
+        self.nodes = _revised(self.nodes, network.nodes)
+        self._restored_at.clear()
+
+    def of(self, owner: str) -> Mapping[str, Estimate]:
+        """The estimates of every "link" or of every "node"."""
+        return self.links if owner == "link" else self.nodes
+
+    def memories(self, node: str) -> int:
+        return int(self.nodes[node]["node_memories"].value)
+
+    def figures(self, route: Route) -> Figures:
+        values: dict[str, list[float]] = {name: [] for name in FIGURES}
+        from_file: dict[str, list[int]] = {}
+        errors = {}
+        for name, position, estimate in self._along(route):
+            estimator = estimate[name]
+            values[name].append(min(estimator.value, FIGURES[name].most))
+            if not estimator.measured:
+                from_file.setdefault(name, []).append(position)
+            elif estimator.error:
+                errors[name, position] = estimator.error
+        lengths_km = tuple(self.network.links[link].length_km for link in route.links)
+        return Figures(route, lengths_km, {name: tuple(values[name]) for name in values}, from_file, errors)
+
+    def restore_figures(self, planned: Route, plan: Plan) -> None:
+        """Take from a plan what its agent had measured, wherever this agent has heard nothing itself."""
+        for name, position, estimate in self._along(planned):
+            values = getattr(plan, name)
+            measured = position < len(values) and position not in plan.from_file.get(name, ())
+            if self._restored_at.get(estimate, plan.time) <= plan.time and measured:
+                estimate[name].restore(values[position], _RESTORED_HITS)
+
+    def restore_health(self, planned: Route, plan: Plan, unfit: Container[str]) -> None:
+        """Likewise what was down. A plan lists `unfit` nodes with those, though they are up."""
+        for owner in ("link", "node"):
+            for name in planned.owners(owner):
+                estimate = self.of(owner).get(name)
+                if estimate and self._restored_at.get(estimate, plan.time) <= plan.time:
+                    self._restored_at[estimate] = plan.time
+                    if estimate.heard_at is None:
+                        estimate.up = name not in plan.down or name in unfit
+
+    def _along(self, route: Route) -> Iterator[tuple[str, int, Estimate]]:
+        """Each figure's name, with each position in its list and the estimate that belongs there."""
+        for name, figure in FIGURES.items():
+            estimates = self.of(figure.owner)
+            for position, owner in enumerate(route.owners(figure.of)):
+                if owner in estimates:
+                    yield name, position, estimates[owner]
+
+
+def _revised(old: Mapping[str, Estimate], in_file: Mapping[str, Link | Node]) -> dict[str, Estimate]:
+    return {name: old[name].revised(one) if name in old else Estimate(one) for name, one in in_file.items()}

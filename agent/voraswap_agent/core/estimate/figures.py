@@ -1,0 +1,38 @@
+"""What the links and nodes of one route are like at one moment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from voraswap_protocol.network import LIGHT_KM_PER_S, Route
+
+
+@dataclass(frozen=True)
+class Figures:
+    """`figures["success"]` is that figure's list along the route, as a plan has it."""
+
+    route: Route
+    lengths_km: tuple[float, ...]
+    values: Mapping[str, tuple[float, ...]]
+    from_file: Mapping[str, list[int]]
+    """For each list of figures, the positions that telemetry has not measured."""
+    errors: Mapping[tuple[str, int], float]
+    """The relative standard error of each measured probability and rate, by list and position."""
+
+    def __getitem__(self, name: str) -> tuple[float, ...]:
+        return self.values[name]
+
+    @property
+    def length_km(self) -> float:
+        return sum(self.lengths_km)
+
+    @property
+    def round_trip_s(self) -> float:
+        return 2 * self.length_km / LIGHT_KM_PER_S
+
+    def with_values(self, name: str, values: Sequence[float]) -> Self:
+        return replace(self, values={**self.values, name: tuple(values)})
+
+    def with_value(self, name: str, position: int, value: float) -> Self:
+        values = self[name]
+        return self.with_values(name, (*values[:position], value, *values[position + 1 :]))

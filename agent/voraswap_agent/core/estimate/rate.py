@@ -1,0 +1,266 @@
+"""A running estimate of hits per trial that follows drift, and lets go of the past at a change."""
+
+from dataclasses import dataclass, replace
+from math import inf, log, sqrt
+
+from voraswap_agent.core.estimate.significance import Significance
+
+PRIOR_HITS = 5.0
+"""The file's figure counts as much as this many observed hits."""
+
+_HORIZON_S = 30.0
+_HORIZON_HITS = 400.0
+_DRIFT_HORIZON_S = 3.0
+_DRIFT_HORIZON_HITS = 250.0
+_DRIFT_HOLD_S = 90.0
+_DRIFT_WINDOWS = 8
+_MAX_BUCKETS = 24
+# Twice the log likelihood ratio. A false alarm can cost two changes of plan, so it is set high.
+_CHANGE_DEVIANCE = 32.0
+_RETRACT_DEVIANCE = 6.0
+_RETRACT_WINDOWS = 8
+_OUTSIZED = 10.0
+_OUTSIZED_WINDOWS = 3
+_OUTSIZED_HITS = 100.0
+_DISPERSION_WINDOWS = 32
+_DISPERSION_CLIP = 8.0
+_DISPERSION_BY_CHANCE = 1.5
+_JUMP = 1.5
+_MOVED_ERRORS = 3.0
+_SLIGHT_ERRORS = 1.5
+_MOVED_FRACTION = 0.02
+_SHARPER = 0.8
+
+
+@dataclass(slots=True)
+class _Bucket:
+    hits: float
+    trials: float
+    end: float = 0.0
+    windows: int = 1
+
+
+@dataclass(slots=True)
+class _Outlier:
+    """One window that the estimate rests on, with what is needed to take it back."""
+
+    before: list[_Bucket]
+    cut: bool
+    """Whether the window made a change by itself. If not, it is only far larger than the one before it."""
+    window: _Bucket
+    since: _Bucket
+
+
+class RateEstimator:
+    """Successes per attempt, or attempts per second of a memory.
+
+    The estimate is hits over trials since the last change, within a horizon that is both long enough and
+    holds enough hits. Windows are merged into buckets that double in size with age, so the cost of one is
+    constant. Every boundary between buckets is tested as a change point, by its likelihood ratio. After
+    a gradual change the horizon is short for a while, which trades some noise for less lag.
+    """
+
+    def __init__(self, prior: float, *, probability: bool) -> None:
+        self._probability = probability
+        self.measured = False
+        """Whether the value rests on telemetry, this agent's or an earlier one's."""
+        self.heard = False
+        """Whether this agent has had a window itself."""
+        self._last: tuple[float, float] | None = None
+        self._dispersion = 1.0
+        self._dispersion_windows = 4
+        self._drifting_until = -inf
+        self._outlier: _Outlier | None = None
+        self._assume(prior, PRIOR_HITS)
+
+    def restore(self, value: float, hits: float) -> None:
+        """Start from an earlier agent's estimate, unless this one has its own."""
+        if not self.heard:
+            self.measured = True
+            self._assume(value, hits)
+
+    def _assume(self, value: float, hits: float) -> None:
+        self._buckets = [_Bucket(hits, hits / max(value, 1e-30))]
+        self.value = value
+        self.error = self._error(hits)
+        """The standard error, as a fraction of the value."""
+        self._last_announced = value
+        self._last_hinted = (value, self.error)
+
+    def add(self, hits: float, trials: float, now: float) -> Significance:
+        """Take one window, with more than no trials."""
+        self.measured = self.heard = True
+        outsized = self._last is None or trials > _OUTSIZED * self._last[1]
+        self._track_dispersion(hits, trials)
+        if not self._retract_outlier(hits, trials, now):
+            self._buckets.append(_Bucket(hits, trials, now))
+            if outsized:
+                self._mark_outlier(cut=False)
+            self._cut_at_change(now)
+        self._merge()
+        hits, trials = self._forget(now)
+        # No hit at all means very few, not none: a score of zero would rank no plans.
+        self.value = max(hits, 0.5) / trials
+        self.error = self._error(hits)
+        return self._significance()
+
+    def _error(self, hits: float) -> float:
+        hits = max(hits, 0.5)
+        misses = max(1 - self.value, 0.5 / hits) if self._probability else 1.0
+        return sqrt(max(self._dispersion, 1.0) * min(misses, 1.0) / hits)
+
+    def _significance(self) -> Significance:
+        value, error = self._last_hinted
+        if self._differs(self._last_announced, _MOVED_ERRORS):
+            self._last_announced, significance = self.value, Significance.MOVED
+        elif self.error < _SHARPER * error or self._differs(value, _SLIGHT_ERRORS):
+            significance = Significance.SLIGHT
+        else:
+            return Significance.NONE
+        self._last_hinted = (self.value, self.error)
+        return significance
+
+    def _differs(self, value: float, errors: float) -> bool:
+        return abs(self.value - value) > max(errors * self.error, _MOVED_FRACTION) * min(self.value, value)
+
+    def _track_dispersion(self, hits: float, trials: float) -> None:
+        """Real counts can scatter more than chance explains. Neighbouring windows show by how much."""
+        last, self._last = self._last, (hits, trials)
+        if last is None:
+            return
+        scatter, usual = self._deviance(hits, trials, *last), max(self._dispersion, 1.0)
+        low, high = sorted((hits / trials, last[0] / last[1]))
+        # Were large jumps taken for scatter, a link that makes many would in the end not be followed.
+        if scatter < _CHANGE_DEVIANCE * usual or high < _JUMP * low:
+            self._dispersion_windows = min(self._dispersion_windows + 1, _DISPERSION_WINDOWS)
+            scatter = min(scatter, _DISPERSION_CLIP * usual)
+            self._dispersion += (scatter - self._dispersion) / self._dispersion_windows
+
+    def _cut_at_change(self, now: float) -> None:
+        buckets = self._buckets
+        all_hits, all_trials = _totals(buckets)
+        # Counts that scatter well beyond chance also have longer tails than the dispersion says.
+        best = _CHANGE_DEVIANCE * max(1.0, self._dispersion, 2 * self._dispersion - _DISPERSION_BY_CHANCE)
+        variance = all_hits * (1 - all_hits / all_trials if self._probability else 1.0)
+        cut = 0
+        hits = trials = 0.0
+        for index in range(len(buckets) - 1, 0, -1):
+            hits += buckets[index].hits
+            trials += buckets[index].trials
+            share = trials / all_trials
+            # Pearson's statistic needs no logarithm, and is over half the deviance wherever that is large.
+            if (hits - all_hits * share) ** 2 >= 0.4 * best * variance * share * (1 - share):
+                deviance = self._deviance(hits, trials, *_totals(buckets[:index]))
+                if deviance > best:
+                    best, cut = deviance, index
+        if cut:
+            if self._outlier and self._outlier.since.windows:
+                self._outlier = None
+            if cut == len(buckets) - 1:
+                self._mark_outlier(cut=True)
+            self._buckets = buckets[cut:]
+            # A step shows within a few windows. What took longer to show is likely to go on.
+            if sum(bucket.windows for bucket in self._buckets) >= _DRIFT_WINDOWS:
+                self._drifting_until = now + _DRIFT_HOLD_S
+
+    def _mark_outlier(self, *, cut: bool) -> None:
+        """The newest window counts at once and in full, but those after it may overrule it."""
+        *before, window = map(replace, self._buckets)
+        self._outlier = _Outlier(before, cut, window, _Bucket(0, 0, windows=0))
+
+    def _retract_outlier(self, hits: float, trials: float, now: float) -> bool:
+        """Weigh an outlying window against those since. Returns whether that rebuilt the buckets."""
+        outlier = self._outlier
+        if outlier is None:
+            return False
+        window, since = outlier.window, outlier.since
+        since.hits += hits
+        since.trials += trials
+        since.windows += 1
+        since.end = now
+        if (
+            outlier.cut and self._later_windows_match_earlier(outlier, _RETRACT_DEVIANCE)
+        ) or self._dwarfs_its_neighbours(outlier):
+            self._buckets, self._outlier = [*outlier.before, since], None
+            return True
+        if since.windows >= _RETRACT_WINDOWS:
+            self._outlier = None
+        # An outsized window that is only a little off would hold the estimate for a whole horizon.
+        weight = max(since.trials / window.trials, _OUTSIZED_HITS / max(window.hits, 1.0))
+        if since.windows != _OUTSIZED_WINDOWS or weight * _OUTSIZED_WINDOWS > 1:
+            return False
+        shrunk = _Bucket(window.hits * weight, window.trials * weight, window.end)
+        self._buckets = [*(() if outlier.cut else outlier.before), shrunk, replace(since)]
+        return True
+
+    def _dwarfs_its_neighbours(self, outlier: _Outlier) -> bool:
+        """Whether the window dwarfs those on both sides of it, and nothing since has borne it out.
+
+        On a weak link the windows since hold too few hits to contradict it, however wild it was.
+        """
+        since, windows = outlier.since, sum(bucket.windows for bucket in outlier.before)
+        if since.windows != _OUTSIZED_WINDOWS or windows < _RETRACT_WINDOWS:
+            return False
+        usual = max(since.trials / since.windows, _totals(outlier.before)[1] / windows)
+        return outlier.window.trials > _OUTSIZED * usual and self._later_windows_match_earlier(
+            outlier, -_RETRACT_DEVIANCE
+        )
+
+    def _later_windows_match_earlier(self, outlier: _Outlier, margin: float) -> bool:
+        since, window, usual = outlier.since, outlier.window, max(self._dispersion, 1.0)
+        against_window = self._deviance(since.hits, since.trials, window.hits, window.trials) / usual
+        against_past = self._deviance(since.hits, since.trials, *_totals(outlier.before)) / usual
+        return against_past < _CHANGE_DEVIANCE and against_window > against_past + margin
+
+    def _merge(self) -> None:
+        """Keep at most two buckets of each size."""
+        buckets = self._buckets
+        index = len(buckets) - 3
+        while index >= 0 and buckets[index].windows <= buckets[index + 2].windows:
+            self._join(index)
+            index -= 2
+        if len(buckets) > _MAX_BUCKETS:
+            self._join(0)
+
+    def _join(self, index: int) -> None:
+        older = self._buckets.pop(index)
+        newer = self._buckets[index]
+        newer.hits += older.hits
+        newer.trials += older.trials
+        newer.windows += older.windows
+
+    def _forget(self, now: float) -> tuple[float, float]:
+        """Drop the oldest bucket if the horizon can spare it. Returns the hits and trials that remain."""
+        buckets = self._buckets
+        drifting = now < self._drifting_until
+        if now - buckets[0].end > (_DRIFT_HORIZON_S if drifting else _HORIZON_S):
+            rest = _totals(buckets[1:])
+            if rest[0] >= (_DRIFT_HORIZON_HITS if drifting else _HORIZON_HITS):
+                del buckets[0]
+                return rest
+        return _totals(buckets)
+
+    def _deviance(self, hits: float, trials: float, other_hits: float, other_trials: float) -> float:
+        """Twice the log likelihood ratio of two rates against one: binomial, or Poisson for a rate."""
+        share = trials / (trials + other_trials)
+        other_share = other_trials / (trials + other_trials)
+        deviance = _split_deviance(hits, share, other_hits, other_share)
+        if self._probability:
+            deviance += _split_deviance(trials - hits, share, other_trials - other_hits, other_share)
+        return deviance
+
+
+def _split_deviance(first: float, first_share: float, second: float, second_share: float) -> float:
+    total = first + second
+    return 2 * (
+        (first * log(first / total / first_share) if first > 0 and total > 0 else 0.0)
+        + (second * log(second / total / second_share) if second > 0 and total > 0 else 0.0)
+    )
+
+
+def _totals(buckets: list[_Bucket]) -> tuple[float, float]:
+    hits = trials = 0.0
+    for bucket in buckets:
+        hits += bucket.hits
+        trials += bucket.trials
+    return hits, trials

@@ -1,0 +1,69 @@
+"""What a message can turn out to be."""
+
+from typing import Literal, NamedTuple
+
+from voraswap_protocol.errors import InputError
+from voraswap_protocol.messages import AgentStatus, Instruction, NodeStatus, Plan, Telemetry
+from voraswap_protocol.topics import Address
+
+
+class TelemetryHeard(NamedTuple):
+    owner: str
+    """Whether it is about a "link", a "node" or a "chain"."""
+    name: str
+    """As the network file has it, whichever of a link's names the sender used."""
+    telemetry: Telemetry
+
+
+class StatusHeard(NamedTuple):
+    """Here and below, None stands for an empty payload, which clears a retained message."""
+
+    chain: str
+    node: str
+    status: NodeStatus | None
+
+
+class InstructionHeard(NamedTuple):
+    chain: str
+    node: str
+    instruction: Instruction | None
+
+
+class PlanHeard(NamedTuple):
+    chain: str
+    plan: Plan | None
+
+
+class AgentHeard(NamedTuple):
+    agent_id: str
+    status: AgentStatus | None
+
+
+class UnknownName(NamedTuple):
+    """Telemetry about a link, node or chain that the network file does not have."""
+
+    owner: str
+    name: str
+
+
+class Ignored(NamedTuple):
+    why: Literal["retained", "unknown", "unmatched"]
+
+
+class BadMessage(NamedTuple):
+    topic: str
+    error: InputError
+    address: Address | None
+    """What the message was about, where that is known."""
+
+
+Event = (
+    TelemetryHeard
+    | StatusHeard
+    | InstructionHeard
+    | PlanHeard
+    | AgentHeard
+    | UnknownName
+    | Ignored
+    | BadMessage
+)

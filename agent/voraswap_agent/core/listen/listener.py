@@ -1,0 +1,83 @@
+"""Reading a message: whom it is about, and what it says."""
+
+from collections.abc import Container, Sequence
+
+from voraswap_agent.core.listen.events import (
+    AgentHeard,
+    BadMessage,
+    Event,
+    Ignored,
+    InstructionHeard,
+    PlanHeard,
+    StatusHeard,
+    TelemetryHeard,
+    UnknownName,
+)
+from voraswap_protocol.errors import InputError
+from voraswap_protocol.messages import AgentStatus, Instruction, NodeStatus, Plan
+from voraswap_protocol.network import Network
+from voraswap_protocol.sources.source import SUBJECTS
+from voraswap_protocol.sources.translator import Translator
+from voraswap_protocol.topics import Address, Kind, Topics
+
+_SUBJECTS = {subject.kind: subject for subject in SUBJECTS}
+
+
+class Listener:
+    """It passes over the chains that are not in `served`, and with `plans_only` all else of a rollout."""
+
+    def __init__(self, network: Network, served: Container[str], *, plans_only: bool = False) -> None:
+        self.translator = Translator(network)
+        self._network = network
+        self._topics = Topics(network.agent.prefix)
+        self._served = served
+        self._plans_only = plans_only
+
+    def reload(self, network: Network) -> None:
+        self._network = network
+        self.translator.reload(network)
+
+    def read(self, topic: str, payload: bytes, now: float, *, retained: bool = False) -> Sequence[Event]:
+        """One event, or for a lab's own message one for each source that it matches."""
+        address = self._topics.parse(topic)
+        if (address is None and not self._network.sources) or (address and address.kind is Kind.SYNC):
+            return (Ignored("unknown"),)
+        # Retained telemetry is of any age, and an empty payload only clears it.
+        if (retained or not payload) and (address is None or address.kind in _SUBJECTS):
+            return (Ignored("retained"),)
+        if address is not None:
+            return (self._event(topic, address, payload),)
+        return [
+            BadMessage(topic, result, None) if isinstance(result, InputError) else self._event(topic, *result)
+            for result in self.translator.translate(topic, payload, now)
+        ] or (Ignored("unmatched"),)
+
+    def _event(self, topic: str, address: Address, payload: bytes) -> Event:
+        try:
+            return (self._telemetry if address.kind in _SUBJECTS else self._control)(address, payload)
+        except InputError as error:
+            return BadMessage(topic, error, address)
+
+    def _telemetry(self, address: Address, payload: bytes) -> Event:
+        subject = _SUBJECTS[address.kind]
+        name = self._network.find(subject.key, address.name)
+        if name is None:
+            return UnknownName(subject.key, address.name)
+        if subject.key == "chain" and name not in self._served:
+            return Ignored("unknown")
+        return TelemetryHeard(subject.key, name, subject.model.decode(payload))
+
+    def _control(self, address: Address, payload: bytes) -> Event:
+        kind, name, chain = address.kind, address.name, address.chain or address.name
+        if kind is Kind.AGENT_STATUS:
+            return AgentHeard(name, AgentStatus.decode(payload) if payload else None)
+        if chain not in self._served or (self._plans_only and kind is not Kind.PLAN):
+            return Ignored("unknown")
+        if kind is Kind.NODE_STATUS:
+            return StatusHeard(chain, name, NodeStatus.decode(payload) if payload else None)
+        if kind is Kind.INSTRUCTION:
+            return InstructionHeard(chain, name, Instruction.decode(payload) if payload else None)
+        plan = Plan.decode(payload) if payload else None
+        if plan and plan.chain != chain:
+            raise InputError("chain: is not the chain of its topic.")
+        return PlanHeard(chain, plan)

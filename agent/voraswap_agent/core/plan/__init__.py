@@ -1,0 +1,1 @@
+"""When to plan, the planning job, its result, and the reason for a change."""

@@ -1,0 +1,85 @@
+"""All that a plan is made from: a route's figures, and the chain's shares of its memories."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+from voraswap_agent.core.estimate.estimates import Estimates
+from voraswap_agent.core.estimate.figures import Figures
+from voraswap_engine import cutoff
+from voraswap_protocol.messages import Plan
+from voraswap_protocol.network import Network, Shares
+
+CUTOFF_TOLERANCE = 1.1
+"""A running plan's cut-off may be this many times the right one."""
+
+
+@dataclass(frozen=True)
+class Conditions(Figures):
+    shares: Shares
+
+    @classmethod
+    def of(cls, figures: Figures, shares: Shares) -> Self:
+        return cls(
+            figures.route, figures.lengths_km, figures.values, figures.from_file, figures.errors, shares
+        )
+
+    @property
+    def cutoff_s(self) -> float:
+        return cutoff(min(self["coherence_s"]), self.length_km)
+
+    def unfit_nodes(self, needed: Mapping[str, int]) -> dict[str, str]:
+        """The nodes with which no plan can run, and why. `needed` is the memories that each must have."""
+        route, round_trip_s, unfit = self.route, self.round_trip_s, {}
+        for node, share, memories, coherence_s in zip(
+            route.nodes, self.shares.nodes, self["node_memories"], self["coherence_s"], strict=True
+        ):
+            if share < route.links_at(node):
+                unfit[node] = f"node {node} has {memories:g} of the {needed[node]} memories it needs"
+            elif coherence_s <= round_trip_s:
+                unfit[node] = (
+                    f"node {node}'s coherence_s is {coherence_s:g}, "
+                    f"but the round trip takes {round_trip_s * 1000:.3g} ms"
+                )
+        return unfit
+
+    def why_memories_do_not_fit(self, memories: Sequence[int]) -> str | None:
+        """Why the chain cannot have these memories on its links, or None if it can."""
+        for node, share, sides in zip(
+            self.route.nodes, self.shares.nodes, pairwise((0, *memories, 0)), strict=True
+        ):
+            if sum(sides) > share:
+                return f"node {node}: has {share} memories for this chain, and the plan needed {sum(sides)}"
+        for link, most, count in zip(self.route.links, self.shares.links, memories, strict=True):
+            if most is not None and count > most:
+                return f"link {link}: allows {most} memories, and the plan needed {count}"
+        return None
+
+    def why_it_cannot_run(self, plan: Plan) -> str | None:
+        """Why a plan can no longer run, or None if it can."""
+        if tuple(plan.route) != self.route.nodes or (plan.links and tuple(plan.links) != self.route.links):
+            return "the route changed"
+        if plan.memories is None or plan.state == "halted":
+            return f"{', '.join(plan.down)}: up again" if plan.down else "started again"
+        if plan.cutoff_s is not None and plan.cutoff_s > CUTOFF_TOLERANCE * self.cutoff_s:
+            coherence_s, node = min(zip(self["coherence_s"], self.route.nodes, strict=True))
+            return f"node {node}: coherence_s fell to {coherence_s:.3g}"
+        return self.why_memories_do_not_fit(plan.memories)
+
+    def plan_fields(self) -> dict[str, object]:
+        """The fields with which a plan records these figures."""
+        return {
+            "chain": self.route.name,
+            "route": self.route.nodes,
+            "links": self.route.links,
+            "from_file": self.from_file,
+            "pinned": [half for half in ("order", "memories") if getattr(self.route, half) is not None],
+            **self.values,
+        }
+
+
+def file_conditions(network: Network, chain: str) -> Conditions:
+    """The file's own figures for a chain, with even shares."""
+    route = network.chain(chain)
+    return Conditions.of(Estimates(network).figures(route), network.even_shares(route))

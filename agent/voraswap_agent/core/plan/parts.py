@@ -1,0 +1,28 @@
+"""From a plan to each node's part of it."""
+
+from voraswap_agent.core.plan.choice import choice_of
+from voraswap_engine import tree
+from voraswap_protocol.messages import Part, Plan, Side
+
+
+def parts(plan: Plan) -> dict[str, Part]:
+    """Each node's part, along the route. Those of a halted plan are stops."""
+    route = plan.route
+    if plan.state == "halted":
+        return dict.fromkeys(route, Part(version=plan.version))
+    order, memories = choice_of(plan)
+    last = len(route) - 1
+
+    def side(link: int, neighbor: int, partner: int) -> Side:
+        return Side(
+            link=plan.links[link], neighbor=route[neighbor], memories=memories[link], partner=route[partner]
+        )
+
+    def part(rank: int | None, left: Side | None, right: Side | None) -> Part:
+        return Part(version=plan.version, rank=rank, cutoff_s=plan.cutoff_s, left=left, right=right)
+
+    found = {0: part(None, None, side(0, 1, last)), last: part(None, side(last - 1, last - 1, 0), None)}
+    for swap in tree(order):
+        at = swap.repeater
+        found[at] = part(swap.rank, side(at - 1, at - 1, swap.left), side(at, at + 1, swap.right))
+    return {node: found[number] for number, node in enumerate(route)}

@@ -1,0 +1,54 @@
+"""The sentence that tells a person why a plan changed."""
+
+from math import inf
+
+from voraswap_agent.core.plan.conditions import Conditions
+from voraswap_protocol.figures import FIGURES
+from voraswap_protocol.messages import Plan
+
+_NAMED_CHANGES = 2
+_LEAST_CHANGE = 1.01
+
+
+def what_changed(before: Plan, conditions: Conditions) -> str:
+    """The largest changes since a plan on the same route was made."""
+    if freed := [half for half in before.pinned if getattr(conditions.route, half, True) is None]:
+        return f"no longer pinned: {' and '.join(freed)}"
+    changes = []
+    for name, figure in FIGURES.items():
+        owners = conditions.route.owners(figure.of)
+        for owner, old, new in zip(owners, getattr(before, name), conditions[name], strict=False):
+            factor = max(old, new) / min(old, new) if min(old, new) > 0 else (inf if old != new else 1)
+            if factor > _LEAST_CHANGE:
+                moved = (
+                    f"{'rose' if new > old else 'fell'} from {_short(old, factor)} to {_short(new, factor)}"
+                )
+                changes.append((factor, f"{figure.owner} {owner}: {figure.key} {moved}"))
+    changes.sort(key=lambda change: -change[0])
+    # Beside a large change, one under half its size in decibels is mostly noise.
+    named = [text for factor, text in changes[:_NAMED_CHANGES] if factor**2 >= changes[0][0]]
+    return "; ".join(named) or "a better plan for the same figures"
+
+
+def file_change(plan: Plan, conditions: Conditions) -> str | None:
+    """What the network file now says that a plan on the same route does not heed, or None."""
+    route = conditions.route
+    if route.order is not None and tuple(plan.order or ()) != route.order:
+        return "the network file pins the order"
+    if (
+        route.memories
+        and tuple(plan.memories or ()) != route.memories
+        and not conditions.why_memories_do_not_fit(route.memories)
+    ):
+        return "the network file pins the memories"
+    if route.slot_s not in (None, plan.slot_s):
+        return "the network file pins the slot"
+    for figure, positions in conditions.from_file.items():
+        then, now = getattr(plan, figure), conditions[figure]
+        if len(then) == len(now) and any(then[position] != now[position] for position in positions):
+            return f"the network file's {FIGURES[figure].key} changed"
+    return None
+
+
+def _short(value: float, factor: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{value:.{2 if factor > 1.2 else 3}g}"

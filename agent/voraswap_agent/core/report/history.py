@@ -1,0 +1,127 @@
+"""A bounded memory of each chain: what it delivered against its forecast, and its last plans."""
+
+from array import array
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+from math import inf, sqrt
+from typing import NamedTuple
+
+from voraswap_agent.core.estimate.delivery import Delivery
+from voraswap_agent.core.report.views import AgentView, ChainView
+from voraswap_protocol.messages import Baseline, Plan
+
+SAMPLE_S = 1.0
+SAMPLES = 300
+PLANS = 12
+
+_MEAN_S = 5.0
+_MEAN_PAIRS = 100
+_LONGEST_MEAN_SAMPLES = 30
+_MISSED_REPORTS = 3
+
+
+class Sample(NamedTuple):
+    time: float
+    pairs: float
+    """Those reported since the sample before."""
+    seconds: float
+    """The time that those reports covered: 0 if there was none."""
+    forecast: float
+
+
+class PastPlan(NamedTuple):
+    version: int
+    time: float
+    state: str
+    reason: str
+    order: list[str] | None
+    memories: list[int] | None
+    pairs_per_s: float
+    optimal: bool
+    gain_over_voraswap: float | None
+    gain_over_balanced: float | None
+
+
+class Delivered(NamedTuple):
+    pairs_per_s: float
+    error: float
+    """The standard error of a Poisson count."""
+    seconds: float
+
+
+class ChainHistory:
+    def __init__(self) -> None:
+        self.plans: deque[PastPlan] = deque(maxlen=PLANS)
+        """The newest comes first."""
+        self.delivered: Delivered | None = None
+        """The recent rate, or None if the chain's last node does not report."""
+        # Flat, as tuples of floats would take five times the memory.
+        self._samples = array("d")
+        self._plan: Plan | None = None
+        self._lapses_at = -inf
+        self._counted: tuple[Delivery | None, int, float] = (None, 0, 0.0)
+
+    def samples(self) -> Iterator[Sample]:
+        """The newest comes first."""
+        width = len(Sample._fields)
+        for end in range(len(self._samples), 0, -width):
+            yield Sample(*self._samples[end - width : end])
+
+    def note_plan(self, plan: Plan | None) -> None:
+        if plan is None or plan is self._plan:
+            return
+        self._plan = plan
+        if self.plans and self.plans[0].version == plan.version:
+            self.plans.popleft()
+        gains = (_gain(plan, plan.voraswap), _gain(plan, plan.balanced))
+        summary = (plan.version, plan.time, plan.state, plan.reason, plan.order, plan.memories)
+        self.plans.appendleft(PastPlan(*summary, plan.pairs_per_s, plan.optimal, *gains))
+
+    def sample(self, chain: ChainView, stale_after_s: float, now: float) -> None:
+        delivery = chain.delivery
+        _, pairs, seconds = self._counted if self._counted[0] is delivery else (None, 0, 0.0)
+        self._counted = (delivery, delivery.pairs, delivery.seconds)
+        sample = Sample(now, delivery.pairs - pairs, delivery.seconds - seconds, chain.current_forecast(now))
+        self._samples.extend(sample)
+        del self._samples[: -SAMPLES * len(sample)]
+        if sample.seconds:
+            self.delivered = self._recent()
+            self._lapses_at = now + stale_after_s + _MISSED_REPORTS * sample.seconds
+        elif now > self._lapses_at:
+            self.delivered = None
+
+    def _recent(self) -> Delivered:
+        """The mean of the last few seconds, or longer on a slow chain, but not back beyond its plan."""
+        pairs = seconds = 0.0
+        since = self.plans[0].time if self.plans else -inf
+        for sample in islice(self.samples(), _LONGEST_MEAN_SAMPLES):
+            enough = seconds >= _MEAN_S and pairs >= _MEAN_PAIRS
+            if enough or (seconds and sample.time - sample.seconds < since):
+                break
+            pairs += sample.pairs
+            seconds += sample.seconds
+        return Delivered(pairs / seconds, sqrt(max(pairs, 1)) / seconds, seconds)
+
+
+class History:
+    """It can outlive an agent, and go on with the next one."""
+
+    def __init__(self) -> None:
+        self.chains: dict[str, ChainHistory] = {}
+        self._sampled_at = -inf
+
+    def observe(self, agent: AgentView, now: float) -> None:
+        """Call this at every tick: a plan that comes and goes between two calls is missed."""
+        if self.chains.keys() != agent.chains.keys():
+            self.chains = {name: self.chains.get(name) or ChainHistory() for name in agent.chains}
+        if due := now - self._sampled_at >= SAMPLE_S:
+            self._sampled_at = now
+        for name, chain in agent.chains.items():
+            self.chains[name].note_plan(chain.rollout.active)
+            if due:
+                self.chains[name].sample(chain, agent.network.agent.stale_after_s, now)
+
+
+def _gain(plan: Plan, other: Baseline | None) -> float | None:
+    return plan.score / other.score - 1 if other and other.score > 1e-300 else None

@@ -1,0 +1,156 @@
+"""What the live page shows, as plain data for JSON. docs/reference/page.md describes every key."""
+
+from typing import Any
+
+from voraswap_agent.core.estimate.estimates import Estimator
+from voraswap_agent.core.plan.choice import slowest_first
+from voraswap_agent.core.plan.parts import parts
+from voraswap_agent.core.report.history import ChainHistory, History
+from voraswap_agent.core.report.views import AgentView, ChainView
+from voraswap_protocol.messages import Plan, Trouble
+
+Json = dict[str, Any]
+
+_WORST_FIRST = ("halted", "trouble", "waiting", "healthy")
+
+
+def overview(agent: AgentView, history: History, now: float) -> list[Json]:
+    """One row a chain: the troubled ones first, and otherwise in the file's order."""
+    rows = [_row(agent, chain, history.chains[name], now) for name, chain in agent.chains.items()]
+    return sorted(rows, key=lambda row: _WORST_FIRST.index(row["health"]))
+
+
+def chain_state(agent: AgentView, history: History, name: str, now: float) -> Json:
+    chain, past = agent.chains[name], history.chains[name]
+    plan, offer = chain.rollout.active, _offer(chain)
+    # After a reload the plan can be for another route, for a moment. It cannot be drawn on this one.
+    fits = plan and (tuple(plan.route), tuple(plan.links)) == (chain.route.nodes, chain.route.links)
+    drawn = plan if plan and fits and plan.state == "active" else None
+    heartbeat = chain.leader_heartbeat(now)
+    return {
+        **_row(agent, chain, past, now),
+        "leader": agent.agent_id if chain.leading else heartbeat and heartbeat.agent_id,
+        "troubles": [trouble.model_dump() for trouble in _troubles(agent, chain, now)],
+        "delivered": past.delivered and past.delivered._asdict(),
+        "version": plan and plan.version,
+        "offer": offer,
+        "cutoff_s": plan and plan.cutoff_s,
+        "caveats": plan.caveats if plan else [],
+        "nodes": [_node(agent, chain, node, offer) for node in chain.route.nodes],
+        "links": _links(agent, chain, drawn, now),
+        "swaps": _swaps(drawn) if drawn else [],
+        "plans": [earlier._asdict() for earlier in past.plans],
+        "samples": [
+            [round(sample.time, 2), sample.pairs, round(sample.seconds, 6), float(f"{sample.forecast:.4g}")]
+            for sample in past.samples()
+        ][::-1],
+    }
+
+
+def _row(agent: AgentView, chain: ChainView, past: ChainHistory, now: float) -> Json:
+    plan, troubles = chain.rollout.active, _troubles(agent, chain, now)
+    if plan and plan.state == "halted":
+        health, summary = "halted", plan.reason
+    elif troubles:
+        health, summary = "trouble", troubles[0].detail
+    elif not (chain.leading or chain.leader_heartbeat(now)):
+        health, summary = "waiting", "no agent is known to lead it"
+    elif plan is None:
+        health, summary = "waiting", "it has no plan yet"
+    elif not _heard(agent, chain):
+        health, summary = "waiting", "nothing has been heard from its links or nodes"
+    else:
+        health, summary = "healthy", ""
+    return {
+        "name": chain.route.name,
+        "health": health,
+        "summary": summary,
+        "leading": chain.leading,
+        "ends": [chain.route.nodes[0], chain.route.nodes[-1]],
+        "forecast_pairs_per_s": chain.current_forecast(now),
+        "delivered_pairs_per_s": past.delivered and past.delivered.pairs_per_s,
+    }
+
+
+def _heard(agent: AgentView, chain: ChainView) -> bool:
+    estimates, route = agent.estimates, chain.route
+    return bool(
+        chain.statuses.latest
+        or chain.delivery.heard_at
+        or any(estimates.links[link].heard_at for link in route.links)
+        or any(estimates.nodes[node].heard_at for node in route.nodes)
+    )
+
+
+def _troubles(agent: AgentView, chain: ChainView, now: float) -> list[Trouble]:
+    """A standby repeats what the leader says."""
+    name = chain.route.name
+    if chain.leading:
+        return agent.troubles.get(name, [])
+    heartbeat = chain.leader_heartbeat(now)
+    return heartbeat.status.troubles.get(name, []) if heartbeat else []
+
+
+def _offer(chain: ChainView) -> int | None:
+    if chain.leading:
+        return chain.rollout.offer.version if chain.rollout.offer else None
+    return chain.statuses.offered
+
+
+def _node(agent: AgentView, chain: ChainView, name: str, offer: int | None) -> Json:
+    estimate, plan = agent.estimates.nodes[name], chain.rollout.active
+    step = chain.statuses.step(name, plan.version if plan else None, offer)
+    status = chain.statuses.latest.get(name)
+    return {
+        "name": name,
+        "up": estimate.up,
+        "memories": int(estimate["node_memories"].value),
+        "coherence_s": estimate["coherence_s"].value,
+        "swap_success": _estimate(estimate["swap_success"]) if chain.route.links_at(name) == 2 else None,
+        "step": step,
+        "refusal": status.refused.reason if step == "refused" and status and status.refused else None,
+    }
+
+
+def _links(agent: AgentView, chain: ChainView, plan: Plan | None, now: float) -> list[Json]:
+    links: list[Json] = []
+    for position, name in enumerate(chain.route.links):
+        link, estimate = agent.network.links[name], agent.estimates.links[name]
+        memories = plan.memories[position] if plan and plan.memories else None
+        silent_s = None if estimate.heard_at is None else now - estimate.heard_at
+        links.append(
+            {
+                "name": name,
+                "length_km": link.length_km,
+                "up": estimate.up,
+                "silent_s": silent_s,
+                "stale": estimate.is_stale(now, agent.network.agent.stale_after_s),
+                "memories": memories,
+                "success": _estimate(estimate["success"]),
+                "success_in_file": link.success,
+                "attempt_rate_hz": _estimate(estimate["attempt_rate_hz"]),
+                "pairs_per_s": memories
+                and memories * estimate["attempt_rate_hz"].value * estimate["success"].value,
+                "bottleneck": False,
+            }
+        )
+    if plan and len(links) > 1:
+        links[slowest_first(plan, [link["pairs_per_s"] for link in links])[0]]["bottleneck"] = True
+    return links
+
+
+def _estimate(estimator: Estimator) -> Json:
+    """The error is one standard error. A figure that only the file gives has none."""
+    return {
+        "value": estimator.value,
+        "error": estimator.value * estimator.error if estimator.measured else None,
+    }
+
+
+def _swaps(plan: Plan) -> list[Json]:
+    found = parts(plan)
+    return [
+        {"repeater": node, "rank": part.rank, "left": part.left.partner, "right": part.right.partner}
+        for node in plan.order or ()
+        if (part := found[node]).left and part.right
+    ]

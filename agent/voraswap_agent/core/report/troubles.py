@@ -1,0 +1,94 @@
+"""What is wrong with a chain, in words for a person."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from voraswap_agent.core.effects import Note
+from voraswap_agent.core.estimate.estimates import Estimates
+from voraswap_agent.core.report.views import ChainView
+from voraswap_agent.core.rollout.rollout import RESEND_S
+from voraswap_protocol.messages import Trouble
+
+KINDS = ("halted", "stalled", "out_of_step", "stale", "off_forecast", "planner_failed")
+
+_OF_A_KIND = 8
+
+_Found = Iterator[tuple[str, str, str]]
+"""Each trouble's kind, name and detail."""
+
+
+def troubles_of(chain: ChainView, estimates: Estimates, now: float) -> list[Trouble]:
+    """The troubles of a chain that this agent leads, the gravest first."""
+    settings = estimates.network.agent
+    found = (
+        *_of_the_chain(chain, now),
+        *_stalled(chain, now - settings.rollout_timeout_s),
+        *_out_of_step(chain, now),
+        *_of_links(chain, estimates, now),
+    )
+    return [Trouble(kind=kind, name=name, detail=detail) for kind, name, detail in found]
+
+
+def changes(before: Mapping[str, list[Trouble]], found: Mapping[str, list[Trouble]]) -> Iterator[Note]:
+    """A line for the log as each trouble begins, and as a chain's last one ends."""
+    for name, troubles in found.items():
+        known = {(trouble.kind, trouble.name) for trouble in before.get(name, ())}
+        for trouble in troubles:
+            if (trouble.kind, trouble.name) not in known:
+                yield Note("warning", "Trouble", chain=name, kind=trouble.kind, detail=trouble.detail)
+        if known and not troubles:
+            yield Note("info", "The trouble is over", chain=name)
+
+
+def abridged(troubles: list[Trouble]) -> list[Trouble]:
+    """The first few of each kind: the heartbeat stays small, and no kind hides another."""
+    counts: Counter[str] = Counter()
+    kept = []
+    for trouble in troubles:
+        counts[trouble.kind] += 1
+        if counts[trouble.kind] <= _OF_A_KIND:
+            kept.append(trouble)
+    return kept
+
+
+def _of_the_chain(chain: ChainView, now: float) -> _Found:
+    name, active = chain.route.name, chain.rollout.active
+    halted = active is not None and active.state == "halted"
+    for part, why in chain.down.items():
+        yield "halted", part, f"halted: {why}"
+    if halted and not chain.down and chain.is_damped(now):
+        yield "halted", name, "halted until all stays up a while"
+    if chain.planning_failure:
+        yield "planner_failed", name, f"planning failed: {chain.planning_failure}"
+    if not halted and (fraction := chain.delivery.off_forecast(now)) is not None:
+        cure = "check the file's figures and the nodes"
+        yield "off_forecast", name, f"delivers {fraction:.0%} of its forecast: {cure}"
+
+
+def _stalled(chain: ChainView, overdue_before: float) -> _Found:
+    rollout = chain.rollout
+    overdue = [node for node, since in rollout.waiting_for().items() if since <= overdue_before]
+    # A refusal tells more than silence, so it goes first.
+    for node in sorted(overdue, key=lambda node: rollout.refusal(node) is None):
+        refusal = rollout.refusal(node)
+        why = "does not answer" if refusal is None else f"refuses: {refusal or 'no reason given'}"
+        yield "stalled", node, f"rollout stalled: node {node} {why}"
+
+
+def _out_of_step(chain: ChainView, now: float) -> _Found:
+    active = chain.rollout.active
+    if active is None or now - chain.rollout.activated_at < RESEND_S:
+        return
+    for node in active.route:
+        status = chain.statuses.latest.get(node)
+        if status and status.active != active.version:
+            runs = "no plan" if status.active is None else f"version {str(status.active)[:30]}"
+            yield "out_of_step", node, f"node {node} is out of step: it runs {runs}, not {active.version}"
+
+
+def _of_links(chain: ChainView, estimates: Estimates, now: float) -> _Found:
+    for link in chain.route.links:
+        if link not in chain.down and estimates.links[link].is_stale(
+            now, estimates.network.agent.stale_after_s
+        ):
+            yield "stale", link, f"link {link} is stale: it has gone silent"

@@ -1,0 +1,50 @@
+"""What the reports read of a chain and of an agent. Control provides both, and nothing here changes them."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+from voraswap_agent.core.estimate.delivery import Delivery
+from voraswap_agent.core.estimate.estimates import Estimates
+from voraswap_agent.core.rollout.rollout import Rollout
+from voraswap_agent.core.rollout.statuses import NodeStatuses
+from voraswap_protocol.messages import AgentStatus, Trouble
+from voraswap_protocol.network import Network, Route
+
+
+class LeaderHeartbeat(NamedTuple):
+    """The heartbeat of another agent that leads a chain."""
+
+    agent_id: str
+    status: AgentStatus
+    heard_at: float
+
+
+class ChainView(Protocol):
+    route: Route
+    delivery: Delivery
+    statuses: NodeStatuses
+    rollout: Rollout
+    down: dict[str, str]
+    """The links and nodes that keep it from running, each with a sentence that says why."""
+    planning_failure: str | None
+
+    @property
+    def leading(self) -> bool: ...
+
+    def is_damped(self, now: float) -> bool: ...
+
+    def leader_heartbeat(self, now: float) -> LeaderHeartbeat | None: ...
+
+    def current_forecast(self, now: float) -> float: ...
+
+
+class AgentView(Protocol):
+    agent_id: str
+    network: Network
+    estimates: Estimates
+
+    @property
+    def chains(self) -> Mapping[str, ChainView]: ...
+
+    @property
+    def troubles(self) -> Mapping[str, list[Trouble]]: ...

@@ -1,0 +1,1 @@
+"""Bringing a plan to the nodes: offers, their answers, and what the broker holds."""

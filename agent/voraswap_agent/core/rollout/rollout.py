@@ -1,0 +1,170 @@
+"""One chain's rollout: offer, wait for ready, activate; and keep the broker and the nodes on that plan."""
+
+from math import inf
+
+from voraswap_agent.core.effects import Activated, Emit, Note
+from voraswap_agent.core.plan.parts import parts
+from voraswap_agent.core.rollout.offer import Offer
+from voraswap_agent.core.rollout.phases import TRANSITIONS, Phase, Trigger
+from voraswap_agent.core.rollout.statuses import NodeStatuses
+from voraswap_protocol.messages import Instruction, NodeStatus, Part, Plan
+from voraswap_protocol.topics import Kind, Publish, Topics
+
+RESEND_S = 1.0
+
+
+class Rollout:
+    """The leader's half. What the broker and the nodes say is in `statuses`; this is what they should do."""
+
+    def __init__(self, chain: str, statuses: NodeStatuses, topics: Topics, emit: Emit) -> None:
+        self.phase = Phase.EMPTY
+        self.active: Plan | None = None
+        self._offer: Offer | None = None
+        self._chain = chain
+        self._statuses = statuses
+        self._topics = topics
+        self._emit = emit
+        self._active_parts: dict[str, Part] = {}
+        self.activated_at = self._sent_at = self._reissued_at = -inf
+
+    @property
+    def offer(self) -> Plan | None:
+        return self._offer.plan if self._offer else None
+
+    def hear(self, node: str, status: NodeStatus | None) -> None:
+        self._statuses.hear_status(node, status)
+        if self._offer:
+            self._offer.hear(node, status)
+
+    def adopt(self, plan: Plan) -> None:
+        """Carry on from a plan that is active already. An offer that was half made is thereby withdrawn."""
+        self._settle(plan, Trigger.ACTIVATED)
+
+    def forget_offer(self) -> None:
+        """Go back to the active plan, and send nothing now."""
+        if self.active:
+            self._settle(self.active, Trigger.WITHDRAWN if self._offer else Trigger.ACTIVATED)
+
+    def activate(self, plan: Plan, now: float) -> None:
+        """Make a plan active at once."""
+        self._make_active(plan.model_copy(update={"version": self._statuses.new_version(now)}), now, None)
+
+    def propose(self, plan: Plan, now: float) -> None:
+        plan = plan.model_copy(update={"version": self._statuses.new_version(now), "time": now})
+        # A stream of newer offers must not hide that one node holds them all up.
+        self._offer = Offer(plan, self.waiting_for())
+        self.phase = TRANSITIONS[self.phase, Trigger.PROPOSED]
+        if self.waiting_for():
+            self._emit(Note("info", "Offered a plan", chain=self._chain, version=plan.version))
+            self._send_all(now)
+
+    def withdraw(self, now: float) -> None:
+        if self.offer is not None:
+            self._emit(Note("info", "Withdrew an offer", chain=self._chain, version=self.offer.version))
+            self.forget_offer()
+            self._send_all(now)
+
+    def reword(self, plan: Plan) -> None:
+        """Publish the active plan with another reason. The nodes' parts stay as they are."""
+        self.active = plan
+        self._send_plan(plan)
+
+    def advance(self, now: float, *, resend: bool) -> None:
+        """Take whatever step is due. `resend` is off while the active plan is about to be replaced."""
+        if self.offer and not self.waiting_for():
+            self._make_active(self.offer, now, now - self.offer.time)
+        elif self._offer and self._offer.disputed:
+            # No answer to a fresh version can be an old one.
+            self.propose(self._offer.plan, now)
+        if self.active is None or not resend:
+            return
+        if self._statuses.has_rival_version(self.active, self._active_parts):
+            if now - self._reissued_at >= RESEND_S:
+                self._reissue(self.active, now)
+        elif now - self._sent_at >= RESEND_S:
+            self._resend(self.active, now)
+
+    def waiting_for(self) -> dict[str, float]:
+        """The nodes that have been heard and are not ready for the offer, and since when."""
+        offer = self._offer
+        if offer is None:
+            return {}
+        return {
+            node: offer.waiting_since.get(node, offer.plan.time)
+            for node in offer.parts
+            if node in self._statuses.latest and node not in offer.ready
+        }
+
+    def refusal(self, node: str) -> str | None:
+        """The reason for which a node refuses the offer, or None if it does not."""
+        return self._offer.refusals.get(node) if self._offer else None
+
+    def _settle(self, plan: Plan, trigger: Trigger) -> None:
+        self.phase = TRANSITIONS[self.phase, trigger]
+        self.active, self._active_parts, self._offer = plan, parts(plan), None
+        self._sent_at = -inf
+
+    def _make_active(self, plan: Plan, now: float, rollout_s: float | None) -> None:
+        plan = plan.model_copy(update={"time": now})
+        self._settle(plan, Trigger.ACTIVATED if rollout_s is None else Trigger.ALL_READY)
+        self.activated_at = now
+        # The plan goes first: whoever takes over from a half-sent activation can then finish it.
+        self._send_plan(plan)
+        self._send_all(now)
+        self._emit(Activated(plan, rollout_s))
+
+    def _reissue(self, active: Plan, now: float) -> None:
+        offer = self.offer
+        self._reissued_at = now
+        self._emit(Note("warning", "Saw a rival version, so issuing the plan above it", chain=self._chain))
+        self.activate(active, now)
+        if offer:
+            self.propose(offer, now)
+
+    def _resend(self, active: Plan, now: float) -> None:
+        """Send again whatever the broker has lost or got wrong, and whatever a node has not answered."""
+        self._sent_at = now
+        heard = self._statuses
+        if heard.plan != active:
+            self._send_plan(active)
+        waiting_for = self.waiting_for()
+        for node, part in self._active_parts.items():
+            status, held = heard.latest.get(node), heard.instructions.get(node)
+            behind = node in waiting_for or (status and status.active != active.version)
+            if behind or not held or (held.active, held.next) != (part, self._offered(node)):
+                self._send(node, part)
+        self._stop_former_nodes(active)
+
+    def _stop_former_nodes(self, active: Plan) -> None:
+        """A node that has left the route gets a stop, which stays retained until it has answered."""
+        heard = self._statuses
+        stop = Part(version=active.version)
+        for node in sorted({*heard.instructions, *heard.latest} - self._active_parts.keys()):
+            status, held = heard.latest.get(node), heard.instructions.get(node)
+            if held and held.active and held.active.stopped and not held.next:
+                if status and status.active == held.active.version:
+                    self._emit(
+                        Publish(self._topics.of(Kind.INSTRUCTION, node, self._chain), b"", retain=True)
+                    )
+                elif status:
+                    self._send(node, stop)
+            elif held or (status and status.active is not None and node not in heard.released):
+                self._send(node, stop)
+
+    def _send_all(self, now: float) -> None:
+        self._sent_at = now
+        for node, part in self._active_parts.items():
+            self._send(node, part)
+        if self.active:
+            self._stop_former_nodes(self.active)
+
+    def _offered(self, node: str) -> Part | None:
+        return self._offer.parts.get(node) if self._offer else None
+
+    def _send(self, node: str, part: Part) -> None:
+        instruction = Instruction(chain=self._chain, node=node, active=part, next=self._offered(node))
+        topic = self._topics.of(Kind.INSTRUCTION, node, self._chain)
+        self._emit(Publish(topic, instruction.encode(), retain=True))
+
+    def _send_plan(self, plan: Plan) -> None:
+        self._emit(Publish(self._topics.of(Kind.PLAN, self._chain), plan.encode(), retain=True))

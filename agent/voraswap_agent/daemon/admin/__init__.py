@@ -1,0 +1,1 @@
+"""One-off work on a broker: testing it, surveying it, and stopping a chain."""

@@ -1,0 +1,97 @@
+"""A look at what a broker retains: the agents, and each chain's plan, instructions and statuses."""
+
+import asyncio
+import contextlib
+import secrets
+import time
+from collections import defaultdict
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass, field
+
+import structlog
+
+from voraswap_agent.core.control.leadership import SILENT_S
+from voraswap_agent.core.rollout.statuses import NodeStatuses
+from voraswap_protocol.bad_messages import BadMessageLog
+from voraswap_protocol.errors import InputError
+from voraswap_protocol.messages import AgentStatus, Instruction, NodeStatus, Plan
+from voraswap_protocol.mqtt.broker import Broker
+from voraswap_protocol.mqtt.connection import Connection
+from voraswap_protocol.topics import Kind, Topics
+
+log = structlog.get_logger()
+
+
+@dataclass
+class Survey:
+    topics: Topics
+    agents: dict[str, AgentStatus] = field(default_factory=dict)
+    chains: defaultdict[str, NodeStatuses] = field(
+        default_factory=lambda: defaultdict(lambda: NodeStatuses(()))
+    )
+    beating: set[str] = field(default_factory=set)
+    """The agents whose heartbeat was heard. A retained status alone may be that of a dead one."""
+    bad_messages: BadMessageLog = field(default_factory=lambda: BadMessageLog(log.warning))
+    _heard: asyncio.Event = field(default_factory=asyncio.Event)
+
+    def serving(self, chain: str) -> list[str]:
+        """The live agents that serve a chain."""
+        return sorted(name for name in self.beating if chain in self.agents[name].chains)
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        address = self.topics.parse(topic)
+        if address is None or not payload:
+            return
+        self._heard.set()
+        try:
+            if address.kind is Kind.AGENT_STATUS:
+                self.agents[address.name] = status = AgentStatus.decode(payload)
+                self.beating.discard(address.name)
+                if status.online and not retained:
+                    self.beating.add(address.name)
+            elif address.kind is Kind.PLAN:
+                self.chains[address.name].hear_plan(Plan.decode(payload))
+            elif address.kind is Kind.INSTRUCTION:
+                self.chains[address.chain].hear_instruction(address.name, Instruction.decode(payload))
+            elif address.kind is Kind.NODE_STATUS:
+                self.chains[address.chain].hear_status(address.name, NodeStatus.decode(payload))
+        except InputError as error:
+            self.bad_messages.add(topic, error, time.monotonic())
+
+    async def until(self, condition: Callable[[], bool], timeout_s: float) -> bool:
+        """Listen until a condition holds. Says whether it came to that."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(timeout_s):
+                while not condition():
+                    self._heard.clear()
+                    await self._heard.wait()
+        return condition()
+
+    def _all_beating(self) -> bool:
+        return all(name in self.beating for name, status in self.agents.items() if status.online)
+
+
+@contextlib.asynccontextmanager
+async def surveyed(broker: Broker, topics: Topics, *also: str) -> AsyncIterator[tuple[Survey, Connection]]:
+    """Survey every chain that has a plan or an agent, and those in `also`."""
+    survey = Survey(topics)
+    connection = Connection(
+        broker,
+        survey.receive,
+        subscriptions=[(topics.of(Kind.AGENT_STATUS), 1), (topics.of(Kind.PLAN), 1)],
+        marker=topics.of(Kind.SYNC, f"survey-{secrets.token_hex(3)}"),
+    )
+    async with connection.once():
+        served = (chain for status in survey.agents.values() for chain in status.chains)
+        chains = sorted({*survey.chains, *served, *also})
+        await connection.resubscribe(
+            connection.subscriptions
+            + [
+                (topics.of(kind, None, chain), 1)
+                for chain in chains
+                for kind in (Kind.INSTRUCTION, Kind.NODE_STATUS)
+            ]
+        )
+        await survey.until(survey._all_beating, SILENT_S)
+        survey.bad_messages.close()
+        yield survey, connection

@@ -1,0 +1,1 @@
+"""The broker that the agent starts when it is given none."""

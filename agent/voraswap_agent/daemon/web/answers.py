@@ -1,0 +1,72 @@
+"""What HTTP has to say about an agent. However many ask, each answer is built only so often."""
+
+import asyncio
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+from pydantic_core import to_json
+
+from voraswap_agent.core.control.controller import TICK_S
+from voraswap_agent.core.report.history import History
+from voraswap_agent.core.report.state import chain_state, overview
+from voraswap_agent.daemon.service import Service
+
+_Answer = TypeVar("_Answer")
+
+
+class HttpAnswers:
+    """It shows one agent at a time. The history goes on when another takes that one's place."""
+
+    def __init__(self, service: Service) -> None:
+        self.service = service
+        self._history = History()
+        self._answers: dict[object, object] = {}
+
+    async def watch(self) -> None:
+        while True:
+            self._answers.clear()
+            self._observe()
+            await asyncio.sleep(TICK_S)
+
+    def ready(self) -> bool:
+        return self.service.controller.ready(self.service.now())
+
+    def metrics(self) -> bytes:
+        return self._cached("metrics", self.service.metrics.render)
+
+    def state(self, name: str | None) -> bytes:
+        """Every chain's row, and all about the one that is named, or else the one that most needs a look."""
+        first, agent, rows = self._cached("overview", self._overview)
+        # A reload may have taken the first chain away since.
+        shown = name or (first if first in self.service.controller.chains else None)
+        chain = self._cached(("chain", shown), lambda: self._chain(shown)) if shown else b"null"
+        return b'{"agent":%b,"chains":%b,"chain":%b}' % (agent, rows, chain)
+
+    def _overview(self) -> tuple[str | None, bytes, bytes]:
+        service, now = self.service, self._observe()
+        rows = overview(service.controller, self._history, now)
+        agent = {
+            "id": service.agent_id,
+            "time": now,
+            "connected": service.connection.ready.is_set(),
+            "ready": self.ready(),
+            "dry_run": service.controller.watching,
+        }
+        return rows[0]["name"] if rows else None, _json(agent), _json(rows)
+
+    def _chain(self, name: str) -> bytes:
+        return _json(chain_state(self.service.controller, self._history, name, self._observe()))
+
+    def _observe(self) -> float:
+        now = self.service.now()
+        self._history.observe(self.service.controller, now)
+        return now
+
+    def _cached(self, key: object, build: Callable[[], _Answer]) -> _Answer:
+        if key not in self._answers:
+            self._answers[key] = build()
+        return cast(_Answer, self._answers[key])
+
+
+def _json(value: object) -> bytes:
+    return to_json(value, inf_nan_mode="null")

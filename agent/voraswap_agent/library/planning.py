@@ -1,0 +1,32 @@
+"""Plans for a network's own figures."""
+
+from voraswap_agent.core.plan.planner import plan_from_file
+from voraswap_protocol.errors import InputError, nearest
+from voraswap_protocol.messages import Plan
+from voraswap_protocol.network import Network, Route
+
+# A person can wait longer than a running chain can.
+_PATIENT_BUDGET_S = 5.0
+
+
+def plan_network(network: Network, chain: str | None = None) -> dict[str, Plan]:
+    """Each chain's plan, by its name, as `voraswap plan` prints them. With `chain`, only that one's."""
+    routes = checked(network).chains.values() if chain is None else [checked(network).chain(chain, "chain")]
+    patient = network.with_settings(plan_budget_s=max(network.agent.plan_budget_s, _PATIENT_BUDGET_S))
+    return {route.name: plan_from_file(patient, route.name) for route in routes}
+
+
+def checked(network: object) -> Network:
+    if not isinstance(network, Network):
+        raise InputError(
+            f"network: should be a Network, not a {type(network).__name__}. "
+            "Make one with read_network or parse_network."
+        )
+    return network
+
+
+def one_chain(network: Network, name: str | None) -> Route:
+    """The chain that was named, or the only one."""
+    if name is None and len(checked(network).chains) > 1:
+        raise InputError(f"chain: is needed, as the file has several. {nearest('', network.chains)}")
+    return checked(network).chain(next(iter(network.chains)) if name is None else name, "chain")

@@ -1,0 +1,1 @@
+"""How good plans and forecasts are."""

@@ -1,0 +1,1 @@
+"""Choosing the order and the memories: the paper's algorithm, and the proved optimum."""

@@ -1,0 +1,30 @@
+"""Every message, as a model. Unknown fields are ignored, so that either side can be newer."""
+
+from voraswap_protocol.messages.agents import AgentStatus, Trouble
+from voraswap_protocol.messages.instructions import (
+    MAX_REASON_CHARACTERS,
+    Instruction,
+    NodeStatus,
+    Part,
+    Refusal,
+    Side,
+)
+from voraswap_protocol.messages.plans import Baseline, Plan
+from voraswap_protocol.messages.telemetry import ChainTelemetry, LinkTelemetry, NodeTelemetry, Telemetry
+
+__all__ = [
+    "MAX_REASON_CHARACTERS",
+    "AgentStatus",
+    "Baseline",
+    "ChainTelemetry",
+    "Instruction",
+    "LinkTelemetry",
+    "NodeStatus",
+    "NodeTelemetry",
+    "Part",
+    "Plan",
+    "Refusal",
+    "Side",
+    "Telemetry",
+    "Trouble",
+]

@@ -1,0 +1,35 @@
+"""What an agent says of itself and of its chains."""
+
+from pydantic import Field
+
+from voraswap_protocol.messages.payloads import Message
+from voraswap_protocol.values import Amount, Listed, Name, Time
+
+
+class Trouble(Message):
+    """Something about a chain that a person should look at."""
+
+    kind: str
+    """halted, stalled, out_of_step, stale, off_forecast or planner_failed. Later releases may add more."""
+    name: str
+    """The node, link or chain concerned."""
+    detail: str
+    """A sentence for a person."""
+
+
+class AgentStatus(Message):
+    """An agent's heartbeat, every second, and its will."""
+
+    online: bool
+    time: Time | None = None
+    """When the agent said so, in Unix seconds."""
+    chains: Listed[Name] = Field(default_factory=list)
+    """The chains that it serves."""
+    leading: Listed[Name] = Field(default_factory=list)
+    """Those that it leads."""
+    lagging: bool = False
+    """True if its recent heartbeats were delayed. Another agent is then preferred as leader."""
+    troubles: dict[Name, Listed[Trouble]] = Field(default_factory=dict)
+    """The troubles of the chains that it leads."""
+    pairs_per_s: dict[Name, Amount] = Field(default_factory=dict)
+    """Their active plans' forecasts on the latest estimates."""

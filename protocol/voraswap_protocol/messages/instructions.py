@@ -1,0 +1,81 @@
+"""What a node is told to do, and what it answers."""
+
+from pydantic import field_validator
+
+from voraswap_protocol.messages.payloads import LabMessage, Message
+from voraswap_protocol.values import Count, Duration, Name, ReportedVersion, SomeMemories, Time, Version
+
+MAX_REASON_CHARACTERS = 300
+
+
+class Side(Message):
+    """What a node does on one of its two links."""
+
+    link: Name
+    """The link's id."""
+    neighbor: Name
+    """The node at the link's other end."""
+    memories: SomeMemories
+    """The memories that the node gives to this link."""
+    partner: Name
+    """The node with which a pair on this side must be shared before it is swapped or delivered."""
+
+
+class Part(Message):
+    """One node's part of one version of a plan. With neither side, it is a stop."""
+
+    version: Version
+    """The plan's version. A later plan has a higher one."""
+    rank: Count | None = None
+    """The repeater's level in the swap tree, from 0. An end node has none."""
+    cutoff_s: Duration | None = None
+    """The age, in seconds, at which a pair is dropped, counted from its oldest part."""
+    left: Side | None = None
+    """The side towards the route's first node."""
+    right: Side | None = None
+    """The side towards the route's last node."""
+
+    @property
+    def memories(self) -> int:
+        """The memories that this part needs."""
+        return sum(side.memories for side in (self.left, self.right) if side)
+
+    @property
+    def stopped(self) -> bool:
+        return self.left is None and self.right is None
+
+
+class Instruction(Message):
+    """All that a node should be doing for one chain. An empty payload is a stop."""
+
+    chain: Name
+    node: Name
+    active: Part | None
+    """What to run now."""
+    next: Part | None = None
+    """An offer: answer ready or refused, and do not run it yet."""
+
+
+class Refusal(Message):
+    version: ReportedVersion
+    """The offer that the node will not run."""
+    reason: str = ""
+    """Why, for a person."""
+
+    @field_validator("reason", mode="before")
+    @classmethod
+    def _brief(cls, reason: object) -> object:
+        return "" if reason is None else str(reason)[:MAX_REASON_CHARACTERS]
+
+
+class NodeStatus(LabMessage):
+    """A node's answer to every instruction."""
+
+    active: ReportedVersion | None = None
+    """The version that the node runs."""
+    ready: ReportedVersion | None = None
+    """The offer that it can run."""
+    refused: Refusal | None = None
+    """The offer that it cannot run."""
+    time: Time | None = None
+    """When the node said so. With it, a delayed `ready` cannot undo a later refusal."""

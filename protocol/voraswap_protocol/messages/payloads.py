@@ -1,0 +1,83 @@
+"""Between a payload's bytes and its model, however a lab's software spells it."""
+
+import codecs
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import from_json, to_json
+
+from voraswap_protocol.errors import InputError, complaint, place
+
+MAX_MESSAGE_BYTES = 1_000_000
+
+_KEY_WITH_CAPITAL = re.compile(rb'"[a-z_ ]*+[A-Z][\w ]*+"\s*+:')
+
+
+class Message(BaseModel):
+    """A JSON object in UTF-8."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True)
+
+    @classmethod
+    def decode(cls, payload: bytes) -> Self:
+        """Read a payload, or raise an InputError that says what its sender should mend."""
+        if len(payload) > MAX_MESSAGE_BYTES:
+            raise InputError(f"the payload is over the limit of {MAX_MESSAGE_BYTES:,} bytes. Send less.")
+        try:
+            return cls.model_validate_json(cls._tidied(payload))
+        except ValidationError as failure:
+            error = failure.errors(include_url=False)[0]
+            if "recursion limit" in error["msg"] and error["type"] == "json_invalid":
+                raise InputError("send a JSON object that is nested at most 200 deep.") from None
+            if error["type"] in ("json_invalid", "model_type") and not error["loc"]:
+                raise InputError(f"send a JSON object in UTF-8. {error['msg']}.") from None
+            raise InputError(": ".join(filter(None, [place(error["loc"]), complaint(error)]))) from None
+
+    @classmethod
+    def _tidied(cls, payload: bytes) -> bytes:
+        return without_padding(payload)
+
+    def encode(self) -> bytes:
+        return self.model_dump_json().encode()
+
+
+def without_padding(payload: bytes) -> bytes:
+    """A payload without the byte-order mark of Windows tools and the closing NUL of C strings."""
+    return payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\r\n ")
+
+
+class LabMessage(Message):
+    """One that a lab's own software writes. Its keys may be in any case: SWAP_SUCCESSES, swapSuccesses."""
+
+    @classmethod
+    def _tidied(cls, payload: bytes) -> bytes:
+        payload = without_padding(payload)
+        if payload.islower() or not _KEY_WITH_CAPITAL.search(payload):
+            return payload
+        try:
+            return to_json(_respelt(from_json(payload), _spellings(cls)))
+        except ValueError:
+            # Validation says what is wrong with it.
+            return payload
+
+
+def _letters(key: str) -> str:
+    return key.lower().replace("_", "").replace(" ", "")
+
+
+@cache
+def _spellings(model: type[Message]) -> Mapping[str, str]:
+    schema = model.model_json_schema()
+    tables = (schema, *schema.get("$defs", {}).values())
+    return {_letters(key): key for table in tables for key in table["properties"]}
+
+
+def _respelt(value: object, spellings: Mapping[str, str]) -> object:
+    """A key that is spelt exactly beats one that is not, which may be a field of the sender's own."""
+    if not isinstance(value, dict):
+        return value
+    known = {spellings[_letters(key)]: item for key, item in value.items() if _letters(key) in spellings}
+    return {key: _respelt(value.get(key, item), spellings) for key, item in known.items()}

@@ -1,0 +1,88 @@
+"""What links, nodes and chains report."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from voraswap_protocol.errors import InputError
+from voraswap_protocol.messages.payloads import LabMessage
+from voraswap_protocol.values import Amount, Count, Duration, Memories, Seconds, Time
+
+
+def _at_most(part: int | None, whole: int | None, names: tuple[str, str]) -> None:
+    if part is not None and whole is not None and part > whole:
+        raise ValueError(f"{names[0]}: {part} is more than {names[1]}, {whole}. Count both over one window.")
+
+
+class Telemetry(LabMessage):
+    """Counts over the window that ends at `time`. Senders give what they have."""
+
+    time: Time | None = None
+    """The end of the window: Unix seconds or RFC 3339. It tells duplicates apart."""
+    window_s: Seconds | None = None
+    """The window's length, in seconds."""
+
+    @classmethod
+    def decode(cls, payload: bytes) -> Self:
+        message = super().decode(payload)
+        if not message.model_fields_set:
+            raise InputError(f"has no known field. Send some of {', '.join(cls.model_fields)}.")
+        return message
+
+    def health(self) -> tuple[bool | None, bool]:
+        """What the message says of being up, and whether it reports a success, which implies it."""
+        return None, False
+
+    def encode(self) -> bytes:
+        return self.model_dump_json(exclude_none=True).encode()
+
+
+class LinkTelemetry(Telemetry):
+    """What a link's controller measured."""
+
+    attempts: Count | None = None
+    """Attempts at a pair, over all the link's memories."""
+    successes: Count | None = None
+    """Attempts that made a pair."""
+    memory_seconds: Amount | None = None
+    """The time that the link's memories spent attempting, summed, in seconds."""
+    up: bool | None = None
+    """False halts the link's chains, until the link reports true or a success."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        _at_most(self.successes, self.attempts, ("successes", "attempts"))
+        return self
+
+    def health(self) -> tuple[bool | None, bool]:
+        return self.up, bool(self.successes)
+
+
+class NodeTelemetry(Telemetry):
+    """What a node measured."""
+
+    swaps: Count | None = None
+    """Swaps that the node tried."""
+    swap_successes: Count | None = None
+    """Swaps that succeeded."""
+    memories: Memories | None = None
+    """The node's working memories, for all chains together."""
+    coherence_s: Duration | None = None
+    """How long its memories hold a pair, in seconds."""
+    up: bool | None = None
+    """False halts the node's chains, until the node reports true or a success."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        _at_most(self.swap_successes, self.swaps, ("swap_successes", "swaps"))
+        return self
+
+    def health(self) -> tuple[bool | None, bool]:
+        return self.up, bool(self.swap_successes)
+
+
+class ChainTelemetry(Telemetry):
+    """What arrived at the last node of a route."""
+
+    delivered: Count | None = None
+    """End-to-end pairs."""

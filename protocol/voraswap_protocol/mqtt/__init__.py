@@ -1,0 +1,1 @@
+"""Talking to a broker: its address, the connection, and why one failed."""

@@ -1,0 +1,150 @@
+"""From a network file's tables to a Network, with every default filled in."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, TypeVar
+
+from voraswap_protocol.errors import InputError, nearest, place, quoted
+from voraswap_protocol.files import Table
+from voraswap_protocol.network.chains import Route
+from voraswap_protocol.network.checks import check_chain
+from voraswap_protocol.network.network import Network
+from voraswap_protocol.network.settings import check_settings
+from voraswap_protocol.network.tables import (
+    ChainTable,
+    DefaultsTable,
+    LinkTable,
+    NetworkFile,
+    NodeTable,
+    repeated,
+)
+from voraswap_protocol.network.topology import LIGHT_KM_PER_S, Link, Node
+from voraswap_protocol.sources.source import checked_sources
+from voraswap_protocol.values import (
+    MAX_CHAINS,
+    MAX_NAME_CHARACTERS,
+    MAX_NAMES_BYTES,
+    MAX_RATE_HZ,
+    MAX_SECONDS,
+)
+
+
+def build_network(file: NetworkFile) -> Network:
+    if len(file.chains) > MAX_CHAINS:
+        raise InputError(
+            f"chains: {len(file.chains):,} are over the limit of {MAX_CHAINS:,}. Split the file."
+        )
+    _check_names(list(file.chains), "chains: their names")
+    links = _links(file)
+    joining: dict[frozenset[str], list[str]] = {}
+    for link in links.values():
+        joining.setdefault(frozenset(link.between), []).append(link.id)
+    linked = dict.fromkeys(node for link in links.values() for node in link.between)
+    for name in file.nodes:
+        if name not in linked:
+            raise InputError(f"{place(['nodes', name])}: no link ends at this node. {nearest(name, linked)}")
+    chains = {name: _route(name, table, joining, linked) for name, table in file.chains.items()}
+    routed = dict.fromkeys(node for route in chains.values() for node in route.nodes)
+    nodes = {name: _node(name, file, routed=name in routed) for name in routed | linked}
+    network = Network(nodes, links, chains, file.agent)
+    for route in chains.values():
+        _check_names(
+            route.nodes + route.links, f"{place(['chains', route.name])}: its nodes' and links' names"
+        )
+        check_chain(network, route)
+    check_settings(file.agent)
+    names = {"link": network.link_names, "node": network.nodes, "chain": network.chains}
+    return replace(network, sources=checked_sources(file.sources, names))
+
+
+Filled = TypeVar("Filled", bound=Table)
+
+
+def _with_defaults(table: Filled, defaults: DefaultsTable) -> Filled:
+    missing = defaults.model_fields_set & type(table).model_fields.keys() - table.model_fields_set
+    update: dict[str, Any] = {key: getattr(defaults, key) for key in missing}
+    return table.model_copy(update=update)
+
+
+def _node(name: str, file: NetworkFile, *, routed: bool) -> Node:
+    table = _with_defaults(file.nodes.get(name, NodeTable()), file.defaults)
+    if table.memories is None or table.coherence_s is None:
+        if not routed:
+            return Node(name, 0, table.coherence_s or MAX_SECONDS, table.swap_success)
+        key = "memories" if table.memories is None else "coherence_s"
+        raise InputError(f"{place(['nodes', name, key])}: is missing. Set it there, or under [defaults].")
+    return Node(name, table.memories, table.coherence_s, table.swap_success)
+
+
+def _links(file: NetworkFile) -> dict[str, Link]:
+    links: dict[str, Link] = {}
+    for index, written in enumerate(file.links):
+        table = _with_defaults(written, file.defaults)
+        first, second = table.between
+        name = table.id or f"{first}-{second}"
+        if first == second:
+            raise InputError(f"links[{index}].between: both ends are {quoted(first)}. Name two nodes.")
+        if name in links:
+            raise InputError(f"links[{index}].id: two links have the id {quoted(name)}. Give one another id.")
+        if len(name) > MAX_NAME_CHARACTERS:
+            raise InputError(f"links[{index}].id: the nodes' names make too long an id. Give a short one.")
+        links[name] = Link(
+            name, (first, second), table.length_km, _success(table), _rate(table, index), table.max_memories
+        )
+    return links
+
+
+def _success(table: LinkTable) -> float:
+    """Double-heralded generation: ½ (memory_efficiency × detector_efficiency)² × 10^(−loss in dB / 10)."""
+    if table.success is not None:
+        return table.success
+    efficiency = table.memory_efficiency * table.detector_efficiency
+    return float(0.5 * efficiency**2 * 10 ** (-table.attenuation_db_per_km * table.length_km / 10))
+
+
+def _rate(table: LinkTable, index: int) -> float:
+    """A double-heralded attempt takes about five flights over the link."""
+    if table.attempt_rate_hz is not None:
+        return table.attempt_rate_hz
+    if 5 * table.length_km * MAX_RATE_HZ < LIGHT_KM_PER_S:
+        raise InputError(
+            f"links[{index}].length_km: {table.length_km:g} km gives no attempt rate. "
+            "Give the real length, or set attempt_rate_hz."
+        )
+    return LIGHT_KM_PER_S / (5 * table.length_km)
+
+
+def _route(
+    name: str, table: ChainTable, joining: Mapping[frozenset[str], list[str]], linked: Mapping[str, None]
+) -> Route:
+    where = place(["chains", name, "route"])
+    for node in table.route:
+        if node not in linked:
+            raise InputError(f"{where}: no link ends at {quoted(node)}. Add one. {nearest(node, linked)}")
+    if twice := repeated(table.route):
+        raise InputError(f"{where}: passes {quoted(twice)} twice. Name each node once.")
+    links = []
+    for first, second in pairwise(table.route):
+        found = joining.get(frozenset((first, second)), [])
+        ends = f"{quoted(first)} and {quoted(second)}"
+        if not found:
+            raise InputError(f"{where}: no link joins {ends}. Add a [[links]] table between them.")
+        if len(found) > 1:
+            raise InputError(f"{where}: {len(found)} links join {ends}. Keep the one that the chain uses.")
+        links.append(found[0])
+    return Route(
+        name,
+        tuple(table.route),
+        tuple(links),
+        table.slot_s,
+        None if table.order is None else tuple(table.order),
+        None if table.memories is None else tuple(table.memories),
+    )
+
+
+def _check_names(names: Sequence[str], which: str) -> None:
+    size = len(json.dumps(names, ensure_ascii=False).encode()) - len('"", ') * len(names)
+    if size > MAX_NAMES_BYTES:
+        raise InputError(f"{which} take {size:,} bytes, over the limit of {MAX_NAMES_BYTES:,}. Shorten them.")

@@ -1,0 +1,35 @@
+"""A chain: its route, and its shares of the memories along it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+@dataclass(frozen=True)
+class Route:
+    """A chain's nodes and links from one end to the other, and what the file pins of its plan."""
+
+    name: str
+    nodes: tuple[str, ...]
+    links: tuple[str, ...]
+    slot_s: float | None = None
+    order: tuple[str, ...] | None = None
+    memories: tuple[int, ...] | None = None
+
+    @property
+    def repeaters(self) -> tuple[str, ...]:
+        return self.nodes[1:-1]
+
+    def links_at(self, node: str) -> int:
+        return 1 if node in (self.nodes[0], self.nodes[-1]) else 2
+
+    def owners(self, of: str) -> tuple[str, ...]:
+        """The links, the nodes or the repeaters, as a figure's `of` names them."""
+        return {"link": self.links, "node": self.nodes, "repeater": self.repeaters}[of]
+
+
+class Shares(NamedTuple):
+    """The memories that one chain may use, along its route."""
+
+    nodes: tuple[int, ...]
+    links: tuple[int | None, ...]
+    """None where a link has no max_memories."""

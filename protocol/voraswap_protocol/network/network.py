@@ -1,0 +1,102 @@
+"""A network as its file describes it, checked and with every default filled in."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from voraswap_protocol.errors import InputError, nearest, quoted
+from voraswap_protocol.network.chains import Route, Shares
+from voraswap_protocol.network.settings import Settings
+from voraswap_protocol.network.topology import LIGHT_KM_PER_S, Link, Node
+from voraswap_protocol.sources.source import Source, check_apart
+from voraswap_protocol.topics import Topics
+from voraswap_protocol.values import normal_name
+
+
+@dataclass(frozen=True)
+class Network:
+    """Every node and link, also those on no route, and the chains that run over them."""
+
+    nodes: Mapping[str, Node]
+    links: Mapping[str, Link]
+    chains: Mapping[str, Route]
+    agent: Settings
+    sources: tuple[Source, ...] = ()
+
+    def __post_init__(self) -> None:
+        # Not among the file's checks, as a flag or a variable can change the prefix after those.
+        if self.sources:
+            check_apart(self.sources, Topics(self.agent.prefix))
+
+    def chain(self, name: str, where: str = "--chain") -> Route:
+        """The chain that a person named. `where` is how an error calls the argument."""
+        route = self.chains.get(normal_name(name))
+        if route is None:
+            raise InputError(f"{where}: the file has no chain {quoted(name)}. {nearest(name, self.chains)}")
+        return route
+
+    def named(self, owner: str) -> Mapping[str, object]:
+        """Every "link", "node" or "chain", by its name."""
+        return self.links if owner == "link" else self.nodes if owner == "node" else self.chains
+
+    def find(self, owner: str, name: str) -> str | None:
+        """The file's own name for the link, node or chain that answers to this one, if there is any."""
+        if owner == "link":
+            return self.link_names.get(name)
+        return name if name in self.named(owner) else None
+
+    def with_route(self, route: Route) -> Self:
+        """The network with this route, and its pins, in place of the chain's own."""
+        return replace(self, chains={**self.chains, route.name: route})
+
+    def with_settings(self, **settings: object) -> Self:
+        return replace(self, agent=self.agent.model_copy(update=settings))
+
+    def length_km(self, route: Route) -> float:
+        return sum(self.links[link].length_km for link in route.links)
+
+    def round_trip_s(self, route: Route) -> float:
+        return 2 * self.length_km(route) / LIGHT_KM_PER_S
+
+    def node_share(self, route: Route, node: str, memories: int) -> int:
+        """A chain's part of a node's memories: in proportion to the links that each chain has there."""
+        return memories * route.links_at(node) // self.links_at[node]
+
+    def link_share(self, link: str) -> int | None:
+        """Each chain's part of a link's max_memories."""
+        most = self.links[link].max_memories
+        return None if most is None else most // self.chains_on[link]
+
+    def even_shares(self, route: Route, memories_of: Callable[[str], int] | None = None) -> Shares:
+        """A chain's shares of the file's memories, or of those that `memories_of` says a node has now."""
+        has = memories_of or (lambda node: self.nodes[node].memories)
+        return Shares(
+            tuple(self.node_share(route, node, has(node)) for node in route.nodes),
+            tuple(self.link_share(link) for link in route.links),
+        )
+
+    @cached_property
+    def links_at(self) -> Mapping[str, int]:
+        """For each node on a route, the links that all chains together have there."""
+        counts: Counter[str] = Counter()
+        for route in self.chains.values():
+            counts.update({node: route.links_at(node) for node in route.nodes})
+        return counts
+
+    @cached_property
+    def chains_on(self) -> Mapping[str, int]:
+        """For each link, the number of chains that run over it."""
+        return Counter(link for route in self.chains.values() for link in route.links)
+
+    @cached_property
+    def link_names(self) -> Mapping[str, str]:
+        """Every name that a link answers to, with its id. An id beats a link named by its ends."""
+        named = [
+            (f"{a}-{b}", link.id)
+            for link in self.links.values()
+            for a, b in (link.between, link.between[::-1])
+        ]
+        claims = Counter(name for name, _ in named)
+        return {name: link for name, link in named if claims[name] == 1} | {link: link for link in self.links}

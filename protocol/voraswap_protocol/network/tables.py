@@ -1,0 +1,102 @@
+"""The network file's tables and keys, as they are written."""
+
+from collections import Counter
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from voraswap_protocol.errors import quoted
+from voraswap_protocol.figures import default_of
+from voraswap_protocol.files import Table
+from voraswap_protocol.network.settings import Settings
+from voraswap_protocol.sources.source import SourceTable
+from voraswap_protocol.values import (
+    MAX_LINKS,
+    Amount,
+    Duration,
+    Listed,
+    Name,
+    Probability,
+    Rate,
+    SomeMemories,
+    normal_name,
+)
+
+
+class NodeTable(Table):
+    memories: SomeMemories | None = None
+    """The node's quantum memories, for all its links together."""
+    coherence_s: Duration | None = None
+    """How long a memory holds a pair, in seconds."""
+    swap_success: Probability = default_of("swap_success")
+    """The chance that a swap at this node succeeds."""
+
+
+class _LinkFigures(Table):
+    attenuation_db_per_km: Amount = 0.2
+    """The fibre's loss, in decibels per kilometre."""
+    memory_efficiency: Probability = 0.95
+    """The chance that a memory emits its photon."""
+    detector_efficiency: Probability = 0.95
+    """The chance that a detector sees a photon."""
+    success: Probability | None = None
+    """The chance that one attempt makes a pair. Without it, it follows from the loss and the efficiencies."""
+    attempt_rate_hz: Rate | None = None
+    """Attempts per second of one memory. Without it, it follows from the length."""
+    max_memories: SomeMemories | None = None
+    """The most memories that the link can use."""
+
+
+class DefaultsTable(NodeTable, _LinkFigures):
+    """Figures for every node and link that does not give its own."""
+
+
+class LinkTable(_LinkFigures):
+    between: Annotated[Listed[Name], Field(min_length=2, max_length=2)]
+    """The nodes at the link's two ends."""
+    length_km: Amount
+    """The fibre's length, in kilometres."""
+    id: Name | None = None
+    """The link's name in topics. Without it, the two nodes' names joined by a hyphen."""
+
+
+class ChainTable(Table):
+    route: Annotated[Listed[Name], Field(min_length=2, max_length=MAX_LINKS + 1)]
+    """The chain's nodes, from one end to the other."""
+    slot_s: Duration | None = None
+    """The model's time step, in seconds. Without it, the engine chooses."""
+    order: Listed[Name] | None = None
+    """Pins the order: the repeaters' names, in the sequence in which they swap."""
+    memories: Listed[SomeMemories] | None = None
+    """Pins the allocation: each link's memories, along the route."""
+
+    @field_validator("route", mode="before")
+    @classmethod
+    def _within_limit(cls, route: object) -> object:
+        if isinstance(route, list) and len(route) > MAX_LINKS + 1:
+            raise ValueError(
+                f"has {len(route) - 1:,} links, over the limit of {MAX_LINKS:,}. Split the chain."
+            )
+        return route
+
+
+class NetworkFile(Table):
+    """A voraswap network file."""
+
+    defaults: DefaultsTable = DefaultsTable()
+    nodes: dict[Name, NodeTable] = Field(default_factory=dict)
+    links: Annotated[Listed[LinkTable], Field(min_length=1)]
+    chains: Annotated[dict[Name, ChainTable], Field(min_length=1)]
+    agent: Settings = Settings()
+    sources: Listed[SourceTable] = Field(default_factory=list)
+
+    @field_validator("nodes", "chains", mode="before")
+    @classmethod
+    def _distinct_names(cls, tables: object) -> object:
+        if isinstance(tables, dict) and (twice := repeated([normal_name(name) for name in tables])):
+            raise ValueError(f"{quoted(twice)} is given twice, with its accents typed two ways. Remove one.")
+        return tables
+
+
+def repeated(names: list[str]) -> str | None:
+    return next((name for name, count in Counter(names).items() if count > 1), None)

@@ -1,0 +1,186 @@
+"""The client with which a node's software takes instructions, answers them and sends telemetry."""
+
+import asyncio
+import contextlib
+import inspect
+import time
+from collections.abc import Awaitable, Callable
+from types import TracebackType
+from typing import Self, TypeVar
+
+import structlog
+
+from voraswap_protocol.bad_messages import BadMessageLog
+from voraswap_protocol.errors import InputError, printable
+from voraswap_protocol.messages import (
+    ChainTelemetry,
+    Instruction,
+    LinkTelemetry,
+    NodeTelemetry,
+    Part,
+    Telemetry,
+)
+from voraswap_protocol.mqtt.broker import DEFAULT_URL, Broker
+from voraswap_protocol.mqtt.connection import Connection
+from voraswap_protocol.node.follower import Follower
+from voraswap_protocol.topics import DEFAULT_PREFIX, Kind, Publish, Topics
+from voraswap_protocol.values import normal_name
+
+_REPEAT_UP_S = 1.0
+
+log = structlog.get_logger()
+
+Answer = TypeVar("Answer")
+
+
+async def _settled(answer: Awaitable[Answer] | Answer) -> Answer:
+    return await answer if inspect.isawaitable(answer) else answer
+
+
+class Repeater:
+    """One node's connection to its agents, for as long as an `async with` block lasts.
+
+    `apply(chain, part)` is called when the node must switch, with None for a stop. The node reports the
+    version as active once it returns. `refuse(chain, part)` is asked about every offer, and returns a reason
+    to refuse it, or None. Either may be a coroutine function; they are called one at a time.
+
+    With `down_when_lost`, the broker reports the node as down when its connection breaks, which halts its
+    chains. Without it they keep running, as the pairs do not need the broker.
+    """
+
+    def __init__(
+        self,
+        node: str,
+        apply: Callable[[str, Part | None], Awaitable[None] | None],
+        *,
+        refuse: Callable[[str, Part], Awaitable[str | None] | str | None] | None = None,
+        broker: Broker | str = DEFAULT_URL,
+        prefix: str = DEFAULT_PREFIX,
+        down_when_lost: bool = False,
+    ) -> None:
+        self.node = normal_name(node)
+        self._apply = apply
+        self._refuse = refuse
+        self._topics = Topics(prefix)
+        self._followers: dict[str, Follower] = {}
+        # An instruction is whole, so only each chain's latest needs to wait here.
+        self._waiting: dict[str, Instruction | None] = {}
+        self._arrived = asyncio.Event()
+        self._bad_messages = BadMessageLog(log.warning, "Dropped a bad instruction")
+        own = self._topics.of(Kind.NODE_TELEMETRY, self.node)
+        self._up = {own: True}
+        self._connection = Connection(
+            Broker.parse(broker) if isinstance(broker, str) else broker,
+            self._receive,
+            subscriptions=[(self._topics.of(Kind.INSTRUCTION, self.node), 1)],
+            will=Publish(own, NodeTelemetry(up=False).encode(), qos=0) if down_when_lost else None,
+            on_ready=self._report_all,
+        )
+        self._life = contextlib.AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        await self._life.enter_async_context(self._connection.running())
+        tasks = await self._life.enter_async_context(asyncio.TaskGroup())
+        for work in (self._follow(), self._repeat_up()):
+            self._life.callback(tasks.create_task(work).cancel)
+        return self
+
+    async def __aexit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        # The block's own exception is not handed on, so that it reaches the caller outside any group.
+        await self._life.aclose()
+
+    async def connected(self) -> None:
+        """Wait until the node is connected. Telemetry that is reported before then is dropped."""
+        await self._connection.ready.wait()
+
+    def report_link(self, link: str, **fields: float | None) -> None:
+        """Send a link's telemetry. Its `up` is repeated every second from then on."""
+        self._report(self._topics.of(Kind.LINK_TELEMETRY, link), LinkTelemetry, fields)
+
+    def report_node(self, **fields: float | None) -> None:
+        """Send this node's telemetry. Its `up` is repeated every second."""
+        self._report(self._topics.of(Kind.NODE_TELEMETRY, self.node), NodeTelemetry, fields)
+
+    def report_chain(self, chain: str, **fields: float | None) -> None:
+        """Send what a chain delivered. This is for the last node of its route."""
+        self._report(self._topics.of(Kind.CHAIN_TELEMETRY, chain), ChainTelemetry, fields)
+
+    def forget_link(self, link: str) -> None:
+        """Stop repeating a link's `up`, until it is reported again."""
+        self._up.pop(self._topics.of(Kind.LINK_TELEMETRY, link), None)
+
+    def _report(self, topic: str, model: type[Telemetry], fields: dict[str, float | None]) -> None:
+        if unknown := fields.keys() - model.model_fields.keys():
+            raise ValueError(f"{min(unknown)} is not one of the fields {', '.join(model.model_fields)}.")
+        message = model.model_validate({"time": time.time(), **fields})
+        if fields.get("up") is not None:
+            self._up[topic] = bool(fields["up"])
+        elif fields.get("successes") or fields.get("swap_successes"):
+            self._up[topic] = True
+        elif "up" in model.model_fields:
+            self._up.setdefault(topic, True)
+        self._connection.publish(Publish(topic, message.encode(), qos=0))
+
+    async def _repeat_up(self) -> None:
+        """Telemetry can be lost, and a stopped chain makes no successes: only a repeat ends a halt."""
+        while True:
+            await asyncio.sleep(_REPEAT_UP_S)
+            self._bad_messages.end_period(time.monotonic())
+            for topic, up in self._up.items():
+                self._connection.publish(
+                    Publish(topic, NodeTelemetry(time=time.time(), up=up).encode(), qos=0)
+                )
+
+    def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        address = self._topics.parse(topic)
+        if address is None:
+            return
+        try:
+            instruction = Instruction.decode(payload) if payload else None
+            if instruction and (instruction.node, instruction.chain) != (self.node, address.chain):
+                raise InputError("its node and chain are not those of its topic.")
+        except InputError as error:
+            self._bad_messages.add(topic, error, time.monotonic())
+            return
+        self._waiting[address.chain] = instruction
+        self._arrived.set()
+
+    async def _follow(self) -> None:
+        while True:
+            await self._arrived.wait()
+            self._arrived.clear()
+            while self._waiting:
+                chain = next(iter(self._waiting))
+                await self._obey(chain, self._waiting.pop(chain))
+
+    async def _obey(self, chain: str, instruction: Instruction | None) -> None:
+        follower = self._followers.setdefault(chain, Follower())
+        wanted = follower.wanted(instruction)
+        if wanted != follower.running:
+            try:
+                await _settled(self._apply(chain, None if wanted is None or wanted.stopped else wanted))
+                follower.running = wanted
+            except Exception:
+                # The status then shows the node as out of step, and the agent sends again.
+                log.exception("The node could not switch plans", node=self.node, chain=printable(chain))
+        offer = follower.offer(instruction)
+        follower.answer(offer, await self._refusal(chain, offer) if offer else None)
+        self._report_status(chain)
+
+    async def _refusal(self, chain: str, offer: Part) -> str | None:
+        try:
+            return (await _settled(self._refuse(chain, offer)) or None) if self._refuse else None
+        except Exception as error:
+            log.exception("The node could not judge an offer", node=self.node, chain=printable(chain))
+            return f"{type(error).__name__}: {error}"
+
+    def _report_status(self, chain: str) -> None:
+        status = self._followers[chain].status(time.time())
+        topic = self._topics.of(Kind.NODE_STATUS, self.node, chain)
+        self._connection.publish(Publish(topic, status.encode(), retain=True))
+
+    def _report_all(self) -> None:
+        for chain in self._followers:
+            self._report_status(chain)
