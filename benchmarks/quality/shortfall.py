@@ -13,6 +13,7 @@ from voraswap_testbed import Bench, Emulator
 FIBRES = {"ordinary fibres of 10 to 35 km": (10, 35), "very uneven fibres of 3 to 60 km": (3, 60)}
 CHAINS = 30
 EMULATED_CHAINS = 10
+BOTTLENECK_S = 100
 EMULATED_S = 20
 
 
@@ -65,8 +66,8 @@ def bottleneck_rows():
     lengths = [150 * weight / sum(weights) for weight in weights]
     network, voraswap, best = both_plans(lengths, memories=50, pins={"memories": [25] * 6, "slot_s": 0.0085})
     for seed, (name, plan) in enumerate({"VoraSwap": voraswap, "optimal": best}.items()):
-        pairs = delivered(network, plan, EMULATED_S, seed)
-        rate = f"{pairs / EMULATED_S:.0f} ± {math.sqrt(pairs) / EMULATED_S:.0f}"
+        pairs = delivered(network, plan, BOTTLENECK_S, seed)
+        rate = f"{pairs / BOTTLENECK_S:.0f} ± {math.sqrt(pairs) / BOTTLENECK_S:.0f}"
         yield name, ", ".join(plan.order), f"{plan.score:.3f}", f"{plan.score / plan.slot_s:.0f}", rate
 
 

@@ -6,7 +6,6 @@ SWAP's binomial terms are worked out before its inner loops, lest the baseline o
 
 import math
 from collections.abc import Callable
-from itertools import accumulate
 from typing import NamedTuple
 
 
@@ -113,19 +112,3 @@ def voraswap(chain, method=EXACT):
         balanced, waiting = balanced + waiting[::2], waiting[1::2]
     by_greed, by_balance = greedy(chain, method), (balanced, throughput(chain, balanced, method))
     return by_greed if by_greed[1] > by_balance[1] else by_balance
-
-
-def count_trees(links):
-    """How many orders differ: each is one run of ENT in an exhaustive search."""
-    return math.comb(2 * links - 2, links - 1) // links
-
-
-def count_allocations(links, memories):
-    """How many allocations have no memory to spare: each is one run of VoraSwap in the paper's allocation."""
-    # By the latest link's memories: `full` where it can take no more, `open_` where the next must stop it.
-    full, open_ = [0] * (memories - 1) + [1], [0] + [1] * (memories - 2) + [0]
-    for _ in range(links - 1):
-        below = list(accumulate(full))
-        full = [0] + [full[memories - count] + open_[memories - count] for count in range(1, memories)]
-        open_ = [0] + [below[memories - count - 1] for count in range(1, memories)]
-    return sum(full)

@@ -54,9 +54,10 @@ def ratio(value):
 
 
 def speed_rows():
-    def row(case, ours, baseline, how):
-        cells = duration(median(ours)), duration(max(ours)), duration(baseline)
-        return case, *cells, ratio(baseline / median(ours)), how
+    def row(case, ours, baseline=None):
+        """The printed algorithms would take from hours to ages on the larger searches, so those have none."""
+        beside = (duration(baseline), ratio(baseline / median(ours))) if baseline else ("not run", "-")
+        return case, duration(median(ours)), duration(max(ours)), *beside
 
     def printed_normal(links):
         return best_time(lambda: paper.voraswap(chain_of(links), paper.NORMAL), 0.1, 2)
@@ -64,17 +65,12 @@ def speed_rows():
     exact = partial(find_order, strategy="voraswap")
     normal = partial(exact, method="normal")
     example = [best_time(lambda: exact(EXAMPLE_1), 0.2)]
-    yield row("VoraSwap, exact, the paper's Example 1", example, printed_voraswap(EXAMPLE_1), "run")
-    a_link = printed_voraswap(chain_of(5)) / 5
-    yield row("VoraSwap, exact, 5 links", times(exact, 5), 5 * a_link, "run")
+    yield row("VoraSwap, exact, the paper's Example 1", example, printed_voraswap(EXAMPLE_1))
+    yield row("VoraSwap, exact, 5 links", times(exact, 5), printed_voraswap(chain_of(5)))
     for links in (5, 1000):
-        yield row(f"VoraSwap, normal, {links} links", times(normal, links), printed_normal(links), "run")
-    a_swap = once(lambda: paper.throughput(chain_of(5), [1, 3, 2, 4]))[0] / 4
+        yield row(f"VoraSwap, normal, {links} links", times(normal, links), printed_normal(links))
     for links in (5, 16, 64):
-        trees = paper.count_trees(links)
-        baseline = trees * (links - 1) * a_swap
-        how = f"extrapolated: {trees:.3g} orders"
-        yield row(f"optimal order, {links} links", times(find_order, links), baseline, how)
+        yield row(f"optimal order, {links} links", times(find_order, links))
     for case, links, memories, options in (
         ("optimal order and allocation", 5, 6, {}),
         ("optimal order and allocation", 8, 16, {}),
@@ -82,10 +78,7 @@ def speed_rows():
         ("VoraSwap, normal, and climbed allocation", 16, 1000, {"strategy": "voraswap", "method": "normal"}),
     ):
         ours = times(partial(allocate, memories=memories, **options), links, memories=memories)
-        count = paper.count_allocations(links, memories)
-        each = printed_normal(links) if "method" in options else links * a_link
-        how = f"extrapolated: {count:.3g} allocations"
-        yield row(f"{case}, {links} links of {memories} memories", ours, count * each, how)
+        yield row(f"{case}, {links} links of {memories} memories", ours)
 
 
 def growth_row(label, chain, optimal=True):
@@ -131,7 +124,7 @@ def climb_rows():
 
 
 if __name__ == "__main__":
-    print_table("Speed", ["case", "median", "slowest", "baseline", "ratio", "baseline was"], speed_rows())
+    print_table("Speed", ["case", "median", "slowest", "baseline", "ratio"], speed_rows())
     searches = ["VoraSwap, normal", "VoraSwap, exact", "optimal order"]
     by_links = (growth_row(links, chain_of(links), links <= 64) for links in (4, 16, 64, 250, 1000, 4000))
     print_table("Growth with links", ["links", *searches], by_links)

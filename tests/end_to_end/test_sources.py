@@ -63,7 +63,7 @@ def test_a_message_that_matches_no_source_is_counted_and_not_logged():
 
 
 def test_the_manuals_first_source_reads_its_message():
-    page = (ROOT / "docs" / "sources.md").read_text("utf-8")
+    page = (ROOT / "docs/guides/telemetry.md").read_text("utf-8")
     payload, topic, table = re.search(r"For `(.*?)` on `(.*?)`:\s+```toml(.*?)```", page, re.DOTALL).groups()
     controller = Controller(parse_network(chain_text() + table), "agent")
     controller.receive(topic, payload.replace("locked", "fault").encode(), 1.0)
