@@ -1,9 +1,10 @@
 """What a simulator of repeaters must offer, so that scenarios and the MQTT link can drive it."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 from voraswap_protocol.messages import Part
+from voraswap_protocol.network import Node
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class NodeCondition:
     coherence_s: float
     swap_success: float
     up: bool = True
+
+    @classmethod
+    def of(cls, node: Node) -> Self:
+        """The node as the network file describes it."""
+        return cls(node.memories, node.coherence_s, node.swap_success)
 
 
 @dataclass(slots=True)

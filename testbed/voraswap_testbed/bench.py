@@ -11,8 +11,8 @@ from math import ceil
 from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, NodeTelemetry, Part
 from voraswap_protocol.network import Network
 from voraswap_testbed.backend import Backend, ChainCounts, Counts, LinkCondition, NodeCondition
-from voraswap_testbed.events import Events
-from voraswap_testbed.fit import misfit
+from voraswap_testbed.events import EventQueue
+from voraswap_testbed.fit import why_it_cannot_run
 from voraswap_testbed.scenario import Change
 
 # A ramp is a staircase whose steps change the success by about 1%.
@@ -53,13 +53,10 @@ class Bench:
         self._backend = backend
         self._memory_seconds = memory_seconds
         self._fibres = {link: _Fibre() for link in network.links}
-        self._nodes = {
-            name: NodeCondition(node.memories, node.coherence_s, node.swap_success)
-            for name, node in network.nodes.items()
-        }
-        self._promised: dict[str, dict[str, int]] = {node: {} for node in network.nodes}
+        self._nodes = {name: NodeCondition.of(node) for name, node in network.nodes.items()}
+        self._memories_in_use: dict[str, dict[str, int]] = {node: {} for node in network.nodes}
         self._window_start = 0.0
-        self._events = Events()
+        self._events = EventQueue()
         for change in scenario:
             self.schedule(change)
         self.advance(0)
@@ -81,13 +78,15 @@ class Bench:
         """Switch one node, now. It runs as much of the part as its memories allow."""
         route = self.network.chains.get(chain)
         if route is not None and node in route.nodes:
-            self._promised[node][chain] = part.memories if part else 0
+            self._memories_in_use[node][chain] = part.memories if part else 0
             self._backend.apply(node, chain, part)
 
     def refuse(self, node: str, chain: str, part: Part) -> str | None:
         """Why the node will not take this offer, or None if it will."""
-        elsewhere = sum(memories for other, memories in self._promised[node].items() if other != chain)
-        return misfit(self.network, node, chain, part, max(0, self._nodes[node].memories - elsewhere))
+        elsewhere = sum(memories for other, memories in self._memories_in_use[node].items() if other != chain)
+        return why_it_cannot_run(
+            self.network, node, chain, part, max(0, self._nodes[node].memories - elsewhere)
+        )
 
     def close_window(self, time: float | None = None) -> Window:
         """What happened since the last call, stamped with `time`, or else the simulated time."""
@@ -107,8 +106,10 @@ class Bench:
             known = {"memories": condition.memories, "coherence_s": condition.coherence_s, "up": True}
             fields = stamp | asdict(counts.nodes[node]) | known
             window.nodes[node] = NodeTelemetry.model_validate(fields if condition.up else down)
-        for chain, tally in counts.chains.items():
-            window.chains[chain] = ChainTelemetry.model_validate(stamp | {"delivered": tally.delivered})
+        for chain, chain_counts in counts.chains.items():
+            window.chains[chain] = ChainTelemetry.model_validate(
+                stamp | {"delivered": chain_counts.delivered}
+            )
         return window
 
     def measure(self, chain: str, parts: Mapping[str, Part], seconds: float) -> ChainCounts:

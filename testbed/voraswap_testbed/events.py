@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 Subject = TypeVar("Subject")
 
 
-class Events:
+class EventQueue:
     """Runs actions in order of time, and at equal times in the order in which they were scheduled."""
 
     def __init__(self) -> None:

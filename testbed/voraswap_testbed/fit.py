@@ -25,7 +25,7 @@ def hops_to_partner(route: Route, node: str, direction: int, side: Side) -> int 
     return hops if hops > 0 else None
 
 
-def misfit(network: Network, node: str, chain: str, part: Part, available: int) -> str | None:
+def why_it_cannot_run(network: Network, node: str, chain: str, part: Part, available: int) -> str | None:
     """Why the node cannot run this part on `available` memories, or None if it can."""
     route = network.chains.get(chain)
     for direction, word, side in ((LEFT, "left", part.left), (RIGHT, "right", part.right)):
@@ -43,12 +43,3 @@ def misfit(network: Network, node: str, chain: str, part: Part, available: int) 
     if part.memories > available:
         return f"the plan needs {part.memories} memories, and {node} has {available} for it"
     return None
-
-
-def cut_to_fit(wanted: list[int], available: int) -> list[int]:
-    """Cut the largest requests down until all fit, so that as many links as possible keep running."""
-    shares = [0] * len(wanted)
-    for served, index in enumerate(sorted(range(len(wanted)), key=wanted.__getitem__)):
-        shares[index] = min(wanted[index], available // (len(wanted) - served))
-        available -= shares[index]
-    return shares

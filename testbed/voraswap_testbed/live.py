@@ -21,19 +21,19 @@ _WARN_EVERY_S = 30.0
 log = structlog.get_logger()
 
 
-class _Pace:
+class _RealTimeClock:
     """Keeps simulated time with the wall clock, without ever holding up the event loop for long."""
 
     def __init__(self, bench: Bench, warn: bool) -> None:
         self._bench = bench
         self._warn = warn
         self._origin: float | None = None
-        self._level = (0.0, 0.0)  # the wall and simulated times at which the two last agreed
+        self._last_in_step = (0.0, 0.0)  # the wall and simulated times at which the two last agreed
         self._warned = -inf
 
     def start(self) -> None:
         self._origin = time.monotonic() - self._bench.now
-        self._level = time.monotonic(), self._bench.now
+        self._last_in_step = time.monotonic(), self._bench.now
 
     def catch_up(self) -> bool:
         """Do a short spell of work. Says whether that was enough."""
@@ -47,7 +47,7 @@ class _Pace:
             bench.advance(min(target, bench.now + stride_s))
             stride_s *= 2
         if bench.now >= target:
-            self._level = began, bench.now
+            self._last_in_step = began, bench.now
             return True
         if target - bench.now > _TOLERATED_LAG_S:
             if self._warn and began - self._warned > _WARN_EVERY_S:
@@ -55,7 +55,9 @@ class _Pace:
                 log.warning(
                     "The emulator cannot keep up with real time, so its scenario and telemetry run slow. "
                     "Rates per window_s stay right. Use fewer memories, or `voraswap simulate`.",
-                    speed=float(f"{(bench.now - self._level[1]) / (began - self._level[0]):.2g}"),
+                    speed=float(
+                        f"{(bench.now - self._last_in_step[1]) / (began - self._last_in_step[0]):.2g}"
+                    ),
                 )
             # Lost time is given up: racing through it later would flood the agent.
             self.start()
@@ -74,10 +76,10 @@ async def emulate(
 
     `window_s` is in simulated time. Turn `warn_of_lag` off for a backend that is never as fast as real time.
     """
-    pace = _Pace(bench, warn_of_lag)
+    clock = _RealTimeClock(bench, warn_of_lag)
 
     def apply(node: str, chain: str, part: Part | None) -> None:
-        pace.catch_up()
+        clock.catch_up()
         bench.apply(node, chain, part)
         if part is None:
             log.info("Stopped", node=node, chain=chain)
@@ -98,10 +100,10 @@ async def emulate(
         for repeater in repeaters.values():
             await repeater.connected()
         log.info("Emulating", nodes=len(repeaters), links=len(bench.network.chains_on))
-        pace.start()
+        clock.start()
         window_end = bench.now + window_s
         while True:
-            await asyncio.sleep(_TICK_S if pace.catch_up() else 0)
+            await asyncio.sleep(_TICK_S if clock.catch_up() else 0)
             if bench.now >= window_end:
                 window_end = bench.now + window_s
                 _report(bench, bench.close_window(time.time()), repeaters)

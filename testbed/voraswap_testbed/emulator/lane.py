@@ -6,10 +6,10 @@ from random import Random
 from voraswap_protocol.network import LIGHT_KM_PER_S, Link
 from voraswap_testbed.backend import LinkCounts
 from voraswap_testbed.emulator.port import Port, Qubit
-from voraswap_testbed.events import Events
+from voraswap_testbed.events import EventQueue
 
 
-class _Run:
+class _AttemptRun:
     """A memory at each end, attempting again and again until they succeed.
 
     The number of attempts is drawn at the start, so a run costs one event however long it is.
@@ -25,10 +25,10 @@ class _Run:
 
 
 class Lane:
-    def __init__(self, link: Link, left: Port, right: Port, events: Events, random: Random) -> None:
+    def __init__(self, link: Link, left: Port, right: Port, events: EventQueue, random: Random) -> None:
         self.left, self.right = left, right
-        self.runs: dict[_Run, None] = {}
-        self._width = 0
+        self.runs: dict[_AttemptRun, None] = {}
+        self._memories = 0
         self._period_s = 1 / link.attempt_rate_hz
         self._flight_s = link.length_km / LIGHT_KM_PER_S
         # The photons left one flight time before their herald is back: half to the midpoint, half home.
@@ -39,10 +39,10 @@ class Lane:
         self.set_success(link.success)
         left.on_free = right.on_free = self._fill
 
-    def set_width(self, width: int) -> None:
+    def set_memories(self, memories: int) -> None:
         """Run on this many memories from now on."""
-        self._width = width
-        room = max(0, width - max(len(self.left.held), len(self.right.held)))
+        self._memories = memories
+        room = max(0, memories - max(len(self.left.held), len(self.right.held)))
         while len(self.runs) > room:
             self._count(self.runs.popitem()[0])
         self._fill()
@@ -61,7 +61,7 @@ class Lane:
         counts, self._counts = self._counts, LinkCounts()
         return counts
 
-    def _count(self, run: _Run) -> None:
+    def _count(self, run: _AttemptRun) -> None:
         """Count what an unfinished run has done so far."""
         now = self._events.now
         finished = int(min((now - run.start) / self._period_s, run.attempts - 1))
@@ -71,19 +71,19 @@ class Lane:
 
     def _fill(self) -> None:
         left, right = len(self.left.held), len(self.right.held)
-        room = self._width - (left if left > right else right)
+        room = self._memories - (left if left > right else right)
         while len(self.runs) < room:
             self._start(self._events.now)
 
     def _start(self, start: float) -> None:
         # Geometric, by inversion: P(more than k attempts) = (1 − success)^k.
         failures = log(1 - self._random()) / self._log_failure if self._log_failure else inf
-        run = _Run(start, self._events.now, int(failures) + 1 if failures < inf else inf)
+        run = _AttemptRun(start, self._events.now, int(failures) + 1 if failures < inf else inf)
         self.runs[run] = None
         if failures < inf:
             self._events.schedule(start + run.attempts * self._period_s, self._succeed, run)
 
-    def _succeed(self, run: _Run) -> None:
+    def _succeed(self, run: _AttemptRun) -> None:
         if run not in self.runs:
             return
         del self.runs[run]

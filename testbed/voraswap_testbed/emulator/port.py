@@ -12,13 +12,13 @@ from operator import attrgetter
 from random import Random
 
 from voraswap_testbed.backend import ChainCounts, NodeCondition, NodeCounts
-from voraswap_testbed.events import Events
+from voraswap_testbed.events import EventQueue
 
 _born = attrgetter("born")
 
 
 @dataclass(slots=True)
-class Station:
+class NodeState:
     """What the ports of one node share."""
 
     condition: NodeCondition
@@ -40,7 +40,7 @@ class Qubit:
     Heralds are addressed to a qubit, so a late one cannot touch the memory's next pair.
     """
 
-    __slots__ = ("born", "confirmed", "flight_s", "hops", "onward", "port", "remote", "spoiled")
+    __slots__ = ("born", "confirmed", "decohered", "flight_s", "hops", "port", "remote", "swapped_with")
 
     remote: Qubit
     """The pair's other half, `hops` links and `flight_s` seconds away."""
@@ -50,42 +50,40 @@ class Qubit:
         self.born = born  # of the pair's oldest part
         self.flight_s = flight_s
         self.hops = 1
-        self.onward: Qubit | None = None  # the qubit that this one was swapped with
+        self.swapped_with: Qubit | None = None  # the qubit that this one was swapped with
         self.confirmed = False  # an end node has used it
-        self.spoiled = (
-            False  # it has decohered; no node can see this, so only the count of deliveries reads it
-        )
+        self.decohered = False  # no node can see this, so only the count of deliveries reads it
 
 
-# A successful swap, as told to a qubit: (that qubit, remote, hops, flight_s, born, spoiled).
+# A successful swap, as told to a qubit: (that qubit, remote, hops, flight_s, born, decohered).
 Herald = tuple[Qubit, Qubit, int, float, float, bool]
 
 
 class Port:
-    def __init__(self, station: Station, chain: ChainState, events: Events, random: Random) -> None:
-        self.quota = 0
-        """How many memories it may use."""
+    def __init__(self, node: NodeState, chain: ChainState, events: EventQueue, random: Random) -> None:
         self.held: dict[Qubit, None] = {}  # a dict for its order: a set would undo the seed
         self.on_free: Callable[[], None] = lambda: None
         self._ready: list[Qubit] = []
-        self._reach = range(0)
+        self._ready_hops = range(0)
         self._opposite: Port | None = None
         self._cutoff_s = inf
-        self._alarm = inf
-        self._station = station
+        self._next_expiry = inf
+        self._node = node
         self._chain = chain
         self._events = events
         self._random = random.random
 
-    def configure(self, quota: int, reach: range, cutoff_s: float, opposite: Port | None) -> None:
+    def configure(self, quota: int, ready_hops: range, cutoff_s: float, opposite: Port | None) -> None:
         """Switch plan, freeing the pairs that the new one cannot use. Call `resume` afterwards.
 
-        A pair is ready when the links that it spans are in `reach`. It is then swapped with one at
+        A pair is ready when the links that it spans are in `ready_hops`. It is then swapped with one at
         the `opposite` port or, at an end node, which has none, used.
         """
-        self.quota, self._reach, self._cutoff_s, self._opposite = quota, reach, cutoff_s, opposite
+        self._ready_hops, self._cutoff_s, self._opposite = ready_hops, cutoff_s, opposite
         self._ready.clear()
-        usable = sorted((qubit for qubit in self.held if qubit.hops < reach.stop), key=_born, reverse=True)
+        usable = sorted(
+            (qubit for qubit in self.held if qubit.hops < ready_hops.stop), key=_born, reverse=True
+        )
         kept = set(usable[:quota])
         for qubit in [qubit for qubit in self.held if qubit not in kept]:
             self._drop(qubit)
@@ -102,7 +100,7 @@ class Port:
             self._chain.counts.expired += 1
             self._drop(qubit)
             return
-        if qubit.hops in self._reach:
+        if qubit.hops in self._ready_hops:
             opposite = self._opposite
             if opposite is None:
                 self._confirm(qubit)
@@ -111,12 +109,12 @@ class Port:
                 self._swap(qubit, opposite._take_ready())
                 return
             self._ready.append(qubit)
-        elif qubit.hops >= self._reach.stop:
+        elif qubit.hops >= self._ready_hops.stop:
             # A node on another plan has swapped it past this one's partner.
             self._drop(qubit)
             return
-        if deadline < self._alarm:
-            self._alarm = deadline
+        if deadline < self._next_expiry:
+            self._next_expiry = deadline
             self._events.schedule(deadline, self._expire, deadline)
 
     def _take_ready(self) -> Qubit:
@@ -135,17 +133,17 @@ class Port:
         return ready.pop()
 
     def _swap(self, one: Qubit, other: Qubit) -> None:
-        station, now, schedule = self._station, self._events.now, self._events.schedule
-        station.counts.swaps += 1
-        if self._random() < station.condition.swap_success:
-            station.counts.swap_successes += 1
-            one.onward, other.onward = other, one
+        node, now, schedule = self._node, self._events.now, self._events.schedule
+        node.counts.swaps += 1
+        if self._random() < node.condition.swap_success:
+            node.counts.swap_successes += 1
+            one.swapped_with, other.swapped_with = other, one
             born = one.born if one.born < other.born else other.born
-            spoiled = one.spoiled or other.spoiled or now - born > station.condition.coherence_s
+            decohered = one.decohered or other.decohered or now - born > node.condition.coherence_s
             hops, flight_s = one.hops + other.hops, one.flight_s + other.flight_s
             near, far = one.remote, other.remote
-            schedule(now + one.flight_s, near.port._hear_swap, (near, far, hops, flight_s, born, spoiled))
-            schedule(now + other.flight_s, far.port._hear_swap, (far, near, hops, flight_s, born, spoiled))
+            schedule(now + one.flight_s, near.port._hear_swap, (near, far, hops, flight_s, born, decohered))
+            schedule(now + other.flight_s, far.port._hear_swap, (far, near, hops, flight_s, born, decohered))
         else:
             self._herald_loss(one)
             self._herald_loss(other)
@@ -155,9 +153,9 @@ class Port:
 
     def _confirm(self, qubit: Qubit) -> None:
         qubit.confirmed = True
-        qubit.spoiled |= self._events.now - qubit.born > self._station.condition.coherence_s
+        qubit.decohered |= self._events.now - qubit.born > self._node.condition.coherence_s
         if qubit.remote.confirmed and qubit.hops == self._chain.links:
-            if qubit.spoiled or qubit.remote.spoiled:
+            if qubit.decohered or qubit.remote.decohered:
                 self._chain.counts.expired += 2
             else:
                 self._chain.counts.delivered += 1
@@ -165,21 +163,28 @@ class Port:
         self.on_free()
 
     def _hear_swap(self, herald: Herald) -> None:
-        qubit, remote, hops, flight_s, born, spoiled = herald
+        qubit, remote, hops, flight_s, born, decohered = herald
         if qubit in self.held:
-            if qubit.hops in self._reach:
+            if qubit.hops in self._ready_hops:
                 self._ready.remove(qubit)
             if hops > qubit.hops:
                 qubit.remote, qubit.hops, qubit.flight_s = remote, hops, flight_s
             if born < qubit.born:
                 qubit.born = born
-            qubit.spoiled |= spoiled
+            qubit.decohered |= decohered
             self.consider(qubit)
-        elif (onward := qubit.onward) is not None:
+        elif (swapped_with := qubit.swapped_with) is not None:
             # This node swapped before it heard: the news belongs to whoever holds the pair now.
-            holder = onward.remote
-            herald = (holder, remote, hops + onward.hops, flight_s + onward.flight_s, born, spoiled)
-            self._events.schedule(self._events.now + onward.flight_s, holder.port._hear_swap, herald)
+            holder = swapped_with.remote
+            herald = (
+                holder,
+                remote,
+                hops + swapped_with.hops,
+                flight_s + swapped_with.flight_s,
+                born,
+                decohered,
+            )
+            self._events.schedule(self._events.now + swapped_with.flight_s, holder.port._hear_swap, herald)
 
     def _herald_loss(self, qubit: Qubit) -> None:
         remote = qubit.remote
@@ -188,22 +193,22 @@ class Port:
     def _hear_loss(self, qubit: Qubit) -> None:
         if qubit in self.held:
             self._free(qubit)
-        elif qubit.onward is not None:
-            self._herald_loss(qubit.onward)
+        elif qubit.swapped_with is not None:
+            self._herald_loss(qubit.swapped_with)
 
-    def _expire(self, alarm: float) -> None:
-        """One alarm serves the whole port: most pairs are gone long before their cut-off."""
-        if alarm != self._alarm:
+    def _expire(self, expiry: float) -> None:
+        """One timer serves the whole port: most pairs are gone long before their cut-off."""
+        if expiry != self._next_expiry:
             return
         following = inf
         for qubit in list(self.held):
             deadline = qubit.born + self._cutoff_s
-            if deadline <= alarm:
+            if deadline <= expiry:
                 self._chain.counts.expired += 1
                 self._drop(qubit)
             elif deadline < following:
                 following = deadline
-        self._alarm = following
+        self._next_expiry = following
         if following < inf:
             self._events.schedule(following, self._expire, following)
 

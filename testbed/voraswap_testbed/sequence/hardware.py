@@ -25,7 +25,7 @@ _DETECTOR = {"count_rate": 1e9}
 log = structlog.get_logger()
 
 
-def check(network: Network, memories: Mapping[str, int]) -> None:
+def check_buildable(network: Network, memories: Mapping[str, int]) -> None:
     """Refuse what SeQUeNCe cannot build, and warn of what it will not follow."""
     for node, count in memories.items():
         if count > _MOST_MEMORIES:
@@ -79,7 +79,7 @@ class Midpoint:
         self._measurement.update_detectors_params("efficiency", sqrt(min(1, success / _MOST_SUCCESS)))
 
 
-def routers(
+def build_routers(
     timeline: Timeline, network: Network, route: Route, memories: Mapping[str, int], seeds: Iterator[int]
 ) -> list[QuantumRouter]:
     """The chain's routers, each with a full bank of memories for each side, and a line to every other."""

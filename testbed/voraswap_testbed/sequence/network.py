@@ -11,12 +11,13 @@ from sequence.resource_management.memory_manager import MemoryInfo
 from voraswap_protocol.messages import Part
 from voraswap_protocol.network import Network, Route
 from voraswap_testbed.backend import Counts, LinkCondition, NodeCondition
-from voraswap_testbed.fit import LEFT, RIGHT, cut_to_fit, hops_to_partner, is_wired
+from voraswap_testbed.fit import LEFT, RIGHT
+from voraswap_testbed.quotas import Quotas
 from voraswap_testbed.scenario import Change
 from voraswap_testbed.sequence.asap import AsapRules
-from voraswap_testbed.sequence.hardware import PICOSECONDS, Midpoint, check, routers
+from voraswap_testbed.sequence.counting import NetworkCounter, NodeCounter
+from voraswap_testbed.sequence.hardware import PICOSECONDS, Midpoint, build_routers, check_buildable
 from voraswap_testbed.sequence.rules import Port, Rules
-from voraswap_testbed.sequence.tally import Ledger, Tally
 
 
 class Sequence:
@@ -30,20 +31,15 @@ class Sequence:
         self, network: Network, *, seed: int = 0, swap_asap: bool = False, scenario: Iterable[Change] = ()
     ) -> None:
         self._network = network
-        self._built = {name: node.memories for name, node in network.nodes.items()}
+        self._memories_built = {name: node.memories for name, node in network.nodes.items()}
         for change in (change.on(network) for change in scenario):
             if change.node is not None and change.memories is not None:
-                self._built[change.node] = max(self._built[change.node], change.memories)
-        check(network, self._built)
+                self._memories_built[change.node] = max(self._memories_built[change.node], change.memories)
+        check_buildable(network, self._memories_built)
         self._timeline = Timeline()
-        self._ledger = Ledger(network)
-        self._conditions = {
-            name: NodeCondition(node.memories, node.coherence_s, node.swap_success)
-            for name, node in network.nodes.items()
-        }
-        self._links_down: set[str] = set()
-        self._parts: dict[tuple[str, str], Part | None] = {}
-        self._quotas: dict[tuple[str, str, int], int] = {}
+        self._network_counter = NetworkCounter(network)
+        self._conditions = {name: NodeCondition.of(node) for name, node in network.nodes.items()}
+        self._quotas = Quotas(network)
         self._rules: dict[str, dict[str, Rules]] = {node: {} for node in network.nodes}
         # For each link and each chain on it: the chain, its left and right node there, and the midpoint.
         self._lanes: dict[str, list[tuple[str, str, str, Midpoint]]] = {link: [] for link in network.links}
@@ -60,30 +56,28 @@ class Sequence:
         timeline.time = timeline.stop_time
 
     def apply(self, node: str, chain: str, part: Part | None) -> None:
-        self._parts[node, chain] = part
+        self._quotas.set_part(node, chain, part)
         self._configure(node)
 
     def set_link(self, link: str, condition: LinkCondition) -> None:
-        if condition.up:
-            self._links_down.discard(link)
-        else:
-            self._links_down.add(link)
+        self._quotas.set_link_up(link, condition.up)
         for *_, midpoint in self._lanes[link]:
             midpoint.set_success(condition.success)
-        for rules in self._set_widths(link):
+        for rules in self._update_link(link):
             rules.reconsider()
 
     def set_node(self, node: str, condition: NodeCondition) -> None:
-        if condition.memories > self._built[node]:
+        built = self._memories_built[node]
+        if condition.memories > built:
             raise ValueError(
-                f"{node} was built with {self._built[node]} memories, and cannot have {condition.memories}. "
+                f"{node} was built with {built} memories, and cannot have {condition.memories}. "
                 "Give the change to Sequence(scenario=…) too."
             )
         self._conditions[node] = condition
         self._configure(node)
 
     def take_counts(self) -> Counts:
-        return self._ledger.take_counts()
+        return self._network_counter.take_counts()
 
     def busy_memories(self, node: str) -> int:
         """How many of a node's memories hold a pair or belong to a protocol. No telemetry shows this."""
@@ -91,7 +85,7 @@ class Sequence:
         return sum(info.state != MemoryInfo.RAW for manager in managers for info in manager)
 
     def _build(self, route: Route, kind: type[Rules], seeds: Iterator[int]) -> None:
-        built = routers(self._timeline, self._network, route, self._built, seeds)
+        built = build_routers(self._timeline, self._network, route, self._memories_built, seeds)
         router_of = dict(zip(route.nodes, built, strict=True))
         ports: dict[str, dict[int, Port]] = {node: {} for node in route.nodes}
         for link, (left, right) in zip(route.links, pairwise(route.nodes), strict=True):
@@ -102,43 +96,30 @@ class Sequence:
                 ports[node][direction] = Port(link, midpoint.name, router_of[neighbor].name, bank)
         chain: dict[str, Rules] = {}
         for node, router in router_of.items():
-            tally = Tally(self._ledger, node, route.name)
-            self._rules[node][route.name] = kind(router, ports[node], chain, tally)
+            counter = NodeCounter(self._network_counter, node, route.name)
+            self._rules[node][route.name] = kind(router, ports[node], chain, counter)
 
     def _configure(self, node: str) -> None:
-        condition, wanted = self._conditions[node], {}
+        condition = self._conditions[node]
         for chain, rules in self._rules[node].items():
-            route, part = self._network.chains[chain], self._parts.get((node, chain))
+            part = self._quotas.part(node, chain)
             rules.swap_success = condition.swap_success
             rules.set_lifetime(condition.coherence_s, part.cutoff_s if part else None)
-            for direction, port in rules.ports.items():
-                side = part and (part.left if direction == LEFT else part.right)
-                wanted[node, chain, direction] = 0
-                if side and is_wired(route, node, direction, side):
-                    wanted[node, chain, direction] = side.memories
-                    # A partner that is not there is waited for until the cut-off.
-                    port.hops = hops_to_partner(route, node, direction, side) or len(route.nodes)
-        quotas = cut_to_fit(list(wanted.values()), condition.memories if condition.up else 0)
-        self._quotas.update(zip(wanted, quotas, strict=True))
+        for (chain, direction), quota in self._quotas.share_out(node, condition).items():
+            self._rules[node][chain].ports[direction].hops = quota.hops
         own = list(self._rules[node].values())
         changed = [
-            other for rules in own for port in rules.ports.values() for other in self._set_widths(port.link)
+            other for rules in own for port in rules.ports.values() for other in self._update_link(port.link)
         ]
         for rules in dict.fromkeys(own + changed):
             rules.reconsider()
 
-    def _set_widths(self, link: str) -> list[Rules]:
-        """Run a link on the smaller of its two ends' memories. Returns the rules for which that is news."""
-        lanes, quota = self._lanes[link], self._quotas.get
-        wanted = [
-            min(quota((left, chain, RIGHT), 0), quota((right, chain, LEFT), 0))
-            for chain, left, right, _ in lanes
-        ]
-        limit = 0 if link in self._links_down else self._network.links[link].max_memories
-        widths, changed = wanted if limit is None else cut_to_fit(wanted, limit), []
-        for (chain, left, right, _), width in zip(lanes, widths, strict=True):
+    def _update_link(self, link: str) -> list[Rules]:
+        """Run a link on the memories that it has now. Returns the rules whose number has changed."""
+        memories, changed = self._quotas.on_link(link), []
+        for chain, left, right, _ in self._lanes[link]:
             for rules, direction in ((self._rules[left][chain], RIGHT), (self._rules[right][chain], LEFT)):
-                if rules.ports[direction].width != width:
-                    rules.ports[direction].width = width
+                if rules.ports[direction].memories_in_use != memories[chain]:
+                    rules.ports[direction].memories_in_use = memories[chain]
                     changed.append(rules)
         return changed

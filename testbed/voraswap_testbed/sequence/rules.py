@@ -19,7 +19,7 @@ from sequence.resource_management.rule_manager import Rule
 from sequence.topology.node import QuantumRouter
 
 from voraswap_testbed.fit import LEFT, RIGHT
-from voraswap_testbed.sequence.tally import Tally
+from voraswap_testbed.sequence.counting import NodeCounter
 
 # A protocol, the nodes to ask for its counterparts (None to be asked), how each finds one, and by what.
 Action = tuple[EntanglementProtocol, list[str | None], list[Any], list[Any]]
@@ -33,7 +33,7 @@ class Port:
     midpoint: str
     neighbor: str
     memories: list[MemoryInfo]
-    width: int = 0
+    memories_in_use: int = 0
     """How many of them run."""
     hops: int = 0
     """The links between the node and its partner."""
@@ -43,12 +43,12 @@ class Rules:
     """Generates, swaps with the partners, and at an end node uses the pairs."""
 
     def __init__(
-        self, router: QuantumRouter, ports: dict[int, Port], chain: dict[str, Rules], tally: Tally
+        self, router: QuantumRouter, ports: dict[int, Port], chain: dict[str, Rules], counter: NodeCounter
     ) -> None:
         self.router, self.ports = router, ports
         self.manager = router.resource_manager
         self.swap_success = 1.0
-        self._chain, self._tally = chain, tally
+        self._chain, self._counter = chain, counter
         self._position = len(chain)
         chain[router.name] = self
         self._places = {
@@ -60,9 +60,9 @@ class Rules:
         self._names = map(str, count())
         router.set_app(self)
         for info in self.manager.memory_manager:
-            info.memory.attach(tally)
+            info.memory.attach(counter)
         rules: list[tuple[Callable[..., list[MemoryInfo]], Callable[..., Action] | None]] = [
-            (tally.observe, None),
+            (counter.observe, None),
             (self._can_generate, self._generate),
             (self._can_swap, self._swap),
             (self._can_hold, self._hold),
@@ -93,12 +93,12 @@ class Rules:
             if len(self.ports) == 2:
                 return
             if self._hops(info) == len(self._chain) - 1:
-                self._tally.confirm(info)
+                self._counter.confirm(info)
         self.manager.update(None, info.memory, MemoryInfo.RAW)
 
     def _runs(self, info: MemoryInfo) -> bool:
         place = self._places.get(info.index)
-        return place is not None and place[1] < self.ports[place[0]].width
+        return place is not None and place[1] < self.ports[place[0]].memories_in_use
 
     def _direction(self, info: MemoryInfo) -> int:
         return self._places[info.index][0]
@@ -124,7 +124,7 @@ class Rules:
         )
         if direction == LEFT:
             return protocol, [None], [None], [None]
-        self._tally.follow_attempt(info, protocol, port.link)
+        self._counter.follow_attempt(info, protocol, port.link)
         return protocol, [port.neighbor], [_any_generator], [None]
 
     def _can_swap(self, info: MemoryInfo, *_: object) -> list[MemoryInfo]:
@@ -140,9 +140,9 @@ class Rules:
         protocol = EntanglementSwappingA.create(
             self.router, next(self._names), left.memory, right.memory, self.swap_success, degradation=1
         )
-        self._tally.follow_swap(left, protocol)
+        self._counter.follow_swap(left, protocol)
         pairs = [(info.remote_memo, info.memory.name) for info in infos]
-        return protocol, [info.remote_node for info in infos], [holder, holder], pairs
+        return protocol, [info.remote_node for info in infos], [find_holder, find_holder], pairs
 
     def _can_hold(self, info: MemoryInfo, *_: object) -> list[MemoryInfo]:
         """A pair that falls short of the partner waits for the node at its other end to swap it."""
@@ -158,7 +158,7 @@ def _any_generator(waiting: list[EntanglementProtocol], _: object) -> Entangleme
     return next((protocol for protocol in waiting if isinstance(protocol, EntanglementGenerationA)), None)
 
 
-def holder(waiting: list[EntanglementProtocol], pair: tuple[str, str]) -> EntanglementProtocol | None:
+def find_holder(waiting: list[EntanglementProtocol], pair: tuple[str, str]) -> EntanglementProtocol | None:
     """The protocol that holds the first of these two memories, if it is entangled with the second."""
     for protocol in waiting:
         if (protocol.memory.name, protocol.memory.entangled_memory["memo_id"]) == pair:

@@ -9,8 +9,8 @@ from voraswap_testbed.backend import ChainCounts, Counts, LinkCounts, NodeCounts
 from voraswap_testbed.sequence.hardware import PICOSECONDS
 
 
-class Ledger:
-    """What the tallies of a network share."""
+class NetworkCounter:
+    """The counts of the present window, which every node's counter adds to."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -30,11 +30,11 @@ class Ledger:
         )
 
 
-class Tally:
-    """One node's entries for one chain."""
+class NodeCounter:
+    """Counts the attempts, swaps and deliveries of one node on one chain."""
 
-    def __init__(self, ledger: Ledger, node: str, chain: str) -> None:
-        self._ledger, self._node, self._chain = ledger, node, chain
+    def __init__(self, network_counter: NetworkCounter, node: str, chain: str) -> None:
+        self._network_counter, self._node, self._chain = network_counter, node, chain
         self._attempts: dict[int, tuple[EntanglementProtocol, str, int]] = {}
         self._swaps: dict[int, EntanglementProtocol] = {}
 
@@ -49,24 +49,24 @@ class Tally:
         if attempt := self._attempts.pop(info.index, None):
             protocol, link, start = attempt
             if protocol.is_ready():
-                counts = self._ledger.counts.links[link]
+                counts = self._network_counter.counts.links[link]
                 counts.attempts += 1
                 counts.successes += info.state == MemoryInfo.ENTANGLED
                 counts.memory_seconds += (info.memory.timeline.now() - start) / PICOSECONDS
         elif (swap := self._swaps.pop(info.index, None)) and swap.is_ready():
-            node = self._ledger.counts.nodes[self._node]
+            node = self._network_counter.counts.nodes[self._node]
             node.swaps += 1
             node.swap_successes += swap.is_success
         return []
 
     def memory_expire(self, _: Memory) -> None:
         """SeQUeNCe tells this to each observer of a memory."""
-        self._ledger.counts.chains[self._chain].expired += 1
+        self._network_counter.counts.chains[self._chain].expired += 1
 
     def confirm(self, info: MemoryInfo) -> None:
         """A pair is delivered when the second end has it too."""
-        memory, confirmed = info.memory, self._ledger.confirmed
+        memory, confirmed = info.memory, self._network_counter.confirmed
         if confirmed.pop((info.remote_memo, memory.name), -1) >= memory.timeline.now():
-            self._ledger.counts.chains[self._chain].delivered += 1
+            self._network_counter.counts.chains[self._chain].delivered += 1
         else:
             confirmed[memory.name, info.remote_memo] = memory.get_expire_time()
