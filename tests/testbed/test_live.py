@@ -6,8 +6,8 @@ import structlog
 
 from tests.testbed.chains import line, parts, running
 from voraswap_agent.daemon.embedded.broker import embedded_broker
-from voraswap_protocol.mqtt.connection import Connection
 from voraswap_protocol.messages import Instruction
+from voraswap_protocol.mqtt.connection import Connection
 from voraswap_protocol.topics import Publish
 from voraswap_testbed import Change, emulate
 
