@@ -147,6 +147,8 @@ def _document(text: str) -> dict[str, Any]:
 
 
 def _syntax_cure(line: str) -> str:
+    if re.fullmatch(r"[^=\[]+\.toml", line):
+        return "If that is a file's path, read it with read_network."
     if re.search(r"=\s*-?[\d.]+,\d", line):
         return "A comma may mark decimals or thousands. Write decimals with a point, and thousands bare."
     if re.search("[“”‘’„]", line):

@@ -72,7 +72,7 @@ def _node(name: str, file: NetworkFile, *, routed: bool) -> Node:
     table = _with_defaults(file.nodes.get(name, NodeTable()), file.defaults)
     if table.memories is None or table.coherence_s is None:
         if not routed:
-            return Node(name, 0, table.coherence_s or MAX_SECONDS, table.swap_success)
+            return Node(name, table.memories or 0, table.coherence_s or MAX_SECONDS, table.swap_success)
         key = "memories" if table.memories is None else "coherence_s"
         raise InputError(f"{place(['nodes', name, key])}: is missing. Set it there, or under [defaults].")
     return Node(name, table.memories, table.coherence_s, table.swap_success)

@@ -8,7 +8,7 @@ LIGHT_KM_PER_S = 2e5
 
 @dataclass(frozen=True)
 class Node:
-    """A node on no route need not have figures. It then counts as having no memories."""
+    """A node on no route need not have figures. Without memories in the file, it counts as having none."""
 
     name: str
     memories: int

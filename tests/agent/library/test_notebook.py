@@ -52,6 +52,7 @@ def test_nodes_on_no_route_are_in_the_network_with_or_without_figures():
     ("call", "message"),
     [
         (lambda: parse_network({"links": [{"between": ["a", "b"], "length": 3}]}), "Did you mean length_km"),
+        (lambda: parse_network("lab.toml"), "read it with read_network"),
         (lambda: parse_network(7), "should be a table"),
         (lambda: plan_network("lab.toml"), "network: .* read_network"),
         (lambda: plan_network(chain_network(), "mian"), "chain: .* Did you mean main"),

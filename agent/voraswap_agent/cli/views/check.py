@@ -51,14 +51,14 @@ def _state(heard: Heard) -> str:
     return "silent, but for a retained message of unknown age" if heard.retained else "silent"
 
 
-def _unknown_topics(heading: str, strangers: UnknownTopics) -> Iterator[str]:
-    if strangers.remarks:
+def _unknown_topics(heading: str, unknown: UnknownTopics) -> Iterator[str]:
+    if unknown.remarks:
         yield heading
-    for topic, remark in sorted(strangers.remarks.items()):
+    for topic, remark in sorted(unknown.remarks.items()):
         shown = topic[:_TOPIC_CHARACTERS] + "…" * (len(topic) > _TOPIC_CHARACTERS)
-        yield f"  {shown} ({_messages(strangers.messages[topic])}){remark and ': '}{remark}"
-    if strangers.unlisted:
-        yield f"  and {_messages(strangers.unlisted)} on further topics"
+        yield f"  {shown} ({_messages(unknown.messages[topic])}){remark and ': '}{remark}"
+    if unknown.unlisted:
+        yield f"  and {_messages(unknown.unlisted)} on further topics"
 
 
 def _messages(count: int) -> str:

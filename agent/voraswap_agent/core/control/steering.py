@@ -108,7 +108,8 @@ class Steering:
         """Take another agent's plan as the active one."""
         if plan.links:
             self.rollout.adopt(plan)
-            self._move(Trigger.PLAN_FOLLOWED, now)
+            if self.phase is not Phase.REPLANNING or plan.state == "halted":
+                self._move(Trigger.PLAN_FOLLOWED, now)
         self.hear(Significance.HEALTH)
 
     def set_leading(self, leading: bool, now: float) -> None:

@@ -46,7 +46,7 @@ class SlotModel:
         return score(chain, choice.order, "exact" if pairs <= _MOST_EXACT_PAIRS else "normal")
 
     def value(self, choice: Choice) -> float:
-        """What plans are compared by, wherever two are: here the model's pairs per second."""
+        """What a new plan is weighed against the running one by: the model's pairs per second."""
         return self.score(choice) / self.slot_s
 
     def running(self, choice: Choice, known_score: float | None = None) -> Running:
