@@ -37,7 +37,7 @@ class Figure(NamedTuple):
     """Its name in the network file, and on a Link or a Node."""
     of: Literal["link", "node", "repeater"]
     """A repeater's figure is a node's that has no meaning at the ends of a route."""
-    unit: Literal["probability", "hertz", "seconds", "count"]
+    unit: Literal["probability", "fidelity", "hertz", "seconds", "count"]
     default: float | None
     """None if the file must give it, or if it follows from other keys."""
     estimated: Chance | Frequency | Stated
@@ -58,6 +58,10 @@ FIGURES: Mapping[str, Figure] = {
     "swap_success": Figure("swap_success", "repeater", "probability", 0.5, Chance("swap_successes", "swaps")),
     "node_memories": Figure("memories", "node", "count", None, Stated()),
     "coherence_s": Figure("coherence_s", "node", "seconds", None, Stated(scatters=True)),
+    "link_fidelity": Figure("fidelity", "link", "fidelity", 1.0, Stated()),
+    "t2_s": Figure("t2_s", "node", "seconds", None, Stated(scatters=True)),
+    "t1_s": Figure("t1_s", "node", "seconds", None, Stated(scatters=True)),
+    "swap_fidelity": Figure("swap_fidelity", "repeater", "fidelity", 1.0, Stated()),
 }
 """By the name of the figure's list in a plan."""
 

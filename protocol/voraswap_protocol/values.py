@@ -3,7 +3,7 @@
 import contextlib
 import unicodedata
 from datetime import UTC, datetime
-from typing import Annotated, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -53,6 +53,27 @@ def _probability(value: float) -> float:
     return value
 
 
+def _fidelity(value: float) -> float:
+    if not 0.25 <= value <= 1:
+        if 25 <= value <= 100:
+            cure = f"If that is a percentage, write {value / 100:g}."
+        elif 0 <= value < 0.25:
+            cure = f"0.25 is pure noise. If that is the infidelity, write {1 - value:g}."
+        else:
+            cure = "0.25 is pure noise, and 1 a perfect pair."
+        raise ValueError(f"should be a fidelity between 0.25 and 1, not {value:g}. {cure}")
+    return value
+
+
+def check_decay_times(t2_s: float | None, t1_s: float | None) -> None:
+    """Losing energy loses phase too, so no memory has a T2 above twice its T1."""
+    if t2_s is not None and t1_s is not None and t1_s < t2_s / 2:
+        raise ValueError(
+            f"t1_s: {t1_s:g} is under half of t2_s, {t2_s:g}, which no memory can be. "
+            f"Raise it to {t2_s / 2:g} or more, or lower t2_s."
+        )
+
+
 def _read_date(value: object) -> object:
     if not isinstance(value, str):
         return _no_boolean(value)
@@ -83,6 +104,13 @@ Listed = Annotated[list[_Item], Field(fail_fast=True)]
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_CHARACTERS), AfterValidator(normal_name)]
 Probability = Annotated[
     float, Field(json_schema_extra={"minimum": 0, "maximum": 1}), _Number, AfterValidator(_probability)
+]
+Fidelity = Annotated[
+    float, Field(json_schema_extra={"minimum": 0.25, "maximum": 1}), _Number, AfterValidator(_fidelity)
+]
+Objective = Annotated[
+    Literal["pairs", "key"],
+    BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word),
 ]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), _Number]
 Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS, allow_inf_nan=False), _Number]

@@ -1,6 +1,7 @@
 """What a simulator of repeaters must offer, so that scenarios and the MQTT link can drive it."""
 
 from dataclasses import dataclass
+from math import log2
 from typing import Protocol, Self
 
 from voraswap_protocol.messages import Part
@@ -14,6 +15,8 @@ class LinkCondition:
     success: float
     """Probability that one attempt yields a pair."""
     up: bool = True
+    fidelity: float = 1.0
+    """That of a fresh pair."""
 
 
 @dataclass(frozen=True)
@@ -25,11 +28,19 @@ class NodeCondition:
     coherence_s: float
     swap_success: float
     up: bool = True
+    t2_s: float | None = None
+    """None if it follows coherence_s."""
+    t1_s: float | None = None
+    """None if it follows t2_s."""
+    swap_fidelity: float = 1.0
 
     @classmethod
     def of(cls, node: Node) -> Self:
         """The node as the network file describes it."""
-        return cls(node.memories, node.coherence_s, node.swap_success)
+        times = {key: getattr(node, key) for key in ("t2_s", "t1_s") if key not in node.derived}
+        return cls(
+            node.memories, node.coherence_s, node.swap_success, swap_fidelity=node.swap_fidelity, **times
+        )
 
 
 @dataclass(slots=True)
@@ -52,6 +63,24 @@ class ChainCounts:
     """Pairs that both ends confirmed while they were still coherent."""
     expired: int = 0
     """Memories whose pair outlived the cut-off or the coherence time."""
+    sum_x: float = 0.0
+    """The correlator ⟨XX⟩, summed over the delivered pairs."""
+    sum_y: float = 0.0
+    sum_z: float = 0.0
+
+    @property
+    def fidelity(self) -> float | None:
+        """The mean over the delivered pairs, or None if there was none."""
+        return (1 + (self.sum_x + self.sum_y + self.sum_z) / self.delivered) / 4 if self.delivered else None
+
+    @property
+    def key_bits(self) -> float:
+        """BB84's asymptotic secret key from these pairs, without sifting: 1 − h₂(e_x) − h₂(e_z) from each."""
+        if not self.delivered:
+            return 0.0
+        errors = [(1 - total / self.delivered) / 2 for total in (self.sum_x, self.sum_z)]
+        lost = sum(-p * log2(p) for error in errors for p in (error, 1 - error) if p > 0)
+        return self.delivered * max(0.0, 1 - lost)
 
 
 @dataclass(frozen=True)

@@ -156,4 +156,4 @@ class Bench:
     def _update(self, link: str) -> None:
         fibre = self._fibres[link]
         success = min(1.0, self.network.links[link].success * 10 ** (-fibre.extra_loss_db / 10))
-        self._backend.set_link(link, LinkCondition(success, fibre.up))
+        self._backend.set_link(link, LinkCondition(success, fibre.up, self.network.links[link].fidelity))

@@ -87,7 +87,7 @@ def _chains(controller: Controller, activated: Counter[str]) -> Iterator[Metric]
     yield led(
         "chain_forecast_pairs_per_second",
         "The active plan's forecast on the latest estimates.",
-        lambda c: c.forecast,
+        lambda c: c.outlook.pairs_per_s,
     )
 
 

@@ -9,7 +9,7 @@ from voraswap_protocol.messages.instructions import (
     Refusal,
     Side,
 )
-from voraswap_protocol.messages.plans import Baseline, Plan
+from voraswap_protocol.messages.plans import Baseline, FidelityLoss, Plan
 from voraswap_protocol.messages.telemetry import ChainTelemetry, LinkTelemetry, NodeTelemetry, Telemetry
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "AgentStatus",
     "Baseline",
     "ChainTelemetry",
+    "FidelityLoss",
     "Instruction",
     "LinkTelemetry",
     "NodeStatus",

@@ -33,3 +33,7 @@ class AgentStatus(Message):
     """The troubles of the chains that it leads."""
     pairs_per_s: dict[Name, Amount] = Field(default_factory=dict)
     """Their active plans' forecasts on the latest estimates."""
+    fidelity: dict[Name, Amount] = Field(default_factory=dict)
+    """The same for the mean fidelity of the pairs."""
+    key_bits_per_s: dict[Name, Amount] = Field(default_factory=dict)
+    """The same for secret key."""

@@ -29,7 +29,7 @@ class Part(Message):
     rank: Count | None = None
     """The repeater's level in the swap tree, from 0. An end node has none."""
     cutoff_s: Duration | None = None
-    """The age, in seconds, at which a pair is dropped, counted from its oldest part."""
+    """The age, in seconds, at which this node drops a pair, counted from its oldest part."""
     left: Side | None = None
     """The side towards the route's first node."""
     right: Side | None = None

@@ -11,9 +11,11 @@ from voraswap_protocol.values import (
     Amount,
     Count,
     Duration,
+    Fidelity,
     Listed,
     Memories,
     Name,
+    Objective,
     Probability,
     Rate,
     SomeMemories,
@@ -21,7 +23,18 @@ from voraswap_protocol.values import (
     Version,
 )
 
-_KEPT_AT_A_STOP = {"chain", "version", "time", "route", "links", "down", "from_file", *FIGURES}
+_KEPT_AT_A_STOP = {
+    "chain",
+    "version",
+    "time",
+    "route",
+    "links",
+    "down",
+    "from_file",
+    "objective",
+    "min_fidelity",
+    *FIGURES,
+}
 
 
 class Baseline(Message):
@@ -30,6 +43,19 @@ class Baseline(Message):
     order: Listed[Name]
     memories: Listed[SomeMemories]
     score: Amount
+
+
+class FidelityLoss(Message):
+    """Where a plan loses fidelity. The entries add up to 1 less the plan's fidelity."""
+
+    links: Listed[Amount]
+    """To each link's imperfect pairs."""
+    swaps: Listed[Amount]
+    """To each repeater's imperfect swaps."""
+    waiting: Listed[Amount]
+    """To decay while pairs wait for each repeater to swap them."""
+    heralds: Amount
+    """To decay while the news of new pairs and of swaps is in flight."""
 
 
 class Plan(Message):
@@ -47,12 +73,18 @@ class Plan(Message):
     """The ids of the links along the route."""
     down: Listed[Name] = Field(default_factory=list)
     """The links and nodes that keep a halted chain from running."""
+    objective: Objective = "pairs"
+    """What the plan maximises: pairs or secret key, each per second."""
+    min_fidelity: Fidelity | None = None
+    """The floor that the mean fidelity should keep above."""
     order: Listed[Name] | None = None
     """The repeaters in the sequence in which they swap. A halted plan has none."""
     memories: Listed[SomeMemories] | None = None
     """Each link's memories."""
     cutoff_s: Duration | None = None
-    """The age at which a pair is dropped, in seconds."""
+    """The age at which the two ends drop a pair, in seconds. No repeater's is longer."""
+    cutoffs_s: Listed[Duration] = Field(default_factory=list)
+    """Each repeater's own cut-off, along the route. Without the list, each has `cutoff_s`."""
     slot_s: Duration | None = None
     """The model's time step, in seconds."""
     capacity: Listed[Amount] = Field(default_factory=list)
@@ -67,16 +99,29 @@ class Plan(Message):
     """Each node's working memories, for all chains together."""
     coherence_s: Listed[Duration] = Field(default_factory=list)
     """Each node's coherence time, in seconds."""
+    link_fidelity: Listed[Fidelity] = Field(default_factory=list)
+    """The fidelity of each link's fresh pairs."""
+    t2_s: Listed[Duration] = Field(default_factory=list)
+    """Each node's time of phase decay, in seconds."""
+    t1_s: Listed[Duration] = Field(default_factory=list)
+    """Each node's time of energy decay, in seconds."""
+    swap_fidelity: Listed[Fidelity] = Field(default_factory=list)
+    """The fidelity of each repeater's swaps."""
     from_file: dict[str, Listed[Count]] = Field(default_factory=dict)
     """For each list of figures, the positions that telemetry has not measured."""
     score: Amount = 0
     """Expected end-to-end pairs per slot, exact for these figures."""
     pairs_per_s: Amount = 0
-    """The forecast."""
+    """The forecast rate."""
+    fidelity: Amount | None = None
+    """The forecast mean fidelity of the pairs. At 0.5 and below they are not entangled."""
+    key_bits_per_s: Amount = 0
+    """The forecast secret key: BB84's asymptotic rate, without sifting."""
+    fidelity_loss: FidelityLoss | None = None
     caveats: Listed[str] = Field(default_factory=list)
-    """Each way in which the forecast is outside its tested range, as a sentence."""
+    """What a person should know before trusting the plan or its forecast, each as a sentence."""
     pinned: Listed[str] = Field(default_factory=list)
-    """What the network file pins: order, memories, both or neither."""
+    """What the network file pins: any of order, memories and cutoffs_s."""
     optimal: bool = False
     """Whether the plan is proved best for these figures."""
     voraswap: Baseline | None = None
@@ -87,6 +132,13 @@ class Plan(Message):
     def stopped(self, reason: str) -> "Plan":
         """The halted plan that takes this one's place. It keeps the figures, for whoever starts again."""
         return Plan(**self.model_dump(include=_KEPT_AT_A_STOP), state="halted", reason=reason)
+
+    def repeater_cutoffs_s(self) -> dict[str, float]:
+        """Each repeater's cut-off, by its name, also for a plan that has one for all."""
+        repeaters = self.route[1:-1]
+        if self.cutoffs_s:
+            return dict(zip(repeaters, self.cutoffs_s, strict=True))
+        return {} if self.cutoff_s is None else dict.fromkeys(repeaters, self.cutoff_s)
 
     def __str__(self) -> str:
         """A few lines for a person. `model_dump()` has every field."""
@@ -100,8 +152,13 @@ class Plan(Message):
             f"  swap order  {', '.join(self.order or ()) or 'none: one link needs no swap'}",
             f"  memories    {', '.join(f'{count} on {link}' for link, count in links)}",
         ]
-        if self.cutoff_s is not None:
-            lines.append(f"  cut-off     {self.cutoff_s * 1000:.4g} ms: an older pair is dropped")
+        if cutoffs := self.repeater_cutoffs_s():
+            each = (f"{cutoff_s * 1000:.3g} ms at {node}" for node, cutoff_s in cutoffs.items())
+            lines.append(f"  cut-offs    {', '.join(each)}")
+        if self.fidelity is not None:
+            lines.append(
+                f"  fidelity    {self.fidelity:.3f}, and {self.key_bits_per_s:.3g} bit/s of secret key"
+            )
         return "\n".join(map(printable, [*lines, *(f"  ! {caveat}" for caveat in self.caveats)]))
 
     # A notebook shows the repr of a cell's last value.
@@ -113,6 +170,8 @@ class Plan(Message):
             raise ValueError("route: should name two or more nodes, each once.")
         if self.links and len(self.links) != len(self.route) - 1:
             raise ValueError("links: should name each link of the route.")
+        if self.cutoffs_s and len(self.cutoffs_s) != len(self.route) - 2:
+            raise ValueError("cutoffs_s: should hold one time for each repeater of the route.")
         if self.state == "active":
             if self.order is None or sorted(self.order) != sorted(self.route[1:-1]):
                 raise ValueError("order: should name each repeater of the route once.")

@@ -6,7 +6,16 @@ from pydantic import model_validator
 
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages.payloads import LabMessage
-from voraswap_protocol.values import Amount, Count, Duration, Memories, Seconds, Time
+from voraswap_protocol.values import (
+    Amount,
+    Count,
+    Duration,
+    Fidelity,
+    Memories,
+    Seconds,
+    Time,
+    check_decay_times,
+)
 
 
 def _at_most(part: int | None, whole: int | None, names: tuple[str, str]) -> None:
@@ -37,7 +46,26 @@ class Telemetry(LabMessage):
         return self.model_dump_json(exclude_none=True).encode()
 
 
-class LinkTelemetry(Telemetry):
+class QualityTelemetry(Telemetry):
+    """Pairs that both ends measured in one basis, to see whether they agree."""
+
+    tests_x: Count | None = None
+    """Pairs measured in the X basis. A link's are fresh pairs, before any swap."""
+    errors_x: Count | None = None
+    """Those of them whose two results disagreed."""
+    tests_z: Count | None = None
+    """Pairs measured in the Z basis."""
+    errors_z: Count | None = None
+    """Those of them whose two results disagreed."""
+
+    @model_validator(mode="after")
+    def _no_more_errors_than_tests(self) -> Self:
+        _at_most(self.errors_x, self.tests_x, ("errors_x", "tests_x"))
+        _at_most(self.errors_z, self.tests_z, ("errors_z", "tests_z"))
+        return self
+
+
+class LinkTelemetry(QualityTelemetry):
     """What a link's controller measured."""
 
     attempts: Count | None = None
@@ -46,6 +74,8 @@ class LinkTelemetry(Telemetry):
     """Attempts that made a pair."""
     memory_seconds: Amount | None = None
     """The time that the link's memories spent attempting, summed, in seconds."""
+    fidelity: Fidelity | None = None
+    """The fidelity of its fresh pairs, for a link that works it out itself in place of sending tests."""
     up: bool | None = None
     """False halts the link's chains, until the link reports true or a success."""
 
@@ -69,19 +99,26 @@ class NodeTelemetry(Telemetry):
     """The node's working memories, for all chains together."""
     coherence_s: Duration | None = None
     """How long its memories hold a pair, in seconds."""
+    t2_s: Duration | None = None
+    """The time in which a stored qubit's phase decays to 1/e, in seconds."""
+    t1_s: Duration | None = None
+    """The same for its energy. It is at least half of t2_s."""
+    swap_fidelity: Fidelity | None = None
+    """The fidelity of the pair that its swap would make of two perfect ones."""
     up: bool | None = None
     """False halts the node's chains, until the node reports true or a success."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
         _at_most(self.swap_successes, self.swaps, ("swap_successes", "swaps"))
+        check_decay_times(self.t2_s, self.t1_s)
         return self
 
     def health(self) -> tuple[bool | None, bool]:
         return self.up, bool(self.swap_successes)
 
 
-class ChainTelemetry(Telemetry):
+class ChainTelemetry(QualityTelemetry):
     """What arrived at the last node of a route."""
 
     delivered: Count | None = None

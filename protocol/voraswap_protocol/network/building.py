@@ -28,6 +28,7 @@ from voraswap_protocol.values import (
     MAX_NAMES_BYTES,
     MAX_RATE_HZ,
     MAX_SECONDS,
+    check_decay_times,
 )
 
 
@@ -70,12 +71,28 @@ def _with_defaults(table: Filled, defaults: DefaultsTable) -> Filled:
 
 def _node(name: str, file: NetworkFile, *, routed: bool) -> Node:
     table = _with_defaults(file.nodes.get(name, NodeTable()), file.defaults)
-    if table.memories is None or table.coherence_s is None:
-        if not routed:
-            return Node(name, table.memories or 0, table.coherence_s or MAX_SECONDS, table.swap_success)
-        key = "memories" if table.memories is None else "coherence_s"
-        raise InputError(f"{place(['nodes', name, key])}: is missing. Set it there, or under [defaults].")
-    return Node(name, table.memories, table.coherence_s, table.swap_success)
+    coherence_s = table.coherence_s or table.t2_s
+    if routed and (table.memories is None or coherence_s is None):
+        key, other = ("memories", "") if table.memories is None else ("coherence_s", " Or give t2_s.")
+        raise InputError(
+            f"{place(['nodes', name, key])}: is missing. Set it there, or under [defaults].{other}"
+        )
+    node = Node(
+        name,
+        table.memories or 0,
+        coherence_s or MAX_SECONDS,
+        table.swap_success,
+        table.t2_s or 0.0,
+        table.t1_s or 0.0,
+        table.swap_fidelity,
+        ("coherence_s",) if table.t2_s and not table.coherence_s else (),
+    )
+    try:
+        check_decay_times(node.t2_s if coherence_s else None, node.t1_s)
+    except ValueError as error:
+        own = name in file.nodes and file.nodes[name].model_fields_set & {"t1_s", "t2_s", "coherence_s"}
+        raise InputError(f"{place(['nodes', name] if own else ['defaults'])}.{error}") from None
+    return node
 
 
 def _links(file: NetworkFile) -> dict[str, Link]:
@@ -91,7 +108,13 @@ def _links(file: NetworkFile) -> dict[str, Link]:
         if len(name) > MAX_NAME_CHARACTERS:
             raise InputError(f"links[{index}].id: the nodes' names make too long an id. Give a short one.")
         links[name] = Link(
-            name, (first, second), table.length_km, _success(table), _rate(table, index), table.max_memories
+            name,
+            (first, second),
+            table.length_km,
+            _success(table),
+            _rate(table, index),
+            table.max_memories,
+            table.fidelity,
         )
     return links
 
@@ -141,6 +164,9 @@ def _route(
         table.slot_s,
         None if table.order is None else tuple(table.order),
         None if table.memories is None else tuple(table.memories),
+        None if table.cutoffs_s is None else tuple(table.cutoffs_s),
+        table.objective,
+        table.min_fidelity,
     )
 
 

@@ -1,12 +1,12 @@
 """A chain: its route, and its shares of the memories along it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 
 @dataclass(frozen=True)
 class Route:
-    """A chain's nodes and links from one end to the other, and what the file pins of its plan."""
+    """A chain's nodes and links from one end to the other, what it is for, and what the file pins."""
 
     name: str
     nodes: tuple[str, ...]
@@ -14,6 +14,19 @@ class Route:
     slot_s: float | None = None
     order: tuple[str, ...] | None = None
     memories: tuple[int, ...] | None = None
+    cutoffs_s: tuple[float, ...] | None = None
+    objective: Literal["pairs", "key"] = "pairs"
+    min_fidelity: float | None = None
+
+    @property
+    def minds_fidelity(self) -> bool:
+        """Whether the chain is planned for the quality of its pairs, and not only for their number."""
+        return self.objective == "key" or self.min_fidelity is not None
+
+    @property
+    def pinned(self) -> list[str]:
+        """The parts of its plan that are not left to the agent."""
+        return [key for key in ("order", "memories", "cutoffs_s") if getattr(self, key) is not None]
 
     @property
     def repeaters(self) -> tuple[str, ...]:

@@ -1,10 +1,12 @@
 """Whether a chain can work at all, and with what the file pins."""
 
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 from voraswap_protocol.errors import InputError, place, printable, quoted
 from voraswap_protocol.network.chains import Route
 from voraswap_protocol.network.network import Network
+from voraswap_protocol.network.topology import LIGHT_KM_PER_S
 
 
 def check_chain(network: Network, route: Route) -> None:
@@ -41,10 +43,12 @@ def _check_coherence(network: Network, route: Route) -> None:
 
 
 def check_pins(network: Network, route: Route, where: str) -> None:
-    """Refuse an order or memories that the chain cannot run. Errors put `where` before the key."""
+    """Refuse an order, memories or cut-offs that the chain cannot run. Errors put `where` before the key."""
     if route.order is not None and sorted(route.order) != sorted(route.repeaters):
         repeaters = printable(", ".join(route.repeaters)) or "the route has none"
         raise InputError(f"{where}order: should name each repeater once: {repeaters}.")
+    if route.cutoffs_s is not None:
+        _check_cutoffs(network, route, route.cutoffs_s, f"{where}cutoffs_s")
     if route.memories is None:
         return
     if len(route.memories) != len(route.links) or min(route.memories) < 1:
@@ -64,3 +68,48 @@ def check_pins(network: Network, route: Route, where: str) -> None:
                 f"{where}memories: the links at {quoted(node)} get {sum(sides)}, "
                 f"but it has {share} for this chain. Lower them."
             )
+
+
+def _check_cutoffs(network: Network, route: Route, cutoffs_s: Sequence[float], where: str) -> None:
+    """A repeater must be able to hear of a pair before the pair is too old for it."""
+    repeaters = range(1, len(route.links))
+    if len(cutoffs_s) != len(repeaters):
+        raise InputError(f"{where}: give one time in seconds for each of the {len(repeaters)} repeaters.")
+    at_s = [
+        km / LIGHT_KM_PER_S
+        for km in accumulate((network.links[link].length_km for link in route.links), initial=0.0)
+    ]
+    if route.order is not None:
+        heard_s = _ages_when_heard([route.nodes.index(node) for node in route.order], at_s)
+    else:
+        # Whatever the order, each repeater hears from its own links, and the last to swap from both ends.
+        heard_s = {at: max(at_s[at] - at_s[at - 1], at_s[at + 1] - at_s[at]) for at in repeaters}
+        as_last_s = {at: max(at_s[at], at_s[-1] - at_s[at]) for at in repeaters}
+        if repeaters:
+            last = max(repeaters, key=lambda at: cutoffs_s[at - 1] - as_last_s[at])
+            heard_s[last] = as_last_s[last]
+    for at, age_s in heard_s.items():
+        if not cutoffs_s[at - 1] > age_s:
+            raise InputError(
+                f"{where}: {quoted(route.nodes[at])} would drop every pair at "
+                f"{cutoffs_s[at - 1] * 1000:.3g} ms, "
+                f"but its heralds take {age_s * 1000:.3g} ms to arrive. Give it more than {age_s:.3g} s."
+            )
+
+
+def _ages_when_heard(order: Sequence[int], at_s: Sequence[float]) -> dict[int, float]:
+    """The least age of each repeater's pairs when it hears of them, if nothing had to wait."""
+    waiting, ages_s = list(range(len(at_s))), {}
+    # For the span that starts at each node: the repeater that made it, if any, and its age then.
+    made: dict[int, tuple[int | None, float]] = {
+        start: (None, end - at_s[start]) for start, end in enumerate(at_s[1:])
+    }
+    for at in order:
+        left = waiting[waiting.index(at) - 1]
+        waiting.remove(at)
+        sides = (made[left], made.pop(at))
+        ages_s[at] = max(
+            age_s + (0 if maker is None else abs(at_s[at] - at_s[maker])) for maker, age_s in sides
+        )
+        made[left] = (at, ages_s[at])
+    return ages_s

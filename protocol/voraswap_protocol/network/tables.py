@@ -14,8 +14,10 @@ from voraswap_protocol.values import (
     MAX_LINKS,
     Amount,
     Duration,
+    Fidelity,
     Listed,
     Name,
+    Objective,
     Probability,
     Rate,
     SomeMemories,
@@ -27,7 +29,13 @@ class NodeTable(Table):
     memories: SomeMemories | None = None
     """The node's quantum memories, for all its links together."""
     coherence_s: Duration | None = None
-    """How long a memory holds a pair, in seconds."""
+    """The age past which a pair counts as lost, in seconds. Without it, t2_s."""
+    t2_s: Duration | None = None
+    """The time in which a stored qubit's phase decays to 1/e, in seconds. Without it, coherence_s."""
+    t1_s: Duration | None = None
+    """The same for its energy: at least half of t2_s. Without it, t2_s."""
+    swap_fidelity: Fidelity = default_of("swap_fidelity")
+    """The fidelity of the pair that a swap here would make of two perfect ones."""
     swap_success: Probability = default_of("swap_success")
     """The chance that a swap at this node succeeds."""
 
@@ -45,6 +53,8 @@ class _LinkFigures(Table):
     """Attempts per second of one memory. Without it, it follows from the length."""
     max_memories: SomeMemories | None = None
     """The most memories that the link can use."""
+    fidelity: Fidelity = default_of("link_fidelity")
+    """The fidelity of a fresh pair."""
 
 
 class DefaultsTable(NodeTable, _LinkFigures):
@@ -63,12 +73,18 @@ class LinkTable(_LinkFigures):
 class ChainTable(Table):
     route: Annotated[Listed[Name], Field(min_length=2, max_length=MAX_LINKS + 1)]
     """The chain's nodes, from one end to the other."""
+    objective: Objective = "pairs"
+    """What the plan maximises: pairs or secret key, each per second."""
+    min_fidelity: Fidelity | None = None
+    """The least mean fidelity of the delivered pairs."""
     slot_s: Duration | None = None
     """The model's time step, in seconds. Without it, the engine chooses."""
     order: Listed[Name] | None = None
     """Pins the order: the repeaters' names, in the sequence in which they swap."""
     memories: Listed[SomeMemories] | None = None
     """Pins the allocation: each link's memories, along the route."""
+    cutoffs_s: Listed[Duration] | None = None
+    """Pins the cut-offs: the age in seconds at which each repeater drops a pair, along the route."""
 
     @field_validator("route", mode="before")
     @classmethod

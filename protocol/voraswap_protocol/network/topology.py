@@ -14,6 +14,19 @@ class Node:
     memories: int
     coherence_s: float
     swap_success: float
+    t2_s: float = 0.0
+    """Left at 0, it is coherence_s."""
+    t1_s: float = 0.0
+    """Left at 0, it is t2_s."""
+    swap_fidelity: float = 1.0
+    derived: tuple[str, ...] = ()
+    """The keys that were not given, and so follow another: any of coherence_s, t2_s and t1_s."""
+
+    def __post_init__(self) -> None:
+        for key, source in (("t2_s", "coherence_s"), ("t1_s", "t2_s")):
+            if not getattr(self, key) or key in self.derived:
+                object.__setattr__(self, key, getattr(self, source))
+                object.__setattr__(self, "derived", tuple(sorted({*self.derived, key})))
 
 
 @dataclass(frozen=True)
@@ -26,3 +39,5 @@ class Link:
     attempt_rate_hz: float
     """Attempts per second of one memory, while it is attempting."""
     max_memories: int | None = None
+    fidelity: float = 1.0
+    """That of a fresh pair."""

@@ -6,6 +6,7 @@ from random import Random
 from voraswap_protocol.network import LIGHT_KM_PER_S, Link
 from voraswap_testbed.backend import LinkCounts
 from voraswap_testbed.emulator.port import Port, Qubit
+from voraswap_testbed.emulator.state import PairState, werner
 from voraswap_testbed.events import EventQueue
 
 
@@ -31,8 +32,8 @@ class Lane:
         self._memories = 0
         self._period_s = 1 / link.attempt_rate_hz
         self._flight_s = link.length_km / LIGHT_KM_PER_S
-        # The photons left one flight time before their herald is back: half to the midpoint, half home.
-        self._age_s = min(self._flight_s, self._period_s)
+        self.correlator = werner(link.fidelity)
+        """Each of the three of a fresh pair."""
         self._counts = LinkCounts()
         self._events = events
         self._random = random.random
@@ -91,8 +92,10 @@ class Lane:
         counts.attempts += int(run.attempts) - run.counted
         counts.successes += 1
         counts.memory_seconds += now - run.counted_until
-        one = Qubit(left, now - self._age_s, self._flight_s)
-        other = Qubit(right, one.born, self._flight_s)
+        state = PairState(self.correlator, self.correlator, self.correlator)
+        # The photons left one flight time before their herald is back: half to the midpoint, half home.
+        one = Qubit(left, now - self._flight_s, self._flight_s, state)
+        other = Qubit(right, one.born, self._flight_s, state)
         one.remote, other.remote = other, one
         left.held[one] = right.held[other] = None
         left.consider(one)

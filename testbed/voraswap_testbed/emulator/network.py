@@ -9,6 +9,7 @@ from voraswap_protocol.network import Network
 from voraswap_testbed.backend import ChainCounts, Counts, LinkCondition, LinkCounts, NodeCondition, NodeCounts
 from voraswap_testbed.emulator.lane import Lane
 from voraswap_testbed.emulator.port import ChainState, NodeState, Port
+from voraswap_testbed.emulator.state import werner
 from voraswap_testbed.events import EventQueue
 from voraswap_testbed.fit import LEFT, RIGHT
 from voraswap_testbed.quotas import Quotas
@@ -68,6 +69,7 @@ class Emulator:
         self._quotas.set_link_up(link, condition.up)
         for lane in self._lanes[link]:
             lane.set_success(condition.success)
+            lane.correlator = werner(condition.fidelity)
         self._update_link(link)
 
     def set_node(self, node: str, condition: NodeCondition) -> None:

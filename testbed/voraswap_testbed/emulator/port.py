@@ -12,6 +12,7 @@ from operator import attrgetter
 from random import Random
 
 from voraswap_testbed.backend import ChainCounts, NodeCondition, NodeCounts
+from voraswap_testbed.emulator.state import PairState
 from voraswap_testbed.events import EventQueue
 
 _born = attrgetter("born")
@@ -40,13 +41,26 @@ class Qubit:
     Heralds are addressed to a qubit, so a late one cannot touch the memory's next pair.
     """
 
-    __slots__ = ("born", "confirmed", "decohered", "flight_s", "hops", "port", "remote", "swapped_with")
+    __slots__ = (
+        "born",
+        "confirmed",
+        "decohered",
+        "flight_s",
+        "hops",
+        "port",
+        "remote",
+        "state",
+        "stored_at",
+        "swapped_with",
+    )
 
     remote: Qubit
     """The pair's other half, `hops` links and `flight_s` seconds away."""
 
-    def __init__(self, port: Port, born: float, flight_s: float) -> None:
+    def __init__(self, port: Port, born: float, flight_s: float, state: PairState) -> None:
         self.port = port
+        self.state = state
+        self.stored_at = born
         self.born = born  # of the pair's oldest part
         self.flight_s = flight_s
         self.hops = 1
@@ -138,6 +152,9 @@ class Port:
         if self._random() < node.condition.swap_success:
             node.counts.swap_successes += 1
             one.swapped_with, other.swapped_with = other, one
+            state = one.state.current()
+            state.swap(other.state.current(), node.condition.swap_fidelity)
+            state.decay(2 * now - one.stored_at - other.stored_at, node.condition)
             born = one.born if one.born < other.born else other.born
             decohered = one.decohered or other.decohered or now - born > node.condition.coherence_s
             hops, flight_s = one.hops + other.hops, one.flight_s + other.flight_s
@@ -153,12 +170,18 @@ class Port:
 
     def _confirm(self, qubit: Qubit) -> None:
         qubit.confirmed = True
+        state = qubit.state.current()
+        state.decay(self._events.now - qubit.stored_at, self._node.condition)
         qubit.decohered |= self._events.now - qubit.born > self._node.condition.coherence_s
         if qubit.remote.confirmed and qubit.hops == self._chain.links:
             if qubit.decohered or qubit.remote.decohered:
                 self._chain.counts.expired += 2
             else:
-                self._chain.counts.delivered += 1
+                counts = self._chain.counts
+                counts.delivered += 1
+                counts.sum_x += state.x
+                counts.sum_y += state.y
+                counts.sum_z += state.z
         del self.held[qubit]
         self.on_free()
 

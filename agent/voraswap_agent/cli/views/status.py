@@ -13,7 +13,7 @@ def status_of(survey: Survey) -> dict[str, Any]:
     agents = [
         {
             "id": name,
-            **status.model_dump(exclude={"troubles", "pairs_per_s"}),
+            **status.model_dump(exclude={"troubles", "pairs_per_s", "fidelity", "key_bits_per_s"}),
             "online": name in survey.beating,
         }
         for name, status in sorted(survey.agents.items())

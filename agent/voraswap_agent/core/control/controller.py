@@ -218,10 +218,15 @@ class Controller:
     def _beat(self, now: float) -> None:
         self._beat_at = now
         claims = self.leadership.claims
+        outlooks = {name: chain.outlook for name, chain in self.chains.items() if chain.leading}
         status = AgentStatus(
             online=True,
             lagging=self.leadership.lagging(now),
-            pairs_per_s={name: chain.forecast for name, chain in self.chains.items() if chain.leading},
+            pairs_per_s={name: outlook.pairs_per_s for name, outlook in outlooks.items()},
+            fidelity={
+                name: round(one.fidelity, 5) for name, one in outlooks.items() if one.fidelity is not None
+            },
+            key_bits_per_s={name: float(f"{one.key_bits_per_s:.5g}") for name, one in outlooks.items()},
             time=now,
             chains=self.leadership.chains,
             leading=[name for name in self.chains if name in claims],
@@ -232,7 +237,9 @@ class Controller:
         beat = self._status(status)
         if len(beat.payload) > MAX_MESSAGE_BYTES:
             # An agent that cannot read its own beat stands by. The log still has every trouble.
-            beat = self._status(status.model_copy(update={"troubles": {}}))
+            beat = self._status(
+                status.model_copy(update={"troubles": {}, "fidelity": {}, "key_bits_per_s": {}})
+            )
         self._emit(beat)
 
     def _status(self, status: AgentStatus) -> Publish:

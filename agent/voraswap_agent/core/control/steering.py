@@ -8,6 +8,7 @@ from voraswap_agent.core.control.phases import NEEDS_A_PLAN, Phase, Trigger, nex
 from voraswap_agent.core.effects import Activated, Note
 from voraswap_agent.core.estimate.delivery import Delivery
 from voraswap_agent.core.estimate.estimates import Estimates
+from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.estimate.significance import Significance
 from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.plan.damping import Damper
@@ -51,7 +52,7 @@ class Steering:
         self._damper = Damper()
         self._phase_since = -inf
         self._why_a_plan_is_needed = ""
-        self._forecasts: dict[int, float] = {}
+        self._outlooks: dict[int, Outlook] = {}
         self._review_due = True
         self._reworded_at = -inf
         self._leader_heartbeat: LeaderHeartbeat | None = None
@@ -61,17 +62,22 @@ class Steering:
         return self.phase is not Phase.STANDING_BY
 
     @property
-    def forecast(self) -> float:
-        """The active plan's pairs per second on the latest estimates, where the plan has those of its day."""
+    def outlook(self) -> Outlook:
+        """The active plan's forecast on the latest estimates, where the plan has those of its day."""
         active = self.rollout.active
-        return self._forecasts.get(active.version, active.pairs_per_s) if active else 0.0
+        return self._outlooks.get(active.version) or Outlook.of(active) if active else Outlook()
 
-    def current_forecast(self, now: float) -> float:
-        """The forecast, which only the leader keeps up to date: a standby repeats the leader's."""
-        heartbeat, active = self.leader_heartbeat(now), self.rollout.active
+    def current_outlook(self, now: float) -> Outlook:
+        """The outlook, which only the leader keeps up to date: a standby repeats the leader's."""
+        heartbeat, active, name = self.leader_heartbeat(now), self.rollout.active, self.route.name
         if heartbeat and active and (heartbeat.status.time or -inf) >= active.time:
-            return heartbeat.status.pairs_per_s.get(self.route.name, self.forecast)
-        return self.forecast
+            return Outlook(
+                *(
+                    getattr(heartbeat.status, key).get(name, own)
+                    for key, own in self.outlook._asdict().items()
+                )
+            )
+        return self.outlook
 
     def leader_heartbeat(self, now: float) -> LeaderHeartbeat | None:
         """What the leader has just said, where this agent stands by."""
@@ -146,7 +152,7 @@ class Steering:
             self._emit(Note("error", "Planning failed", chain=job.chain, problem=self.planning_failure))
             return
         self.planning_failure = None
-        self._forecasts = {version: gain.pairs_per_s for version, gain in result.gains.items()}
+        self._outlooks = {version: gain.outlook for version, gain in result.gains.items()}
         if not self._decider.finished(now, urgent=self.phase in NEEDS_A_PLAN) or not self._may_plan(now):
             return
         if self.conditions().why_it_cannot_run(result.plan):

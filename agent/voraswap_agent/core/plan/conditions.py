@@ -74,7 +74,9 @@ class Conditions(Figures):
             "route": self.route.nodes,
             "links": self.route.links,
             "from_file": self.from_file,
-            "pinned": [half for half in ("order", "memories") if getattr(self.route, half) is not None],
+            "pinned": self.route.pinned,
+            "objective": self.route.objective,
+            "min_fidelity": self.route.min_fidelity,
             **self.values,
         }
 

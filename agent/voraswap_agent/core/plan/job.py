@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import hypot, inf, log
 from typing import NamedTuple
 
+from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.plan.choice import Choice, choice_of
 from voraswap_agent.core.plan.conditions import CUTOFF_TOLERANCE, Conditions
 from voraswap_agent.core.plan.planner import SlotModel, choose_slot, make_plan
@@ -20,7 +21,7 @@ class Gain(NamedTuple):
     ratio: float
     noise: float
     """The standard error of the ratio's logarithm. It is worked out only above min_gain."""
-    pairs_per_s: float
+    outlook: Outlook
     """The other plan's forecast."""
 
 
@@ -60,9 +61,9 @@ class PlanJob:
         slots_s = (plan.slot_s, self._slot_of(rival) or plan.slot_s)
         choices = (choice_of(plan), choice_of(rival))
         if choices[0] == choices[1] and slots_s[0] == slots_s[1]:
-            return Gain(1.0, 0.0, plan.pairs_per_s)
+            return Gain(1.0, 0.0, Outlook.of(plan))
         ratio = _ratio(self.conditions, slots_s, choices)
-        forecast = SlotModel(self.conditions, slots_s[1]).forecast(choices[1])
+        forecast = Outlook(SlotModel(self.conditions, slots_s[1]).forecast(choices[1]))
         if not 1 + self.settings.min_gain < ratio < inf:
             return Gain(ratio, 0.0, forecast)
         errors = sorted(self.conditions.errors.items(), key=lambda item: -item[1])[:_TRIED_FIGURES]

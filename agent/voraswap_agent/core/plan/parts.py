@@ -11,18 +11,22 @@ def parts(plan: Plan) -> dict[str, Part]:
     if plan.state == "halted":
         return dict.fromkeys(route, Part(version=plan.version))
     order, memories = choice_of(plan)
-    last = len(route) - 1
+    last, cutoffs_s = len(route) - 1, plan.repeater_cutoffs_s()
 
     def side(link: int, neighbor: int, partner: int) -> Side:
         return Side(
             link=plan.links[link], neighbor=route[neighbor], memories=memories[link], partner=route[partner]
         )
 
-    def part(rank: int | None, left: Side | None, right: Side | None) -> Part:
-        return Part(version=plan.version, rank=rank, cutoff_s=plan.cutoff_s, left=left, right=right)
+    def part(at: int, rank: int | None, left: Side | None, right: Side | None) -> Part:
+        cutoff_s = cutoffs_s.get(route[at], plan.cutoff_s)
+        return Part(version=plan.version, rank=rank, cutoff_s=cutoff_s, left=left, right=right)
 
-    found = {0: part(None, None, side(0, 1, last)), last: part(None, side(last - 1, last - 1, 0), None)}
+    found = {
+        0: part(0, None, None, side(0, 1, last)),
+        last: part(last, None, side(last - 1, last - 1, 0), None),
+    }
     for swap in tree(order):
         at = swap.repeater
-        found[at] = part(swap.rank, side(at - 1, at - 1, swap.left), side(at, at + 1, swap.right))
+        found[at] = part(at, swap.rank, side(at - 1, at - 1, swap.left), side(at, at + 1, swap.right))
     return {node: found[number] for number, node in enumerate(route)}

@@ -82,7 +82,9 @@ class ChainHistory:
         delivery = chain.delivery
         _, pairs, seconds = self._counted if self._counted[0] is delivery else (None, 0, 0.0)
         self._counted = (delivery, delivery.pairs, delivery.seconds)
-        sample = Sample(now, delivery.pairs - pairs, delivery.seconds - seconds, chain.current_forecast(now))
+        sample = Sample(
+            now, delivery.pairs - pairs, delivery.seconds - seconds, chain.current_outlook(now).pairs_per_s
+        )
         self._samples.extend(sample)
         del self._samples[: -SAMPLES * len(sample)]
         if sample.seconds:

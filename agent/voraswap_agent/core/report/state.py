@@ -67,7 +67,7 @@ def _row(agent: AgentView, chain: ChainView, past: ChainHistory, now: float) -> 
         "summary": summary,
         "leading": chain.leading,
         "ends": [chain.route.nodes[0], chain.route.nodes[-1]],
-        "forecast_pairs_per_s": chain.current_forecast(now),
+        "forecast_pairs_per_s": chain.current_outlook(now).pairs_per_s,
         "delivered_pairs_per_s": past.delivered and past.delivered.pairs_per_s,
     }
 

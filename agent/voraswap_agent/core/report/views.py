@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 from voraswap_agent.core.estimate.delivery import Delivery
 from voraswap_agent.core.estimate.estimates import Estimates
+from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.rollout.rollout import Rollout
 from voraswap_agent.core.rollout.statuses import NodeStatuses
 from voraswap_protocol.messages import AgentStatus, Trouble
@@ -35,7 +36,7 @@ class ChainView(Protocol):
 
     def leader_heartbeat(self, now: float) -> LeaderHeartbeat | None: ...
 
-    def current_forecast(self, now: float) -> float: ...
+    def current_outlook(self, now: float) -> Outlook: ...
 
 
 class AgentView(Protocol):

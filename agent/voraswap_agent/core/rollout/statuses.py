@@ -131,4 +131,4 @@ def _check_version(version: int) -> None:
 
 
 def _what_runs(plan: Plan) -> object:
-    return plan.state, plan.route, plan.order, plan.memories
+    return plan.state, plan.route, plan.order, plan.memories, plan.repeater_cutoffs_s()

@@ -90,7 +90,9 @@ def test_a_chain_comes_back_from_extreme_telemetry(seed):
             lab.send(f"nodes/{node}/telemetry", counts | {"memories": 6, "coherence_s": 0.01})
         lab.run(1)
     assert lab.plan()["state"] == "active"
-    assert lab.agents[0].controller.chains["main"].forecast == pytest.approx(before["pairs_per_s"], rel=0.1)
+    assert lab.agents[0].controller.chains["main"].outlook.pairs_per_s == pytest.approx(
+        before["pairs_per_s"], rel=0.1
+    )
 
 
 def test_the_longest_chain_with_the_most_memories_and_long_names_can_read_its_plan_back():

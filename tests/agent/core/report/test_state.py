@@ -95,7 +95,9 @@ def test_a_standby_shows_the_leaders_plans_troubles_and_rollout():
     assert (state["leading"], state["leader"], state["health"]) == (False, "a", "trouble")
     assert "cryostat is warm" in state["summary"]
     assert (len(state["plans"]), state["delivered_pairs_per_s"]) == (2, 50)
-    assert state["forecast_pairs_per_s"] == pytest.approx(lab.agents[0].controller.chains["main"].forecast)
+    assert state["forecast_pairs_per_s"] == pytest.approx(
+        lab.agents[0].controller.chains["main"].outlook.pairs_per_s
+    )
     assert [node["step"] for node in state["nodes"]] == ["ready"] * 2 + ["refused"] + ["ready"] * 3
 
 

@@ -1,0 +1,48 @@
+"""A pair's true state, which no node can see: Bell-diagonal, as its three correlators."""
+
+from __future__ import annotations
+
+from math import exp
+
+from voraswap_testbed.backend import NodeCondition
+
+
+def werner(fidelity: float) -> float:
+    """The factor on each correlator of noise that leaves a perfect pair with this fidelity."""
+    return (4 * fidelity - 1) / 3
+
+
+class PairState:
+    """⟨XX⟩, ⟨YY⟩ and ⟨ZZ⟩, each signed so that it is 1 for a perfect pair.
+
+    A swap joins two states. The qubits at the far ends still point at the old ones, so each old state
+    points on to the one that it became.
+    """
+
+    __slots__ = ("joined", "x", "y", "z")
+
+    def __init__(self, x: float, y: float, z: float) -> None:
+        self.x, self.y, self.z = x, y, z
+        self.joined: PairState | None = None
+
+    def current(self) -> PairState:
+        state = self
+        while state.joined is not None:
+            state = state.joined
+        return state
+
+    def decay(self, seconds: float, node: NodeCondition) -> None:
+        """One of its qubits has spent so long in this node's memory."""
+        t2_s = node.t2_s or node.coherence_s
+        dephasing = exp(-seconds / t2_s)
+        self.x *= dephasing
+        self.y *= dephasing
+        self.z *= exp(-seconds / node.t1_s) if node.t1_s else dephasing
+
+    def swap(self, other: PairState, swap_fidelity: float) -> None:
+        """Become the pair that a swap makes of this one and the other."""
+        noise = werner(swap_fidelity)
+        self.x *= other.x * noise
+        self.y *= other.y * noise
+        self.z *= other.z * noise
+        other.joined = self
