@@ -8,6 +8,11 @@ from voraswap_protocol.messages import Part
 from voraswap_protocol.network import Node
 
 
+def werner(fidelity: float) -> float:
+    """The factor on each correlator of noise that leaves a perfect pair with this fidelity."""
+    return (4 * fidelity - 1) / 3
+
+
 @dataclass(frozen=True)
 class LinkCondition:
     """The true state of a link."""
@@ -33,6 +38,12 @@ class NodeCondition:
     t1_s: float | None = None
     """None if it follows t2_s."""
     swap_fidelity: float = 1.0
+
+    @property
+    def decay_times_s(self) -> tuple[float, float]:
+        """T2 and T1, whether given or following."""
+        t2_s = self.t2_s or self.coherence_s
+        return t2_s, self.t1_s or t2_s
 
     @classmethod
     def of(cls, node: Node) -> Self:
@@ -63,22 +74,32 @@ class ChainCounts:
     """Pairs that both ends confirmed while they were still coherent."""
     expired: int = 0
     """Memories whose pair outlived the cut-off or the coherence time."""
+    with_state: int = 0
+    """The delivered pairs whose state is known: none, on a backend that does not follow states."""
     sum_x: float = 0.0
-    """The correlator ⟨XX⟩, summed over the delivered pairs."""
+    """The correlator ⟨XX⟩, summed over those pairs."""
     sum_y: float = 0.0
     sum_z: float = 0.0
+
+    def deliver(self, x: float, y: float, z: float) -> None:
+        """Count a pair with these correlators."""
+        self.delivered += 1
+        self.with_state += 1
+        self.sum_x += x
+        self.sum_y += y
+        self.sum_z += z
 
     @property
     def fidelity(self) -> float | None:
         """The mean over the delivered pairs, or None if there was none."""
-        return (1 + (self.sum_x + self.sum_y + self.sum_z) / self.delivered) / 4 if self.delivered else None
+        return (1 + (self.sum_x + self.sum_y + self.sum_z) / self.with_state) / 4 if self.with_state else None
 
     @property
     def key_bits(self) -> float:
-        """BB84's asymptotic secret key from these pairs, without sifting: 1 − h₂(e_x) − h₂(e_z) from each."""
-        if not self.delivered:
+        """BB84's asymptotic secret key, without sifting: 1 − h₂(e_x) − h₂(e_z) from each pair."""
+        if not self.with_state:
             return 0.0
-        errors = [(1 - total / self.delivered) / 2 for total in (self.sum_x, self.sum_z)]
+        errors = [(1 - total / self.with_state) / 2 for total in (self.sum_x, self.sum_z)]
         lost = sum(-p * log2(p) for error in errors for p in (error, 1 - error) if p > 0)
         return self.delivered * max(0.0, 1 - lost)
 

@@ -4,19 +4,20 @@ There is no I/O and no clock here, so the same bench runs on a broker or in virt
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from math import ceil
 
 from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, NodeTelemetry, Part
 from voraswap_protocol.network import Network
-from voraswap_testbed.backend import Backend, ChainCounts, Counts, LinkCondition, NodeCondition
+from voraswap_testbed.backend import Backend, ChainCounts, Counts, LinkCondition, werner
 from voraswap_testbed.events import EventQueue
 from voraswap_testbed.fit import why_it_cannot_run
-from voraswap_testbed.scenario import Change
+from voraswap_testbed.sampling import PairTester
+from voraswap_testbed.scenario import Change, ChangingNode, check_nodes
 
-# A ramp is a staircase whose steps change the success by about 1%.
-_RAMP_STEP_DB = 0.05
+# A ramp is a staircase whose steps change the success by about 1%, and the fidelity by less than tests show.
+_RAMP_STEPS = {"extra_loss_db": 0.05, "fidelity": 0.0005}
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,37 @@ class Window:
 
 @dataclass
 class _Fibre:
+    fidelity: float
     extra_loss_db: float = 0
     up: bool = True
     silent: bool = False
-    ramp: Change | None = None
-    """The ramp under way. A later change of loss ends it."""
+    moved_by: dict[str, Change] = field(default_factory=dict)
+    """The latest change of the loss and of the fidelity. A ramp ends when it is no longer that."""
+    _fidelity_seconds: float = 0.0
+    _seconds_up: float = 0.0
+    _added_until: float = 0.0
+
+    def add_up_fidelity(self, now: float) -> None:
+        """Call this before anything changes."""
+        seconds = now - self._added_until if self.up else 0.0
+        self._fidelity_seconds += self.fidelity * seconds
+        self._seconds_up += seconds
+        self._added_until = now
+
+    def take_mean_fidelity(self, now: float) -> float:
+        """The mean over the time that it has been up since the last call."""
+        self.add_up_fidelity(now)
+        mean = self._fidelity_seconds / self._seconds_up if self._seconds_up else self.fidelity
+        self._fidelity_seconds = self._seconds_up = 0.0
+        return mean
 
 
 class Bench:
-    """Without `memory_seconds`, links leave that field out, as many labs' controllers do."""
+    """Without `memory_seconds`, links leave that field out, as many labs' controllers do.
+
+    Links and chains test `tested_fraction` of their pairs, each in X or Z at random, and no pair is used up
+    by it. At 0 they leave those fields out. `seed` decides the tests' outcomes, and nothing else.
+    """
 
     def __init__(
         self,
@@ -48,17 +71,20 @@ class Bench:
         scenario: Iterable[Change] = (),
         *,
         memory_seconds: bool = True,
+        tested_fraction: float = 1.0,
+        seed: int = 0,
     ) -> None:
         self.network = network
         self._backend = backend
         self._memory_seconds = memory_seconds
-        self._fibres = {link: _Fibre() for link in network.links}
-        self._nodes = {name: NodeCondition.of(node) for name, node in network.nodes.items()}
+        self._fibres = {name: _Fibre(link.fidelity) for name, link in network.links.items()}
+        self._tester = PairTester(tested_fraction, seed)
+        self._nodes = {name: ChangingNode(node) for name, node in network.nodes.items()}
         self._memories_in_use: dict[str, dict[str, int]] = {node: {} for node in network.nodes}
         self._window_start = 0.0
         self._events = EventQueue()
-        for change in scenario:
-            self.schedule(change)
+        self._changes: list[Change] = []
+        self._schedule(scenario)
         self.advance(0)
 
     @property
@@ -68,7 +94,7 @@ class Bench:
 
     def schedule(self, change: Change) -> None:
         """Add a change to the scenario. One whose time has passed happens next."""
-        self._events.schedule(max(change.at_s, self.now), self._change, change.on(self.network))
+        self._schedule([change])
 
     def advance(self, until: float) -> None:
         self._events.run(until)
@@ -85,7 +111,7 @@ class Bench:
         """Why the node will not take this offer, or None if it will."""
         elsewhere = sum(memories for other, memories in self._memories_in_use[node].items() if other != chain)
         return why_it_cannot_run(
-            self.network, node, chain, part, max(0, self._nodes[node].memories - elsewhere)
+            self.network, node, chain, part, max(0, self._nodes[node].condition.memories - elsewhere)
         )
 
     def close_window(self, time: float | None = None) -> Window:
@@ -97,18 +123,31 @@ class Bench:
         down = stamp | {"up": False}
         window = Window({}, {}, {}, counts)
         for link, fibre in self._fibres.items():
+            fresh = werner(fibre.take_mean_fidelity(self.now))
             if not fibre.silent:
-                fields = stamp | asdict(counts.links[link]) | {"up": True}
+                tests = self._tester.test(counts.links[link].successes, fresh, fresh)
+                fields = stamp | asdict(counts.links[link]) | tests | {"up": True}
                 if not self._memory_seconds:
                     del fields["memory_seconds"]
                 window.links[link] = LinkTelemetry.model_validate(fields if fibre.up else down)
-        for node, condition in self._nodes.items():
-            known = {"memories": condition.memories, "coherence_s": condition.coherence_s, "up": True}
+        for node, changing in self._nodes.items():
+            condition = changing.condition
+            t2_s, t1_s = condition.decay_times_s
+            known = {
+                "memories": condition.memories,
+                "coherence_s": condition.coherence_s,
+                "t2_s": t2_s,
+                "t1_s": t1_s,
+                "swap_fidelity": condition.swap_fidelity,
+                "up": True,
+            }
             fields = stamp | asdict(counts.nodes[node]) | known
             window.nodes[node] = NodeTelemetry.model_validate(fields if condition.up else down)
-        for chain, chain_counts in counts.chains.items():
+        for chain, made in counts.chains.items():
+            pairs = made.with_state
+            tests = self._tester.test(pairs, made.sum_x / (pairs or 1), made.sum_z / (pairs or 1))
             window.chains[chain] = ChainTelemetry.model_validate(
-                stamp | {"delivered": chain_counts.delivered}
+                stamp | {"delivered": made.delivered} | tests
             )
         return window
 
@@ -120,40 +159,54 @@ class Bench:
         self.advance(self.now + seconds)
         return self.close_window().counts.chains[chain]
 
+    def _schedule(self, changes: Iterable[Change]) -> None:
+        coming = [
+            change.on(self.network).model_copy(update={"at_s": max(change.at_s, self.now)})
+            for change in changes
+        ]
+        if any(change.node is not None for change in coming):
+            check_nodes([*self._changes, *coming], self.network)
+        self._changes += coming
+        for change in coming:
+            self._events.schedule(change.at_s, self._change, change)
+
     def _change(self, change: Change) -> None:
         self._backend.advance(self.now)
         if change.node is not None:
-            given = change.model_dump(exclude_none=True, exclude={"at_s", "node"})
-            self._nodes[change.node] = replace(self._nodes[change.node], **given)
-            self._backend.set_node(change.node, self._nodes[change.node])
+            self._nodes[change.node].apply(change)
+            self._backend.set_node(change.node, self._nodes[change.node].condition)
         elif change.link is not None:
             fibre = self._fibres[change.link]
+            fibre.add_up_fidelity(self.now)
             fibre.up = fibre.up if change.up is None else change.up
             fibre.silent = fibre.silent if change.silent is None else change.silent
-            if change.extra_loss_db is not None and change.ramp_s:
-                self._start_ramp(change.link, change, change.extra_loss_db, change.ramp_s)
-            elif change.extra_loss_db is not None:
-                fibre.ramp, fibre.extra_loss_db = None, change.extra_loss_db
+            for key, target in change.model_dump(include=set(_RAMP_STEPS), exclude_none=True).items():
+                fibre.moved_by[key] = change
+                if change.ramp_s:
+                    self._start_ramp(change.link, key, target, change.ramp_s)
+                else:
+                    setattr(fibre, key, target)
             self._update(change.link)
 
-    def _start_ramp(self, link: str, ramp: Change, target_db: float, ramp_s: float) -> None:
+    def _start_ramp(self, link: str, key: str, target: float, ramp_s: float) -> None:
         fibre = self._fibres[link]
-        fibre.ramp = ramp
-        rise_db = target_db - fibre.extra_loss_db
-        steps = ceil(abs(rise_db) / _RAMP_STEP_DB)
+        take_step = partial(self._step_ramp, link, key, fibre.moved_by[key])
+        rise = target - getattr(fibre, key)
+        steps = ceil(abs(rise) / _RAMP_STEPS[key])
         for step in range(1, steps + 1):
             # Each step is taken half-way, so the staircase does not lag behind the line.
             time = self.now + ramp_s * (step - 0.5) / steps
-            loss_db = target_db - rise_db * (steps - step) / steps
-            self._events.schedule(time, partial(self._step_ramp, link, ramp), loss_db)
+            self._events.schedule(time, take_step, target - rise * (steps - step) / steps)
 
-    def _step_ramp(self, link: str, ramp: Change, loss_db: float) -> None:
-        if self._fibres[link].ramp is ramp:
+    def _step_ramp(self, link: str, key: str, ramp: Change, value: float) -> None:
+        fibre = self._fibres[link]
+        if fibre.moved_by[key] is ramp:
             self._backend.advance(self.now)
-            self._fibres[link].extra_loss_db = loss_db
+            fibre.add_up_fidelity(self.now)
+            setattr(fibre, key, value)
             self._update(link)
 
     def _update(self, link: str) -> None:
         fibre = self._fibres[link]
         success = min(1.0, self.network.links[link].success * 10 ** (-fibre.extra_loss_db / 10))
-        self._backend.set_link(link, LinkCondition(success, fibre.up, self.network.links[link].fidelity))
+        self._backend.set_link(link, LinkCondition(success, fibre.up, fibre.fidelity))

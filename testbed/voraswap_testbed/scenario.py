@@ -1,5 +1,8 @@
 """The scenario file: what happens to links and nodes, and when."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Self
 
@@ -8,14 +11,25 @@ from pydantic import Field, model_validator
 
 from voraswap_protocol.errors import InputError, nearest, printable, quoted
 from voraswap_protocol.files import Table, read_toml
-from voraswap_protocol.network import Network
-from voraswap_protocol.values import Decibels, Duration, Listed, Memories, Name, Probability, Seconds
+from voraswap_protocol.network import Network, Node
+from voraswap_protocol.values import (
+    Decibels,
+    Duration,
+    Fidelity,
+    Listed,
+    Memories,
+    Name,
+    Probability,
+    Seconds,
+    check_decay_times,
+)
+from voraswap_testbed.backend import NodeCondition
 
 log = structlog.get_logger()
 
 _KEYS = {
-    "link": ("extra_loss_db", "ramp_s", "up", "silent"),
-    "node": ("memories", "coherence_s", "swap_success", "up"),
+    "link": ("extra_loss_db", "fidelity", "ramp_s", "up", "silent"),
+    "node": ("memories", "coherence_s", "t2_s", "t1_s", "swap_success", "swap_fidelity", "up"),
 }
 
 
@@ -32,16 +46,24 @@ class Change(Table):
     """Whether the link or node works."""
     extra_loss_db: Decibels | None = None
     """The link's loss beyond that of the network file: success × 10^(−dB / 10)."""
+    fidelity: Fidelity | None = None
+    """The fidelity of the link's fresh pairs."""
     ramp_s: Seconds | None = None
-    """The time over which the loss moves to its new value, evenly in dB. Without it, it jumps."""
+    """The time over which the loss, in dB, and the fidelity move evenly. Without it, they jump."""
     silent: bool | None = None
     """Whether the link sends no telemetry. It works as before."""
     memories: Memories | None = None
     """The node's working memories."""
     coherence_s: Duration | None = None
     """The node's coherence time, in seconds."""
+    t2_s: Duration | None = None
+    """The node's time of phase decay, in seconds."""
+    t1_s: Duration | None = None
+    """The node's time of energy decay, in seconds: at least half of its t2_s."""
     swap_success: Probability | None = None
     """The node's chance that a swap succeeds."""
+    swap_fidelity: Fidelity | None = None
+    """The fidelity of the pair that the node's swap would make of two perfect ones."""
 
     @model_validator(mode="after")
     def _one_subject(self) -> Self:
@@ -54,8 +76,10 @@ class Change(Table):
             raise ValueError(f"a {kind} has no {foreign[0]}. {choice}")
         if not given:
             raise ValueError(f"changes nothing. {choice}")
-        if self.ramp_s is not None and self.extra_loss_db is None:
-            raise ValueError("ramp_s has nothing to move. Add extra_loss_db, the loss at the ramp's end.")
+        if self.ramp_s is not None and self.extra_loss_db is None and self.fidelity is None:
+            raise ValueError(
+                "ramp_s has nothing to move. Add extra_loss_db or fidelity, as at the ramp's end."
+            )
         return self
 
     def on(self, network: Network) -> Self:
@@ -71,6 +95,39 @@ class Change(Table):
         return self
 
 
+class ChangingNode:
+    """A node's condition as changes come. A time that was never given keeps following the one that was."""
+
+    def __init__(self, node: Node) -> None:
+        self.condition = NodeCondition.of(node)
+        self._coherence_follows_t2 = "coherence_s" in node.derived
+
+    def apply(self, change: Change) -> None:
+        given = change.model_dump(exclude_none=True, exclude={"at_s", "node"})
+        self._coherence_follows_t2 &= change.coherence_s is None
+        if self._coherence_follows_t2 and change.t2_s is not None:
+            given["coherence_s"] = change.t2_s
+        self.condition = replace(self.condition, **given)
+
+
+def check_nodes(changes: Sequence[Change], network: Network) -> None:
+    """Refuse changes that leave a node with decay times that no memory has. Errors start at their index."""
+    nodes = {name: ChangingNode(node) for name, node in network.nodes.items()}
+    in_time = sorted(enumerate(changes), key=lambda entry: entry[1].at_s)
+    for _, at_once in groupby(in_time, key=lambda entry: entry[1].at_s):
+        last_change = {}
+        for index, change in at_once:
+            if change.node is not None:
+                nodes[change.node].apply(change)
+                if change.t1_s or change.t2_s or change.coherence_s:
+                    last_change[change.node] = index
+        for name, index in last_change.items():
+            try:
+                check_decay_times(*nodes[name].condition.decay_times_s)
+            except ValueError as error:
+                raise InputError(f"changes[{index}].{error}") from None
+
+
 class ScenarioFile(Table):
     changes: Listed[Change] = Field(default_factory=list)
     """In any order. Changes at one time happen in the order written."""
@@ -84,6 +141,10 @@ def read_scenario(path: Path, network: Network) -> list[Change]:
             changes.append(change.on(network))
         except InputError as error:
             raise InputError(f"{printable(str(path))}: changes[{index}].{error}") from None
+    try:
+        check_nodes(changes, network)
+    except InputError as error:
+        raise InputError(f"{printable(str(path))}: {error}") from None
     if not changes:
         log.warning("The scenario has no [[changes]], so nothing will happen", file=printable(str(path)))
     return changes

@@ -4,9 +4,9 @@ from math import inf, log, log1p
 from random import Random
 
 from voraswap_protocol.network import LIGHT_KM_PER_S, Link
-from voraswap_testbed.backend import LinkCounts
+from voraswap_testbed.backend import LinkCounts, werner
 from voraswap_testbed.emulator.port import Port, Qubit
-from voraswap_testbed.emulator.state import PairState, werner
+from voraswap_testbed.emulator.state import PairState
 from voraswap_testbed.events import EventQueue
 
 

@@ -6,10 +6,17 @@ from random import Random
 
 from voraswap_protocol.messages import Part
 from voraswap_protocol.network import Network
-from voraswap_testbed.backend import ChainCounts, Counts, LinkCondition, LinkCounts, NodeCondition, NodeCounts
+from voraswap_testbed.backend import (
+    ChainCounts,
+    Counts,
+    LinkCondition,
+    LinkCounts,
+    NodeCondition,
+    NodeCounts,
+    werner,
+)
 from voraswap_testbed.emulator.lane import Lane
 from voraswap_testbed.emulator.port import ChainState, NodeState, Port
-from voraswap_testbed.emulator.state import werner
 from voraswap_testbed.events import EventQueue
 from voraswap_testbed.fit import LEFT, RIGHT
 from voraswap_testbed.quotas import Quotas

@@ -177,11 +177,7 @@ class Port:
             if qubit.decohered or qubit.remote.decohered:
                 self._chain.counts.expired += 2
             else:
-                counts = self._chain.counts
-                counts.delivered += 1
-                counts.sum_x += state.x
-                counts.sum_y += state.y
-                counts.sum_z += state.z
+                self._chain.counts.deliver(state.x, state.y, state.z)
         del self.held[qubit]
         self.on_free()
 

@@ -4,12 +4,7 @@ from __future__ import annotations
 
 from math import exp
 
-from voraswap_testbed.backend import NodeCondition
-
-
-def werner(fidelity: float) -> float:
-    """The factor on each correlator of noise that leaves a perfect pair with this fidelity."""
-    return (4 * fidelity - 1) / 3
+from voraswap_testbed.backend import NodeCondition, werner
 
 
 class PairState:
@@ -33,11 +28,11 @@ class PairState:
 
     def decay(self, seconds: float, node: NodeCondition) -> None:
         """One of its qubits has spent so long in this node's memory."""
-        t2_s = node.t2_s or node.coherence_s
+        t2_s, t1_s = node.decay_times_s
         dephasing = exp(-seconds / t2_s)
         self.x *= dephasing
         self.y *= dephasing
-        self.z *= exp(-seconds / node.t1_s) if node.t1_s else dephasing
+        self.z *= exp(-seconds / t1_s)
 
     def swap(self, other: PairState, swap_fidelity: float) -> None:
         """Become the pair that a swap makes of this one and the other."""

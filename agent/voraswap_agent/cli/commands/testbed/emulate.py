@@ -1,6 +1,9 @@
 """The command that runs simulated repeaters on a broker."""
 
 from functools import partial
+from typing import Annotated
+
+import typer
 
 from voraswap_agent.cli.options import (
     BackendOption,
@@ -23,6 +26,9 @@ def emulate(
     scenario: ScenarioOption = None,
     seed: SeedOption = 0,
     backend: BackendOption = "emulator",
+    tested_fraction: Annotated[
+        float, typer.Option(metavar="0…1", help="The share of pairs that links and chains test.")
+    ] = 1,
 ) -> None:
     """Run emulated repeaters on a broker until Ctrl-C or SIGTERM.
 
@@ -37,8 +43,9 @@ def emulate(
     loaded = load_network(network, broker=broker, prefix=prefix)
     check_network_size(loaded, str(network))
     changes = testbed.read_scenario(scenario, loaded) if scenario else []
-    with blaming_flags("backend"):
-        bench = testbed.Bench(loaded, make_backend(backend, loaded, changes, seed), changes)
+    with blaming_flags("backend", "tested_fraction"):
+        simulator = make_backend(backend, loaded, changes, seed)
+        bench = testbed.Bench(loaded, simulator, changes, tested_fraction=tested_fraction, seed=seed)
     live = partial(testbed.emulate, bench, broker_of(loaded.agent), prefix=loaded.agent.prefix)
     slow = backend == "sequence"
     run_until_stopped(live(window_s=_SEQUENCE_WINDOW_S, warn_of_lag=False) if slow else live())
