@@ -32,6 +32,20 @@ class Stated(NamedTuple):
     """Whether it is a measurement, which differs a little from one report to the next."""
 
 
+class Averaged(NamedTuple):
+    """Stated likewise, but it cannot stop a plan from running, so the mean of its reports counts."""
+
+
+class Tested(NamedTuple):
+    """A fidelity, estimated from the errors among the pairs tested in each basis. Without tests, Averaged."""
+
+    bases: tuple[Chance, ...]
+
+
+BASES: Mapping[str, Chance] = {"x": Chance("errors_x", "tests_x"), "z": Chance("errors_z", "tests_z")}
+"""The test counts of a link or of a chain."""
+
+
 class Figure(NamedTuple):
     key: str
     """Its name in the network file, and on a Link or a Node."""
@@ -40,9 +54,11 @@ class Figure(NamedTuple):
     unit: Literal["probability", "fidelity", "hertz", "seconds", "count"]
     default: float | None
     """None if the file must give it, or if it follows from other keys."""
-    estimated: Chance | Frequency | Stated
+    estimated: Chance | Frequency | Stated | Averaged | Tested
     most: float = inf
     """The most that a plan can hold. An estimate above it counts as this."""
+    follows: str | None = None
+    """The figure whose value it has, where `Node.derived` lists it, until it is itself reported."""
 
     @property
     def owner(self) -> Literal["link", "node"]:
@@ -57,11 +73,11 @@ FIGURES: Mapping[str, Figure] = {
     ),
     "swap_success": Figure("swap_success", "repeater", "probability", 0.5, Chance("swap_successes", "swaps")),
     "node_memories": Figure("memories", "node", "count", None, Stated()),
-    "coherence_s": Figure("coherence_s", "node", "seconds", None, Stated(scatters=True)),
-    "link_fidelity": Figure("fidelity", "link", "fidelity", 1.0, Stated()),
-    "t2_s": Figure("t2_s", "node", "seconds", None, Stated(scatters=True)),
-    "t1_s": Figure("t1_s", "node", "seconds", None, Stated(scatters=True)),
-    "swap_fidelity": Figure("swap_fidelity", "repeater", "fidelity", 1.0, Stated()),
+    "coherence_s": Figure("coherence_s", "node", "seconds", None, Stated(scatters=True), follows="t2_s"),
+    "link_fidelity": Figure("fidelity", "link", "fidelity", 1.0, Tested(tuple(BASES.values()))),
+    "t2_s": Figure("t2_s", "node", "seconds", None, Averaged(), follows="coherence_s"),
+    "t1_s": Figure("t1_s", "node", "seconds", None, Averaged(), follows="t2_s"),
+    "swap_fidelity": Figure("swap_fidelity", "repeater", "fidelity", 1.0, Averaged()),
 }
 """By the name of the figure's list in a plan."""
 

@@ -17,6 +17,8 @@ from voraswap_testbed import Bench, Emulator
 WINDOW_S = 0.25
 ATTEMPTING = 1.5
 """Memories that attempt on each link, on average."""
+TESTED = 0.1
+"""The fraction of its pairs that a link tests, half in each basis."""
 
 
 class Tracker:
@@ -39,15 +41,20 @@ class Tracker:
     def report(self, link, **fields):
         self.hear(Kind.LINK_TELEMETRY, link, json.dumps(fields).encode())
 
-    def draw(self, random, losses_db, window_s=WINDOW_S, scatter=0.0):
-        """One more window on every link. `scatter` shakes each window's success by that fraction."""
+    def draw(self, random, losses_db, window_s=WINDOW_S, scatter=0.0, fidelities=None):
+        """One more window on every link. `scatter` shakes each window's success by that fraction.
+
+        Links test their pairs only if they are given `fidelities`.
+        """
         self.tick(self.now + window_s)
-        for (name, link), loss_db in zip(self.network.links.items(), losses_db, strict=True):
+        for at, ((name, link), loss_db) in enumerate(zip(self.network.links.items(), losses_db, strict=True)):
             seconds = ATTEMPTING * window_s
             attempts = int(random.poisson(link.attempt_rate_hz * seconds))
             success = link.success * 10 ** (-loss_db / 10) * random.lognormal(-(scatter**2) / 2, scatter)
             successes = int(random.binomial(attempts, min(success, 1)))
-            self.report(name, time=self.now, attempts=attempts, successes=successes, memory_seconds=seconds)
+            counts = {"attempts": attempts, "successes": successes, "memory_seconds": seconds}
+            tests = {} if fidelities is None else drawn_tests(random, successes, fidelities[at])
+            self.report(name, time=self.now, **counts, **tests)
 
     def changes(self, after_s=0):
         return sum(plan.time > after_s for plan in self.plans[1:])
@@ -62,6 +69,13 @@ class Tracker:
                 self._carry_out(self.controller.planned(effect, effect.run(), self.now))
             elif isinstance(effect, Activated):
                 self.plans.append(effect.plan)
+
+
+def drawn_tests(random, pairs, fidelity):
+    """The test counts among so many Werner pairs."""
+    x, z, _ = random.multinomial(pairs, [TESTED / 2, TESTED / 2, 1 - TESTED]).tolist()
+    errors_x, errors_z = random.binomial([x, z], (1 - fidelity) / 1.5).tolist()
+    return {"tests_x": x, "errors_x": errors_x, "tests_z": z, "errors_z": errors_z}
 
 
 class Truth:

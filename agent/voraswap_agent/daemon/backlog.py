@@ -3,14 +3,21 @@
 import re
 from collections import deque
 
+from voraswap_protocol.figures import FIGURES, Chance, Frequency
+
 Waiting = tuple[str, bytes, bool]
 """A message's topic, its payload, and whether it was retained."""
 
 _MOST_MESSAGES = 10_000
 _MOST_BYTES = 16_000_000
 _SPARED_BYTES = 1000
-# Counts come again in the next window. Significance of health may be sent only once.
-_HEALTH = re.compile(rb'"(up|memories|coherence_?s)"\s*:\s*+(?!null)', re.IGNORECASE)
+# Counts come again in the next window. Being down, or a figure that is stated, may be sent only once.
+_STATED = "|".join(
+    figure.key.replace("_", "_?")
+    for figure in FIGURES.values()
+    if not isinstance(figure.estimated, Chance | Frequency)
+)
+_SENT_ONCE = re.compile(rf'"(up|{_STATED})"\s*:\s*+(?!null)'.encode(), re.IGNORECASE)
 
 
 class Backlog:
@@ -19,7 +26,7 @@ class Backlog:
         """How many messages have been dropped unread."""
         self._waiting: deque[Waiting] = deque()
         self._bytes = 0
-        # Of the health reports that would have been shed, each sender's latest with each set of fields.
+        # Of such reports that would have been shed, each sender's latest with each set of fields.
         self._spared: dict[tuple[object, ...], Waiting] = {}
 
     def add(self, message: Waiting) -> None:
@@ -28,7 +35,7 @@ class Backlog:
         while len(self._waiting) > _MOST_MESSAGES or self._bytes > _MOST_BYTES:
             topic, payload, _ = oldest = self._pop()
             small = len(topic) + len(payload) <= _SPARED_BYTES
-            if small and len(self._spared) < _MOST_MESSAGES and (fields := _HEALTH.findall(payload)):
+            if small and len(self._spared) < _MOST_MESSAGES and (fields := _SENT_ONCE.findall(payload)):
                 key = (topic, *fields)
                 self.shed += self._spared.pop(key, None) is not None
                 self._spared[key] = oldest

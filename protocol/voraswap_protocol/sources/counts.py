@@ -10,9 +10,12 @@ _FEWEST_HITS = 10
 _MOST_HITS = 1000
 _SMALLEST_CHANCE = 1e-12
 
+ASSUMED_TESTS = 2000
+"""What a bare error rate is worth in each basis. The file's figure is no guide, as it may be no errors."""
+
 
 class CountState:
-    """What one source remembers of one sender."""
+    """What one source remembers of one group of one sender's counts."""
 
     def __init__(self) -> None:
         self._totals: Mapping[str, float] = {}

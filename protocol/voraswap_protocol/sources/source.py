@@ -8,9 +8,10 @@ from typing import NamedTuple
 from pydantic import Field
 
 from voraswap_protocol.errors import InputError, nearest, place, quoted
-from voraswap_protocol.figures import FIGURES, Chance, Frequency, figures_of
+from voraswap_protocol.figures import BASES, FIGURES, Chance, Frequency, figures_of
 from voraswap_protocol.files import Table
 from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, NodeTelemetry, Telemetry
+from voraswap_protocol.messages.telemetry import QualityTelemetry
 from voraswap_protocol.mqtt.filters import check_filter, disjoint, overlap
 from voraswap_protocol.sources import units
 from voraswap_protocol.sources.query import Query
@@ -36,7 +37,8 @@ class SourceTable(Table):
     ids: dict[Name, Name] = Field(default_factory=dict)
     """From the lab's ids to this file's names. An id that is not listed stands for itself."""
     fields: dict[str, str]
-    """A query for each field of telemetry that the messages hold, or for success or swap_success."""
+    """A query for each field of telemetry that the messages hold, or for what may stand in for
+    counts: success, swap_success, error_rate_x, error_rate_z, or error_rate for both."""
     up_words: Listed[Name] = Field(default_factory=list)
     """The values of the field up that mean true, in any case."""
     down_words: Listed[Name] = Field(default_factory=list)
@@ -58,22 +60,38 @@ class Subject(NamedTuple):
         estimated = {figure.key: figure.estimated for figure in figures_of(self.key).values()}
         return {key: how for key, how in estimated.items() if isinstance(how, Chance)}
 
+    @property
+    def error_rates(self) -> Mapping[str, tuple[Chance, ...]]:
+        """Likewise the error rates, each with the bases that it speaks for."""
+        return _ERROR_RATES if issubclass(self.model, QualityTelemetry) else {}
+
+
+_ERROR_RATES = {
+    **{f"error_rate_{name}": (basis,) for name, basis in BASES.items()},
+    "error_rate": tuple(BASES.values()),
+}
 
 SUBJECTS = (
     Subject("link", Kind.LINK_TELEMETRY, LinkTelemetry),
     Subject("node", Kind.NODE_TELEMETRY, NodeTelemetry),
     Subject("chain", Kind.CHAIN_TELEMETRY, ChainTelemetry),
 )
-COUNTS = frozenset({"delivered"}).union(
+_PAIR_COUNTS = frozenset({"delivered"}).union(
     *(figure.estimated for figure in FIGURES.values() if isinstance(figure.estimated, Chance | Frequency))
 )
-"""The fields that add up over time."""
+COUNT_GROUPS = (*map(frozenset, BASES.values()), _PAIR_COUNTS)
+"""The fields that add up over time. Those of a group must come together, but groups may come apart."""
+COUNTS = frozenset[str]().union(*COUNT_GROUPS)
+_FRACTIONS = {
+    *_ERROR_RATES,
+    *(figure.key for figure in FIGURES.values() if figure.unit in ("probability", "fidelity")),
+}
 
 
 def units_of(field: str) -> units.Units:
     if field == "time" or field.endswith(("_s", "_seconds")):
         return units.TIME
-    return units.PROBABILITY if field in FIGURES and FIGURES[field].unit == "probability" else units.COUNT
+    return units.PROBABILITY if field in _FRACTIONS else units.COUNT
 
 
 def comparable_word(value: object) -> str:
@@ -160,7 +178,7 @@ def _check_name(name: str, subject: Subject, names: Mapping[str, Collection[str]
 
 
 def _fields(table: SourceTable, subject: Subject, here: str) -> dict[str, Query]:
-    known = [*subject.model.model_fields, *subject.chances]
+    known = [*subject.model.model_fields, *subject.chances, *subject.error_rates]
     fields: dict[str, Query] = {}
     for written, text in table.fields.items():
         field = written.strip().lower()
@@ -185,6 +203,16 @@ def _check_together(fields: Mapping[str, Query], subject: Subject) -> None:
         for field in (hits, "memory_seconds"):
             if field in fields and trials not in fields:
                 raise InputError(f"{field} says nothing without {trials} from the same message. Add it.")
+    for name, basis in BASES.items():
+        errors, tests = basis
+        rates = [rate for rate, bases in subject.error_rates.items() if basis in bases]
+        given = [field for field in (*rates, errors) if field in fields]
+        if len(given) > 1:
+            raise InputError(f"{given[0]} stands in for {given[1]}. Keep one of them.")
+        if errors in fields and tests not in fields:
+            raise InputError(f"{errors} says nothing without {tests} from the same message. Add it.")
+        if tests in fields and not given:
+            raise InputError(f"{tests} says nothing without {errors} or error_rate_{name}. Add one.")
 
 
 def _words(table: SourceTable, fields: Mapping[str, Query], here: str) -> dict[str, bool]:

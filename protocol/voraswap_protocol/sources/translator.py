@@ -11,8 +11,15 @@ from voraswap_protocol.errors import InputError, complaint, quoted
 from voraswap_protocol.messages.payloads import MAX_MESSAGE_BYTES, without_padding
 from voraswap_protocol.mqtt.filters import overlap
 from voraswap_protocol.network import Network
-from voraswap_protocol.sources.counts import CountState, counts_for
-from voraswap_protocol.sources.source import COUNTS, SUBJECTS, Source, comparable_word, errors_at, units_of
+from voraswap_protocol.sources.counts import ASSUMED_TESTS, CountState, counts_for
+from voraswap_protocol.sources.source import (
+    COUNT_GROUPS,
+    SUBJECTS,
+    Source,
+    comparable_word,
+    errors_at,
+    units_of,
+)
 from voraswap_protocol.sources.units import plain
 from voraswap_protocol.topics import Address
 from voraswap_protocol.values import (
@@ -28,9 +35,16 @@ _VALUES: Mapping[str, TypeAdapter[Any]] = {
         for one in SUBJECTS
         for name, field in one.model.model_fields.items()
     },
-    **{name: TypeAdapter(Probability) for subject in SUBJECTS for name in subject.chances},
+    **{
+        name: TypeAdapter(Probability)
+        for subject in SUBJECTS
+        for name in (*subject.chances, *subject.error_rates)
+    },
 }
 _TIMES = frozenset({"time", "window_s"})
+_GROUP_OF = {field: group for group in COUNT_GROUPS for field in group}
+
+_States = Mapping[frozenset[str], CountState]
 
 
 class Translation(NamedTuple):
@@ -50,7 +64,7 @@ class Translator:
         """The fields for which no message has had a value yet."""
         self._down: set[Address] = set()
         self._network = network
-        self._counts: defaultdict[tuple[str, str], CountState] = defaultdict(CountState)
+        self._counts: defaultdict[tuple[str, str], _States] = defaultdict(lambda: defaultdict(CountState))
 
     def reload(self, network: Network) -> None:
         """What was reported down stays so. Counters start again, as a source may now mean others."""
@@ -93,7 +107,7 @@ class Translator:
             taken = given[address]
             values = {field: value for field, value in values.items() if field not in taken}
             # Counts belong together: one source's successes are not among another's attempts.
-            taken |= (values.keys() - _TIMES) | (COUNTS if COUNTS & values.keys() else set())
+            taken.update(*(_GROUP_OF.get(field, (field,)) for field in values.keys() - _TIMES))
             yield self._translation(source, address, values)
         except InputError:
             # An instrument that has failed may well send nonsense beside the word that says so.
@@ -115,23 +129,37 @@ class Translator:
             raise InputError(f"{source.place}.fields: {complaint(failure.errors()[0])}") from None
         return Translation(address, telemetry.encode())
 
-    def _count(
-        self, source: Source, name: str, state: CountState, values: dict[str, Any], now: float
-    ) -> None:
+    def _count(self, source: Source, name: str, states: _States, values: dict[str, Any], now: float) -> None:
         """Replace totals and probabilities with one window's counts."""
-        if source.counters and (totals := {field: values.pop(field) for field in COUNTS & values.keys()}):
-            values.pop("window_s", None)
-            values |= state.growth(totals, values.get("time"), now)
+        for group in COUNT_GROUPS if source.counters else ():
+            if totals := {field: values.pop(field) for field in group & values.keys()}:
+                values.pop("window_s", None)
+                values |= states[group].growth(totals, values.get("time"), now)
+        _count_errors(source, states, values)
         for key, chance in source.subject.chances.items():
             if (reported := values.pop(key, None)) is None:
                 continue
             if chance.trials in values:
-                values[chance.hits] = state.hits(reported, values[chance.trials])
+                values[chance.hits] = states[_GROUP_OF[chance.hits]].hits(reported, values[chance.trials])
                 continue
             configured = getattr(self._network.named(source.subject.key)[name], key)
             values[chance.hits], values[chance.trials] = counts_for(reported, configured)
             # Attempts that nobody counted give no attempt rate.
             values.pop("memory_seconds", None)
+
+
+def _count_errors(source: Source, states: _States, values: dict[str, Any]) -> None:
+    """Replace each error rate with errors among the tests that came with it, or else among assumed ones."""
+    for key, bases in source.subject.error_rates.items():
+        if (rate := values.pop(key, None)) is None:
+            continue
+        # A counter's first reading has tests behind it, though it cannot say how many.
+        counted = source.fields if source.counters else values
+        if not any(tests in counted for _, tests in bases):
+            values |= {tests: ASSUMED_TESTS for _, tests in bases}
+        for errors, tests in bases:
+            if tests in values:
+                values[errors] = states[_GROUP_OF[errors]].hits(rate, values[tests])
 
 
 def _parsed(payload: bytes) -> object:

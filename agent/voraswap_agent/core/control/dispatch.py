@@ -87,7 +87,7 @@ class Dispatcher:
             chain = self._chains[name]
             if not chain.delivery.is_new(telemetry, now):
                 return "duplicate", ()
-            chain.delivery.add(telemetry, chain.rollout.active, chain.outlook.pairs_per_s, now)
+            chain.delivery.add(telemetry, chain.rollout.active, chain.outlook, now)
             return "accepted", ()
         estimate = self._estimates.of(owner)[name]
         if not estimate.is_new(telemetry, now):

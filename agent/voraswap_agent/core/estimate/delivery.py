@@ -2,6 +2,8 @@
 
 from math import inf, log
 
+from voraswap_agent.core.estimate.outlook import Outlook
+from voraswap_agent.core.estimate.quality import Quality
 from voraswap_agent.core.estimate.rate import RateEstimator
 from voraswap_agent.core.estimate.stream import TelemetryStream
 from voraswap_protocol.messages import ChainTelemetry, Plan
@@ -20,12 +22,18 @@ class Delivery(TelemetryStream):
         """All that were reported delivered."""
         self.seconds = 0.0
         """The time that those reports covered."""
+        self.quality = Quality()
+        """What the chain's own tests say of those pairs."""
         self._fraction = RateEstimator(1.0, probability=False)
         self._window_end: float | None = None
         self._window_s = 0.0
         self._apart_since = inf
 
-    def add(self, message: ChainTelemetry, plan: Plan | None, forecast: float, now: float) -> None:
+    def add(self, message: ChainTelemetry, plan: Plan | None, outlook: Outlook, now: float) -> None:
+        self.quality.add(message, plan, outlook.fidelity, now)
+        self._add_pairs(message, plan, outlook.pairs_per_s, now)
+
+    def _add_pairs(self, message: ChainTelemetry, plan: Plan | None, forecast: float, now: float) -> None:
         if message.delivered is None:
             return
         last, self._window_end = self._window_end, now

@@ -3,12 +3,15 @@
 from collections.abc import Container, Iterator, Mapping
 from typing import Self
 
+from voraswap_agent.core.estimate.averaged import AveragedValue
+from voraswap_agent.core.estimate.fidelity import FidelityEstimator
 from voraswap_agent.core.estimate.figures import Figures
+from voraswap_agent.core.estimate.implied import Implied, implied_figures
 from voraswap_agent.core.estimate.rate import RateEstimator
 from voraswap_agent.core.estimate.significance import Significance
 from voraswap_agent.core.estimate.stated import ScatteredValue, StatedValue
 from voraswap_agent.core.estimate.stream import TelemetryStream
-from voraswap_protocol.figures import FIGURES, Chance, Figure, Frequency, Stated, figures_of
+from voraswap_protocol.figures import FIGURES, Averaged, Chance, Figure, Frequency, Stated, Tested, figures_of
 from voraswap_protocol.messages import Plan, Telemetry
 from voraswap_protocol.network import Link, Network, Node, Route
 from voraswap_protocol.values import MAX_RATE_HZ, MAX_SECONDS
@@ -16,15 +19,22 @@ from voraswap_protocol.values import MAX_RATE_HZ, MAX_SECONDS
 # A plan does not say how certain its figures were. This means 10%, which new evidence soon outweighs.
 _RESTORED_HITS = 100.0
 _FIGURES_OF = {Link: figures_of("link"), Node: figures_of("node")}
+_COUNTED = (Chance, Frequency)
 
-Estimator = RateEstimator | StatedValue
+_Own = RateEstimator | StatedValue | AveragedValue | FidelityEstimator
+Estimator = _Own | Implied
+"""Each has a `value`, its standard `error` as a fraction of it, and whether it was `measured`."""
 
 
-def _estimator(figure: Figure, in_file: Link | Node) -> Estimator:
-    value = getattr(in_file, figure.key)
-    if isinstance(figure.estimated, Stated):
-        return ScatteredValue(value) if figure.estimated.scatters else StatedValue(value)
-    return RateEstimator(value, probability=isinstance(figure.estimated, Chance))
+def _estimator(figure: Figure, in_file: Link | Node) -> _Own:
+    value, how = getattr(in_file, figure.key), figure.estimated
+    if isinstance(how, Stated):
+        return ScatteredValue(value) if how.scatters else StatedValue(value)
+    if isinstance(how, Averaged):
+        return AveragedValue(value, fidelity=figure.unit == "fidelity")
+    if isinstance(how, Tested):
+        return FidelityEstimator(value, figure.key, how.bases)
+    return RateEstimator(value, probability=isinstance(how, Chance))
 
 
 class Estimate(TelemetryStream):
@@ -35,31 +45,65 @@ class Estimate(TelemetryStream):
         self._in_file = in_file
         self._figures = _FIGURES_OF[type(in_file)]
         self._estimators = {name: _estimator(figure, in_file) for name, figure in self._figures.items()}
+        self._implied: Mapping[str, Implied] = {}
 
     def __getitem__(self, figure: str) -> Estimator:
-        return self._estimators[figure]
+        return self._implied.get(figure) or self._estimators[figure]
 
     def revised(self, in_file: Link | Node) -> Self:
-        """Start a count afresh where the file's figure has changed. What a node has stated beats any file."""
+        """Start a count afresh where the file's figure has changed. What was stated beats any file."""
         for name, figure in self._figures.items():
-            if isinstance(figure.estimated, Stated):
-                outdated = not self[name].measured
+            estimator = self._estimators[name]
+            if isinstance(estimator, StatedValue | AveragedValue):
+                outdated = not estimator.measured
+            elif isinstance(estimator, FidelityEstimator) and estimator.is_stated:
+                outdated = False
             else:
                 outdated = getattr(in_file, figure.key) != getattr(self._in_file, figure.key)
             if outdated:
                 self._estimators[name] = _estimator(figure, in_file)
-        self._in_file = in_file
+        self._in_file, self._implied = in_file, {}
+        self._imply()
         return self
 
+    def restore(self, name: str, planned: Mapping[str, float]) -> None:
+        """Take one of the figures that an earlier agent had measured here."""
+        estimator, leader = self._estimators[name], self._leaders().get(name)
+        # A plan does not say which figures only followed another, but it shows: the two are equal.
+        if estimator.measured or leader is None or planned.get(leader) != planned[name]:
+            estimator.restore(planned[name], _RESTORED_HITS)
+            self._imply()
+
     def add(self, message: Telemetry, now: float) -> Significance:
-        significance, fields = self._update_health(message), message.__dict__
+        significance, fields, stated = self._update_health(message), message.__dict__, False
         for name, figure in self._figures.items():
             estimator, how = self._estimators[name], figure.estimated
-            if isinstance(estimator, StatedValue):
-                significance = max(significance, estimator.set(fields[figure.key]))
-            elif not isinstance(how, Stated) and _is_usable(how, fields[how[0]], fields[how[1]]):
-                significance = max(significance, estimator.add(fields[how[0]], fields[how[1]], now))
-        return significance
+            if isinstance(estimator, RateEstimator):
+                if isinstance(how, _COUNTED) and _is_usable(how, fields[how[0]], fields[how[1]]):
+                    significance = max(significance, estimator.add(fields[how[0]], fields[how[1]], now))
+            elif isinstance(estimator, FidelityEstimator):
+                significance = max(significance, estimator.add(fields, now))
+            elif (value := fields[figure.key]) is not None:
+                before = (estimator.value, estimator.error, estimator.heard)
+                change = (
+                    estimator.set(value) if isinstance(estimator, StatedValue) else estimator.add(value, now)
+                )
+                stated |= before != (estimator.value, estimator.error, True)
+                significance = max(significance, change)
+        return max(significance, self._imply()) if stated else significance
+
+    def _leaders(self) -> dict[str, str]:
+        """For each figure that the file leaves to another, that other."""
+        derived = self._in_file.derived if isinstance(self._in_file, Node) else ()
+        return {name: leader for name in derived if (leader := self._figures[name].follows)}
+
+    def _imply(self) -> Significance:
+        """Work out the figures that follow others. A coherence time that moves so can stop a plan, too."""
+        if not isinstance(self._in_file, Node):
+            return Significance.NONE
+        coherence_s = self["coherence_s"].value
+        self._implied = implied_figures(self._estimators, self._leaders(), self._implied)
+        return Significance.NONE if self["coherence_s"].value == coherence_s else Significance.HEALTH
 
 
 def _is_usable(how: Chance | Frequency, hits: float | None, trials: float | None) -> bool:
@@ -107,11 +151,15 @@ class Estimates:
 
     def restore_figures(self, planned: Route, plan: Plan) -> None:
         """Take from a plan what its agent had measured, wherever this agent has heard nothing itself."""
+        measured: dict[Estimate, dict[str, float]] = {}
         for name, position, estimate in self._along(planned):
             values = getattr(plan, name)
-            measured = position < len(values) and position not in plan.from_file.get(name, ())
-            if self._restored_at.get(estimate, plan.time) <= plan.time and measured:
-                estimate[name].restore(values[position], _RESTORED_HITS)
+            if position < len(values) and position not in plan.from_file.get(name, ()):
+                measured.setdefault(estimate, {})[name] = values[position]
+        for estimate, figures in measured.items():
+            if self._restored_at.get(estimate, plan.time) <= plan.time:
+                for name in figures:
+                    estimate.restore(name, figures)
 
     def restore_health(self, planned: Route, plan: Plan, unfit: Container[str]) -> None:
         """Likewise what was down. A plan lists `unfit` nodes with those, though they are up."""

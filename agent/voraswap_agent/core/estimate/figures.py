@@ -17,7 +17,7 @@ class Figures:
     from_file: Mapping[str, list[int]]
     """For each list of figures, the positions that telemetry has not measured."""
     errors: Mapping[tuple[str, int], float]
-    """The relative standard error of each measured probability and rate, by list and position."""
+    """The relative standard error of each measured figure that has one, by list and position."""
 
     def __getitem__(self, name: str) -> tuple[float, ...]:
         return self.values[name]

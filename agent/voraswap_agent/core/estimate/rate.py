@@ -60,8 +60,12 @@ class RateEstimator:
     a gradual change the horizon is short for a while, which trades some noise for less lag.
     """
 
-    def __init__(self, prior: float, *, probability: bool) -> None:
+    def __init__(
+        self, prior: float, *, probability: bool, prior_trials: float | None = None, horizon: float = 1.0
+    ) -> None:
+        """`prior_trials` weighs a prior that may be 0. `horizon` scales the hits that must be kept."""
         self._probability = probability
+        self._horizon = horizon
         self.measured = False
         """Whether the value rests on telemetry, this agent's or an earlier one's."""
         self.heard = False
@@ -71,7 +75,7 @@ class RateEstimator:
         self._dispersion_windows = 4
         self._drifting_until = -inf
         self._outlier: _Outlier | None = None
-        self._assume(prior, PRIOR_HITS)
+        self._assume(prior, PRIOR_HITS if prior_trials is None else prior * prior_trials, prior_trials)
 
     def restore(self, value: float, hits: float) -> None:
         """Start from an earlier agent's estimate, unless this one has its own."""
@@ -79,8 +83,16 @@ class RateEstimator:
             self.measured = True
             self._assume(value, hits)
 
-    def _assume(self, value: float, hits: float) -> None:
-        self._buckets = [_Bucket(hits, hits / max(value, 1e-30))]
+    @property
+    def evidence(self) -> tuple[float, float]:
+        """The hits and trials behind the estimate, both lessened where counts scatter beyond chance."""
+        hits, trials = self._kept
+        usual = max(self._dispersion, 1.0)
+        return hits / usual, trials / usual
+
+    def _assume(self, value: float, hits: float, trials: float | None = None) -> None:
+        self._kept = (hits, trials or hits / max(value, 1e-30))
+        self._buckets = [_Bucket(*self._kept)]
         self.value = value
         self.error = self._error(hits)
         """The standard error, as a fraction of the value."""
@@ -98,7 +110,7 @@ class RateEstimator:
                 self._mark_outlier(cut=False)
             self._cut_at_change(now)
         self._merge()
-        hits, trials = self._forget(now)
+        hits, trials = self._kept = self._forget(now)
         # No hit at all means very few, not none: a score of zero would rank no plans.
         self.value = max(hits, 0.5) / trials
         self.error = self._error(hits)
@@ -149,7 +161,7 @@ class RateEstimator:
             trials += buckets[index].trials
             share = trials / all_trials
             # Pearson's statistic needs no logarithm, and is over half the deviance wherever that is large.
-            if (hits - all_hits * share) ** 2 >= 0.4 * best * variance * share * (1 - share):
+            if (hits - all_hits * share) ** 2 > 0.4 * best * variance * share * (1 - share):
                 deviance = self._deviance(hits, trials, *_totals(buckets[:index]))
                 if deviance > best:
                     best, cut = deviance, index
@@ -235,7 +247,7 @@ class RateEstimator:
         drifting = now < self._drifting_until
         if now - buckets[0].end > (_DRIFT_HORIZON_S if drifting else _HORIZON_S):
             rest = _totals(buckets[1:])
-            if rest[0] >= (_DRIFT_HORIZON_HITS if drifting else _HORIZON_HITS):
+            if rest[0] >= self._horizon * (_DRIFT_HORIZON_HITS if drifting else _HORIZON_HITS):
                 del buckets[0]
                 return rest
         return _totals(buckets)

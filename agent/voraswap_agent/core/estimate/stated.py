@@ -21,9 +21,7 @@ class StatedValue:
         if not self.heard:
             self.value, self.measured = value, True
 
-    def set(self, value: float | None) -> Significance:
-        if value is None:
-            return Significance.NONE
+    def set(self, value: float) -> Significance:
         changed = value != self.value
         self.value = value
         self.measured = self.heard = True
@@ -40,9 +38,7 @@ class ScatteredValue(StatedValue):
         super().__init__(value)
         self._recent: deque[float] = deque(maxlen=_REPORTS)
 
-    def set(self, value: float | None) -> Significance:
-        if value is None:
-            return Significance.NONE
+    def set(self, value: float) -> Significance:
         self._recent.append(value)
         if len(self._recent) > 2 and self._recent[-2] == value == self._recent[-3]:
             self._recent.clear()

@@ -9,7 +9,16 @@ from voraswap_agent.core.report.views import ChainView
 from voraswap_agent.core.rollout.rollout import RESEND_S
 from voraswap_protocol.messages import Trouble
 
-KINDS = ("halted", "stalled", "out_of_step", "stale", "off_forecast", "planner_failed")
+KINDS = (
+    "halted",
+    "stalled",
+    "out_of_step",
+    "stale",
+    "off_forecast",
+    "off_fidelity",
+    "below_fidelity",
+    "planner_failed",
+)
 
 _OF_A_KIND = 8
 
@@ -22,6 +31,7 @@ def troubles_of(chain: ChainView, estimates: Estimates, now: float) -> list[Trou
     settings = estimates.network.agent
     found = (
         *_of_the_chain(chain, now),
+        *_of_its_pairs(chain, now),
         *_stalled(chain, now - settings.rollout_timeout_s),
         *_out_of_step(chain, now),
         *_of_links(chain, estimates, now),
@@ -63,6 +73,29 @@ def _of_the_chain(chain: ChainView, now: float) -> _Found:
     if not halted and (fraction := chain.delivery.off_forecast(now)) is not None:
         cure = "check the file's figures and the nodes"
         yield "off_forecast", name, f"delivers {fraction:.0%} of its forecast: {cure}"
+
+
+def _of_its_pairs(chain: ChainView, now: float) -> _Found:
+    active, outlook = chain.rollout.active, chain.current_outlook(now)
+    if active is None or active.state == "halted":
+        return
+    name, floor, quality = chain.route.name, chain.route.min_fidelity, chain.delivery.quality
+    cure = "`voraswap plan --advise` says what would help"
+    if floor is not None and outlook.fidelity is not None and outlook.fidelity < floor:
+        forecast = _under(outlook.fidelity, floor)
+        yield "below_fidelity", name, f"its forecast fidelity, {forecast}, is under {floor:g}: {cure}"
+    elif floor is not None and (shown := quality.below_floor(now)):
+        yield "below_fidelity", name, f"its tests show a fidelity of {shown}, under its floor of {floor:g}"
+    elif chain.route.objective == "key" and outlook.fidelity is not None and not outlook.key_bits_per_s:
+        yield "below_fidelity", name, f"its forecast fidelity, {outlook.fidelity:.3f}, gives no key: {cure}"
+    if outlook.fidelity is not None and (shown := quality.off_forecast(now)):
+        apart = f"its tests show a fidelity of {shown}, against a forecast of {outlook.fidelity:.3f}"
+        yield "off_fidelity", name, f"{apart}: check t2_s, t1_s, swap_fidelity and the links' fidelity"
+
+
+def _under(fidelity: float, floor: float) -> str:
+    """Three decimals, never rounded up to the floor that it misses."""
+    return f"{fidelity if round(fidelity, 3) < floor else fidelity - 0.0005:.3f}"
 
 
 def _stalled(chain: ChainView, overdue_before: float) -> _Found:
