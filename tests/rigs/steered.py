@@ -31,9 +31,9 @@ class Outcome:
     """The memories still in use, two coherence times after a stop."""
 
 
-async def fade(file, url, link, seconds, timeout_s):
+async def fade(file, url, link, seconds, timeout_s, barrett_kok=False):
     network = read_network(file)
-    backend = Sequence(network, seed=1)
+    backend = Sequence(network, seed=1, barrett_kok=barrett_kok)
     bench, place = Bench(network, backend), network.chains["main"].links.index(link)
     with Observer(url) as observer, Running("run", file, "--broker", url, "--http", "off"):
 
@@ -65,7 +65,11 @@ async def fade(file, url, link, seconds, timeout_s):
         bench.apply(node, "main", None)
     bench.advance(bench.now + 2 * max(old.coherence_s))
     seconds = sum(window["window_s"] for window in counted)
-    faded = Bench(network, Sequence(network, seed=1), [Change(at_s=0, link=link, extra_loss_db=LOSS_DB)])
+    faded = Bench(
+        network,
+        Sequence(network, seed=1, barrett_kok=barrett_kok),
+        [Change(at_s=0, link=link, extra_loss_db=LOSS_DB)],
+    )
     return Outcome(
         old,
         new,

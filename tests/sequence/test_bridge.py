@@ -121,7 +121,8 @@ def test_an_attempt_rate_that_sequence_will_not_follow_is_warned_of():
     with structlog.testing.capture_logs() as logs:
         Sequence(line([20]))
         Sequence(line([20], attempt_rate_hz=50))
-    assert [(entry["link"], entry["about_hz"]) for entry in logs] == [("n0-n1", 2000)]
+        Sequence(line([20], attempt_rate_hz=5000))
+    assert [(entry["link"], entry["about_hz"]) for entry in logs] == [("n0-n1", 2500)]
 
 
 def test_simulate_runs_the_files_plan_on_sequence(six_node_file):

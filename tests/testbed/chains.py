@@ -17,7 +17,7 @@ def line(lengths_km=SIX_NODE_KM, more="", **defaults):
     return parse_network(f"{text}[chains.main]\nroute = {route}\n{more}")
 
 
-def parts(network, order, memories, chain="main", version=1, cutoff_s=None):
+def parts(network, order, memories, chain="main", version=1, cutoff_s=None, cutoffs_s=()):
     """Each node's part. `order` counts repeaters along the route, from 1."""
     route = network.chains[chain]
     nodes, last = route.nodes, len(route.links)
@@ -29,6 +29,8 @@ def parts(network, order, memories, chain="main", version=1, cutoff_s=None):
         partners[repeater] = waiting[at - 1], waiting[at + 1]
         waiting.remove(repeater)
 
+    own_cutoffs_s = dict(enumerate(cutoffs_s, 1))
+
     def side(link, neighbor, partner):
         if partner is None:
             return None
@@ -38,7 +40,10 @@ def parts(network, order, memories, chain="main", version=1, cutoff_s=None):
 
     return {
         nodes[at]: Part(
-            version=version, cutoff_s=cutoff_s, left=side(at - 1, at - 1, left), right=side(at, at + 1, right)
+            version=version,
+            cutoff_s=own_cutoffs_s.get(at, cutoff_s),
+            left=side(at - 1, at - 1, left),
+            right=side(at, at + 1, right),
         )
         for at, (left, right) in partners.items()
     }

@@ -7,6 +7,7 @@ from sequence.resource_management.memory_manager import MemoryInfo
 from voraswap_protocol.network import Network
 from voraswap_testbed.backend import ChainCounts, Counts, LinkCounts, NodeCounts
 from voraswap_testbed.sequence.hardware import PICOSECONDS
+from voraswap_testbed.sequence.physics import Correlators
 
 
 class NetworkCounter:
@@ -53,7 +54,11 @@ class NodeCounter:
                 counts.attempts += 1
                 counts.successes += info.state == MemoryInfo.ENTANGLED
                 counts.memory_seconds += (info.memory.timeline.now() - start) / PICOSECONDS
-        elif (swap := self._swaps.pop(info.index, None)) and swap.is_ready():
+        elif (
+            (swap := self._swaps.pop(info.index, None))
+            and swap.is_ready()
+            and not getattr(swap, "in_vain", False)
+        ):
             node = self._network_counter.counts.nodes[self._node]
             node.swaps += 1
             node.swap_successes += swap.is_success
@@ -63,10 +68,18 @@ class NodeCounter:
         """SeQUeNCe tells this to each observer of a memory."""
         self._network_counter.counts.chains[self._chain].expired += 1
 
-    def confirm(self, info: MemoryInfo) -> None:
-        """A pair is delivered when the second end has it too."""
+    def leave_out_expiry(self) -> None:
+        """The next memory to expire is only being freed, as its pair was dropped at the far end."""
+        self._network_counter.counts.chains[self._chain].expired -= 1
+
+    def confirm(self, info: MemoryInfo, state: Correlators | None) -> None:
+        """A pair is delivered when the second end has it too, in the state that it then has."""
         memory, confirmed = info.memory, self._network_counter.confirmed
         if confirmed.pop((info.remote_memo, memory.name), -1) >= memory.timeline.now():
-            self._network_counter.counts.chains[self._chain].delivered += 1
+            counts = self._network_counter.counts.chains[self._chain]
+            if state is None:
+                counts.delivered += 1
+            else:
+                counts.deliver(*state)
         else:
             confirmed[memory.name, info.remote_memo] = memory.get_expire_time()

@@ -10,7 +10,8 @@ from sequence.kernel.timeline import Timeline
 from sequence.topology.node import BSMNode, Node, QuantumRouter
 
 from voraswap_protocol.errors import InputError
-from voraswap_protocol.network import LIGHT_KM_PER_S, Link, Network, Route
+from voraswap_protocol.network import Link, Network, Route
+from voraswap_testbed.sequence.physics import Physics
 
 PICOSECONDS = 10**12
 """SeQUeNCe's ticks in a second."""
@@ -18,14 +19,13 @@ PICOSECONDS = 10**12
 _MOST_SUCCESS = 0.5
 _MOST_MEMORIES = 1000
 _SHORTEST_KM = 0.001
-_FLIGHTS_PER_ATTEMPT = 5
 # The file's success covers every loss, so a detector must not also be blind to the next memory's photon.
 _DETECTOR = {"count_rate": 1e9}
 
 log = structlog.get_logger()
 
 
-def check_buildable(network: Network, memories: Mapping[str, int]) -> None:
+def check_buildable(network: Network, memories: Mapping[str, int], physics: Physics) -> None:
     """Refuse what SeQUeNCe cannot build, and warn of what it will not follow."""
     for node, count in memories.items():
         if count > _MOST_MEMORIES:
@@ -36,7 +36,7 @@ def check_buildable(network: Network, memories: Mapping[str, int]) -> None:
     for link in network.links.values():
         if link.success > _MOST_SUCCESS:
             raise InputError(
-                f"Link {link.id}: success is {link.success:g}, but SeQUeNCe's double heralding reaches "
+                f"Link {link.id}: success is {link.success:g}, but SeQUeNCe's heralding reaches "
                 f"{_MOST_SUCCESS:g} at most. Lower it, or use the emulator."
             )
         if link.length_km < _SHORTEST_KM:
@@ -44,10 +44,10 @@ def check_buildable(network: Network, memories: Mapping[str, int]) -> None:
                 f"Link {link.id}: length_km is {link.length_km:g}, but SeQUeNCe times attempts by the fibre "
                 f"and needs at least {_SHORTEST_KM:g}. Lengthen it, or use the emulator."
             )
-        own_rate_hz = LIGHT_KM_PER_S / (_FLIGHTS_PER_ATTEMPT * link.length_km)
+        own_rate_hz = physics.attempt_rate_hz(link)
         if not isclose(link.attempt_rate_hz, own_rate_hz, rel_tol=0.1):
             log.warning(
-                "SeQUeNCe ignores attempt_rate_hz: its attempts take as long as their messages do.",
+                "SeQUeNCe cannot follow attempt_rate_hz: its attempts take as long as their messages do.",
                 link=link.id,
                 attempt_rate_hz=link.attempt_rate_hz,
                 about_hz=round(own_rate_hz),
@@ -57,7 +57,9 @@ def check_buildable(network: Network, memories: Mapping[str, int]) -> None:
 class Midpoint:
     """A link's Bell-state measurement, with the fibres that lead to it."""
 
-    def __init__(self, link: Link, left: QuantumRouter, right: QuantumRouter, seed: int) -> None:
+    def __init__(
+        self, link: Link, left: QuantumRouter, right: QuantumRouter, seed: int, physics: Physics
+    ) -> None:
         timeline, half_m = left.timeline, link.length_km * 500
         self.name = f"{left.name}-{right.name}"
         station = BSMNode(
@@ -65,17 +67,17 @@ class Midpoint:
             timeline,
             [left.name, right.name],
             seed,
-            {"SingleAtomBSM": {"detectors": [_DETECTOR, _DETECTOR]}},
+            {"encoding_type": physics.encoding, physics.measurement: {"detectors": [_DETECTOR, _DETECTOR]}},
         )
         for router in (left, right):
             QuantumChannel(f"{router.name} to {self.name}", timeline, 0, half_m).set_ends(router, self.name)
             _connect(station, router, half_m)
             _connect(router, station, half_m)
-        (self._measurement,) = station.get_components_by_type("SingleAtomBSM")
+        (self._measurement,) = station.get_components_by_type(physics.measurement)
         self.set_success(link.success)
 
     def set_success(self, success: float) -> None:
-        """Put all loss into the detectors: double heralding succeeds with ½ efficiency²."""
+        """Put all loss into the detectors: an attempt succeeds with ½ efficiency²."""
         self._measurement.update_detectors_params("efficiency", sqrt(min(1, success / _MOST_SUCCESS)))
 
 

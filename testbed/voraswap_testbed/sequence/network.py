@@ -15,8 +15,10 @@ from voraswap_testbed.fit import LEFT, RIGHT
 from voraswap_testbed.quotas import Quotas
 from voraswap_testbed.scenario import Change
 from voraswap_testbed.sequence.asap import AsapRules
+from voraswap_testbed.sequence.bell_diagonal import BellDiagonalPhysics
 from voraswap_testbed.sequence.counting import NetworkCounter, NodeCounter
 from voraswap_testbed.sequence.hardware import PICOSECONDS, Midpoint, build_routers, check_buildable
+from voraswap_testbed.sequence.physics import Physics
 from voraswap_testbed.sequence.rules import Port, Rules
 
 
@@ -25,18 +27,25 @@ class Sequence:
 
     Its memories are built at the start, so give it the `scenario` if that adds some to a node.
     With `swap_asap`, repeaters ignore their partners and swap whenever they hold a pair on each side.
+    With `barrett_kok`, it runs the paper's protocols in place of Bell-diagonal states, and gives no fidelity.
     """
 
     def __init__(
-        self, network: Network, *, seed: int = 0, swap_asap: bool = False, scenario: Iterable[Change] = ()
+        self,
+        network: Network,
+        *,
+        seed: int = 0,
+        swap_asap: bool = False,
+        scenario: Iterable[Change] = (),
+        barrett_kok: bool = False,
     ) -> None:
         self._network = network
+        self._physics = Physics() if barrett_kok else BellDiagonalPhysics()
         self._memories_built = {name: node.memories for name, node in network.nodes.items()}
         for change in (change.on(network) for change in scenario):
             if change.node is not None and change.memories is not None:
                 self._memories_built[change.node] = max(self._memories_built[change.node], change.memories)
-        check_buildable(network, self._memories_built)
-        self._timeline = Timeline()
+        check_buildable(network, self._memories_built, self._physics)
         self._network_counter = NetworkCounter(network)
         self._conditions = {name: NodeCondition.of(node) for name, node in network.nodes.items()}
         self._quotas = Quotas(network)
@@ -44,14 +53,17 @@ class Sequence:
         # For each link and each chain on it: the chain, its left and right node there, and the midpoint.
         self._lanes: dict[str, list[tuple[str, str, str, Midpoint]]] = {link: [] for link in network.links}
         seeds = iter(partial(Random(seed).getrandbits, 64), None)
-        for route in network.chains.values():
-            self._build(route, AsapRules if swap_asap else Rules, seeds)
-        self._timeline.init()
+        with self._physics.in_force():
+            self._timeline = Timeline()
+            for route in network.chains.values():
+                self._build(route, AsapRules if swap_asap else Rules, seeds)
+            self._timeline.init()
 
     def advance(self, until: float) -> None:
         timeline = self._timeline
         timeline.stop_time = max(timeline.now(), round(until * PICOSECONDS))
-        timeline.run()
+        with self._physics.in_force():
+            timeline.run()
         # SeQUeNCe's clock stops at its last event, but what changes next must change at `until`.
         timeline.time = timeline.stop_time
 
@@ -61,10 +73,11 @@ class Sequence:
 
     def set_link(self, link: str, condition: LinkCondition) -> None:
         self._quotas.set_link_up(link, condition.up)
-        for *_, midpoint in self._lanes[link]:
+        for chain, left, right, midpoint in self._lanes[link]:
             midpoint.set_success(condition.success)
-        for rules in self._update_link(link):
-            rules.reconsider()
+            for node, direction in ((left, RIGHT), (right, LEFT)):
+                self._rules[node][chain].ports[direction].fidelity = condition.fidelity
+        self._reconsider(self._update_link(link))
 
     def set_node(self, node: str, condition: NodeCondition) -> None:
         built = self._memories_built[node]
@@ -89,21 +102,27 @@ class Sequence:
         router_of = dict(zip(route.nodes, built, strict=True))
         ports: dict[str, dict[int, Port]] = {node: {} for node in route.nodes}
         for link, (left, right) in zip(route.links, pairwise(route.nodes), strict=True):
-            midpoint = Midpoint(self._network.links[link], router_of[left], router_of[right], next(seeds))
+            figures = self._network.links[link]
+            midpoint = Midpoint(figures, router_of[left], router_of[right], next(seeds), self._physics)
             self._lanes[link].append((route.name, left, right, midpoint))
             for node, direction, neighbor in ((left, RIGHT, right), (right, LEFT, left)):
                 bank = list(router_of[node].resource_manager.memory_manager)[direction == RIGHT :: 2]
-                ports[node][direction] = Port(link, midpoint.name, router_of[neighbor].name, bank)
+                ports[node][direction] = Port(
+                    link, midpoint.name, router_of[neighbor].name, bank, figures.fidelity
+                )
+            for info in ports[left][RIGHT].memories:
+                self._physics.pace(info.memory, figures)
         chain: dict[str, Rules] = {}
         for node, router in router_of.items():
             counter = NodeCounter(self._network_counter, node, route.name)
-            self._rules[node][route.name] = kind(router, ports[node], chain, counter)
+            self._rules[node][route.name] = kind(router, ports[node], chain, counter, self._physics)
 
     def _configure(self, node: str) -> None:
         condition = self._conditions[node]
         for chain, rules in self._rules[node].items():
             part = self._quotas.part(node, chain)
             rules.swap_success = condition.swap_success
+            self._physics.set_noise(rules.router, condition)
             rules.set_lifetime(condition.coherence_s, part.cutoff_s if part else None)
         for (chain, direction), quota in self._quotas.share_out(node, condition).items():
             self._rules[node][chain].ports[direction].hops = quota.hops
@@ -111,8 +130,12 @@ class Sequence:
         changed = [
             other for rules in own for port in rules.ports.values() for other in self._update_link(port.link)
         ]
-        for rules in dict.fromkeys(own + changed):
-            rules.reconsider()
+        self._reconsider(dict.fromkeys(own + changed))
+
+    def _reconsider(self, changed: Iterable[Rules]) -> None:
+        with self._physics.in_force():
+            for rules in changed:
+                rules.reconsider()
 
     def _update_link(self, link: str) -> list[Rules]:
         """Run a link on the memories that it has now. Returns the rules whose number has changed."""

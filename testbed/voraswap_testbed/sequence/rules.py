@@ -13,13 +13,15 @@ from typing import Any
 
 from sequence.entanglement_management.entanglement_protocol import EntanglementProtocol
 from sequence.entanglement_management.generation import EntanglementGenerationA
-from sequence.entanglement_management.swapping import EntanglementSwappingA, EntanglementSwappingB
+from sequence.entanglement_management.swapping import EntanglementSwappingB
 from sequence.resource_management.memory_manager import MemoryInfo
 from sequence.resource_management.rule_manager import Rule
 from sequence.topology.node import QuantumRouter
 
 from voraswap_testbed.fit import LEFT, RIGHT
 from voraswap_testbed.sequence.counting import NodeCounter
+from voraswap_testbed.sequence.drops import DropHeralds
+from voraswap_testbed.sequence.physics import Physics
 
 # A protocol, the nodes to ask for its counterparts (None to be asked), how each finds one, and by what.
 Action = tuple[EntanglementProtocol, list[str | None], list[Any], list[Any]]
@@ -33,6 +35,8 @@ class Port:
     midpoint: str
     neighbor: str
     memories: list[MemoryInfo]
+    fidelity: float
+    """That of the link's fresh pairs."""
     memories_in_use: int = 0
     """How many of them run."""
     hops: int = 0
@@ -43,12 +47,18 @@ class Rules:
     """Generates, swaps with the partners, and at an end node uses the pairs."""
 
     def __init__(
-        self, router: QuantumRouter, ports: dict[int, Port], chain: dict[str, Rules], counter: NodeCounter
+        self,
+        router: QuantumRouter,
+        ports: dict[int, Port],
+        chain: dict[str, Rules],
+        counter: NodeCounter,
+        physics: Physics,
     ) -> None:
         self.router, self.ports = router, ports
         self.manager = router.resource_manager
         self.swap_success = 1.0
-        self._chain, self._counter = chain, counter
+        self.drops = DropHeralds(router, counter)
+        self._chain, self._counter, self._physics = chain, counter, physics
         self._position = len(chain)
         chain[router.name] = self
         self._places = {
@@ -67,6 +77,8 @@ class Rules:
             (self._can_swap, self._swap),
             (self._can_hold, self._hold),
         ]
+        if physics.tells_of_drops:
+            rules.insert(0, (self.drops.observe, None))
         for priority, (condition, action) in enumerate(rules):
             self.manager.load(Rule(priority, action, condition, {}, {}))
 
@@ -93,7 +105,7 @@ class Rules:
             if len(self.ports) == 2:
                 return
             if self._hops(info) == len(self._chain) - 1:
-                self._counter.confirm(info)
+                self._counter.confirm(info, self._physics.measure(info.memory))
         self.manager.update(None, info.memory, MemoryInfo.RAW)
 
     def _runs(self, info: MemoryInfo) -> bool:
@@ -119,8 +131,8 @@ class Rules:
         (info,) = infos
         direction = self._direction(info)
         port = self.ports[direction]
-        protocol = EntanglementGenerationA.create(
-            self.router, next(self._names), port.midpoint, port.neighbor, info.memory
+        protocol = self._physics.generator(
+            self.router, next(self._names), port.midpoint, port.neighbor, info.memory, port.fidelity
         )
         if direction == LEFT:
             return protocol, [None], [None], [None]
@@ -137,10 +149,11 @@ class Rules:
 
     def _swap(self, infos: list[MemoryInfo], _: object) -> Action:
         left, right = infos if self._direction(infos[1]) == RIGHT else reversed(infos)
-        protocol = EntanglementSwappingA.create(
-            self.router, next(self._names), left.memory, right.memory, self.swap_success, degradation=1
+        protocol = self._physics.swapper(
+            self.router, next(self._names), left.memory, right.memory, self.swap_success
         )
         self._counter.follow_swap(left, protocol)
+        self.drops.follow_swap(protocol)
         pairs = [(info.remote_memo, info.memory.name) for info in infos]
         return protocol, [info.remote_node for info in infos], [find_holder, find_holder], pairs
 
@@ -149,7 +162,7 @@ class Rules:
         return [info] if self._holds_pair(info) and self._links_to_go(info) > 0 else []
 
     def _hold(self, infos: list[MemoryInfo], _: object) -> Action:
-        protocol = EntanglementSwappingB.create(self.router, next(self._names), infos[0].memory)
+        protocol = self._physics.holder(self.router, next(self._names), infos[0].memory)
         return protocol, [None], [None], [None]
 
 
