@@ -1,8 +1,8 @@
 """The usual swapping policies for one chain, and what each delivers on the emulator."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import astuple, dataclass, replace
 from statistics import fmean, stdev
 
 from scipy.special import stdtrit
@@ -10,12 +10,14 @@ from scipy.special import stdtrit
 from voraswap_agent.core.plan.choice import choice_of, usual_orders
 from voraswap_agent.core.plan.parts import parts
 from voraswap_agent.core.plan.planner import plan_from_file
-from voraswap_engine import Swap, tree
+from voraswap_engine import tree
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network
 from voraswap_testbed import Bench, Emulator
+from voraswap_testbed.backend import ChainCounts
 
 ASAP = "swap-asap"
+MOST_PAIRS = "most pairs"
 # Pairs come in bursts, so their count is not Poisson. The spread between batches of one run shows its noise.
 _BATCHES = 20
 
@@ -35,6 +37,10 @@ class Measured:
     pairs_per_s: Interval
     expired_per_pair: Interval | None
     """None if no pair was delivered."""
+    fidelity: Interval | None
+    """That too."""
+    key_bits_per_s: Interval | None
+    """That too."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,10 @@ class Outcome(Measured):
     policy: str
     order: list[str] | None
     memories: list[int]
+    cutoffs_s: list[float]
     forecast: float | None
+    forecast_fidelity: float | None
+    forecast_key_bits_per_s: float | None
     caveats: list[str]
     same_as: str | None
     """An earlier policy that builds the same plan, and whose run this is."""
@@ -54,7 +63,8 @@ def fixed_plans(network: Network, chain: str) -> dict[str, Plan]:
     """Each fixed policy's plan, by name, the optimal one first. Policies that agree share one plan.
 
     The balanced and sequential orders get the optimal plan's memories. Pinned memories hold for all, but a
-    pinned order becomes a policy of its own.
+    pinned order becomes a policy of its own, and pinned cut-offs go with it, as they were chosen for it.
+    A chain that minds fidelity also gets the plan that it would have if it did not.
     """
     route = network.chain(chain)
 
@@ -63,6 +73,7 @@ def fixed_plans(network: Network, chain: str) -> dict[str, Plan]:
             route,
             order=None if order is None else tuple(order),
             memories=None if memories is None else tuple(memories),
+            cutoffs_s=route.cutoffs_s if route.order is None else None,
         )
         searching = network.with_settings(refine=network.agent.refine or order is None)
         return plan_from_file(searching.with_route(pinned), route.name)
@@ -73,11 +84,14 @@ def fixed_plans(network: Network, chain: str) -> dict[str, Plan]:
     plans = {"optimal": best, "VoraSwap": planned(best.voraswap.order, best.voraswap.memories)}
     if route.order is not None:
         plans["pinned"] = plan_from_file(network, route.name)
+    if route.minds_fidelity:
+        plain = replace(route, order=None, cutoffs_s=None, objective="pairs", min_fidelity=None)
+        plans[MOST_PAIRS] = plan_from_file(network.with_settings(refine=True).with_route(plain), route.name)
     plans |= {
         policy: planned([route.nodes[number] for number in order], best.memories)
         for policy, order in orders.items()
     }
-    first: dict[tuple[frozenset[Swap], tuple[int, ...]], Plan] = {}
+    first: dict[Hashable, Plan] = {}
     return {policy: first.setdefault(_built(plan), plan) for policy, plan in plans.items()}
 
 
@@ -86,20 +100,45 @@ def measure(network: Network, plan: Plan, seconds: float, seed: int, *, swap_asa
     bench = Bench(network, Emulator(network, seed=seed, swap_asap=swap_asap))
     batch_s = seconds / _BATCHES
     bench.measure(plan.chain, parts(plan), batch_s)
-    batches = [bench.measure(plan.chain, {}, batch_s) for _ in range(_BATCHES)]
+    return summed([bench.measure(plan.chain, {}, batch_s) for _ in range(_BATCHES)], batch_s)
+
+
+def summed(batches: Sequence[ChainCounts], batch_s: float) -> Measured:
+    """The figures of one run, from its batches of this length."""
     delivered = [batch.delivered for batch in batches]
     if not any(delivered):
         # The highest rate at which one run in twenty would still see nothing.
-        return Measured(0, Interval(0.0, 0.0, -math.log(0.05) / seconds), None)
+        return Measured(0, Interval(0.0, 0.0, -math.log(0.05) / (batch_s * len(batches))), None, None, None)
     return Measured(
         sum(delivered),
-        ratio_of_sums(delivered, [batch_s] * _BATCHES),
+        ratio_of_sums(delivered, [batch_s] * len(batches)),
         ratio_of_sums([batch.expired for batch in batches], delivered),
+        _fidelity(batches),
+        _key_bits_per_s(batches, batch_s),
     )
 
 
+def _fidelity(batches: Sequence[ChainCounts]) -> Interval:
+    return ratio_of_sums(
+        [(batch.fidelity or 0.0) * batch.delivered for batch in batches],
+        [batch.delivered for batch in batches],
+    )
+
+
+def _key_bits_per_s(batches: Sequence[ChainCounts], batch_s: float) -> Interval:
+    """Key is not a sum over batches, so its standard error is the jackknife's: each is left out in turn."""
+
+    def rate(some: Sequence[ChainCounts]) -> float:
+        together = ChainCounts(*map(sum, zip(*map(astuple, some), strict=True)))
+        return together.key_bits / (batch_s * len(some))
+
+    count = len(batches)
+    without_one = [rate([*batches[:index], *batches[index + 1 :]]) for index in range(count)]
+    return _interval(rate(batches), stdev(without_one) * (count - 1) / math.sqrt(count), count)
+
+
 def compare_plans(network: Network, plans: dict[str, Plan], seconds: float, seed: int) -> list[Outcome]:
-    """Run each distinct plan of `fixed_plans` once, and swap-asap on the optimal plan's memories."""
+    """Run each distinct plan once, and swap-asap with the optimal plan's memories and cut-offs."""
     outcomes: dict[str, Outcome] = {}
     for policy, plan in plans.items():
         first = next(name for name, other in plans.items() if other is plan)
@@ -111,25 +150,39 @@ def compare_plans(network: Network, plans: dict[str, Plan], seconds: float, seed
             policy=policy,
             order=list(plan.order or ()),
             memories=list(plan.memories or ()),
+            cutoffs_s=list(plan.repeater_cutoffs_s().values()),
             forecast=plan.pairs_per_s,
+            forecast_fidelity=plan.fidelity,
+            forecast_key_bits_per_s=None if plan.fidelity is None else plan.key_bits_per_s,
             caveats=list(plan.caveats),
             same_as=None,
         )
     asap = measure(network, plans["optimal"], seconds, seed, swap_asap=True)
     outcomes[ASAP] = replace(
-        outcomes["optimal"], **vars(asap), policy=ASAP, order=None, forecast=None, caveats=[]
+        outcomes["optimal"],
+        **vars(asap),
+        policy=ASAP,
+        order=None,
+        forecast=None,
+        forecast_fidelity=None,
+        forecast_key_bits_per_s=None,
+        caveats=[],
     )
     return list(outcomes.values())
 
 
-def _built(plan: Plan) -> tuple[frozenset[Swap], tuple[int, ...]]:
+def _built(plan: Plan) -> Hashable:
     order, memories = choice_of(plan)
-    return frozenset(tree(order)), tuple(memories)
+    return frozenset(tree(order)), tuple(memories), plan.cutoff_s, tuple(plan.repeater_cutoffs_s().values())
 
 
 def ratio_of_sums(above: Sequence[float], below: Sequence[float]) -> Interval:
     """Σ above / Σ below, whose standard error is stdev(above − ratio × below) / (√batches × mean below)."""
     ratio = math.fsum(above) / math.fsum(below)
     spread = stdev(top - ratio * bottom for top, bottom in zip(above, below, strict=True))
-    margin = float(stdtrit(len(below) - 1, 0.975)) * spread / (math.sqrt(len(below)) * fmean(below))
-    return Interval(ratio, max(ratio - margin, 0.0), ratio + margin)
+    return _interval(ratio, spread / (math.sqrt(len(below)) * fmean(below)), len(below))
+
+
+def _interval(mean: float, standard_error: float, batches: int) -> Interval:
+    margin = float(stdtrit(batches - 1, 0.975)) * standard_error
+    return Interval(mean, max(mean - margin, 0.0), mean + margin)

@@ -1,8 +1,9 @@
 """One chain on simulated repeaters, at full speed and with no broker."""
 
+import re
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
@@ -18,6 +19,15 @@ from voraswap_protocol.network_file import check_pins
 from voraswap_protocol.values import MAX_SECONDS, normal_name
 from voraswap_testbed import Bench, Change, Emulator, read_scenario
 from voraswap_testbed.backend import Backend
+
+NOT_ENTANGLED = (
+    'At a fidelity of 0.5 and below the pairs are not entangled. Set objective = "key" or min_fidelity '
+    "for the chain, or give shorter cut-offs."
+)
+
+
+def not_entangled(fidelity: float | None) -> bool:
+    return fidelity is not None and fidelity <= 0.5
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,17 +45,29 @@ class Simulation:
     """Memories whose pair grew too old."""
     pairs_per_s: float
     expired_per_pair: float | None
+    cutoffs_s: list[float] = field(default_factory=list)
+    """Each repeater's cut-off, along the route."""
+    fidelity: float | None = None
+    """The mean over the delivered pairs, or None if there was none."""
+    key_bits_per_s: float = 0.0
+    """BB84's asymptotic secret key from those pairs, without sifting."""
 
     def __repr__(self) -> str:
         order = self.order if self.order == "asap" else ",".join(self.order) or "-"
         expired = "-" if self.expired_per_pair is None else f"{self.expired_per_pair:.2f}"
-        lines = (
+        fidelity = "-" if self.fidelity is None else f"{self.fidelity:.4f}"
+        lines = [
             f"Chain {self.chain}: {self.delivered} pairs in {self.seconds:g} simulated seconds",
             f"order             {order}",
             f"memories          {','.join(map(str, self.memories))}",
+            f"cutoffs_s         {','.join(f'{cutoff_s:.3g}' for cutoff_s in self.cutoffs_s) or '-'}",
             f"pairs_per_s       {self.pairs_per_s:.2f}",
+            f"fidelity          {fidelity}",
+            f"key_bits_per_s    {self.key_bits_per_s:.2f}",
             f"expired_per_pair  {expired}",
-        )
+        ]
+        if not_entangled(self.fidelity):
+            lines.append(f"! {NOT_ENTANGLED}")
         return "\n".join(map(printable, lines))
 
 
@@ -55,6 +77,7 @@ def simulate(
     *,
     order: str | Iterable[str] | None = None,
     memories: Iterable[int] | None = None,
+    cutoffs: Iterable[float] | None = None,
     chain: str | None = None,
     scenario: str | PathLike[str] | Iterable[Change] | None = None,
     seed: int = 0,
@@ -62,8 +85,8 @@ def simulate(
 ) -> Simulation:
     """Run a chain's plan for so many simulated seconds, as `voraswap simulate` does.
 
-    `order` is the repeaters' names or "asap", and `memories` are each link's. What is left out is planned.
-    `scenario` is a scenario file, or its changes.
+    `order` is the repeaters' names or "asap", `memories` are each link's, and `cutoffs` each repeater's in
+    seconds. What is left out is planned. `scenario` is a scenario file, or its changes.
     """
     if not (isinstance(seconds, Real) and 0 < seconds <= MAX_SECONDS):
         shown = f"{seconds:g}" if isinstance(seconds, Real) else quoted(seconds)
@@ -72,7 +95,7 @@ def simulate(
         raise InputError(f"seed: should be a whole number, not {quoted(seed)}.")
     # On a chain whose only repeater is called asap, the two meanings are the same.
     asap = isinstance(order, str) and order.strip().lower() == "asap"
-    route = _pinned(network, one_chain(network, chain), None if asap else order, memories)
+    route = _pinned(network, one_chain(network, chain), None if asap else order, memories, cutoffs)
     changes = (
         read_scenario(Path(scenario), network)
         if isinstance(scenario, str | PathLike)
@@ -93,6 +116,9 @@ def simulate(
         expired=counts.expired,
         pairs_per_s=counts.delivered / seconds,
         expired_per_pair=counts.expired / counts.delivered if counts.delivered else None,
+        cutoffs_s=list(plan.repeater_cutoffs_s().values()),
+        fidelity=counts.fidelity,
+        key_bits_per_s=counts.key_bits / seconds,
     )
 
 
@@ -115,7 +141,11 @@ def make_backend(
 
 
 def _pinned(
-    network: Network, route: Route, order: str | Iterable[str] | None, memories: Iterable[int] | None
+    network: Network,
+    route: Route,
+    order: str | Iterable[str] | None,
+    memories: Iterable[int] | None,
+    cutoffs: Iterable[float] | None,
 ) -> Route:
     """The route with these in place of the file's own pins."""
     if order is not None:
@@ -124,8 +154,26 @@ def _pinned(
         route = replace(route, order=tuple(name if name in route.nodes else name.strip() for name in names))
     if memories is not None:
         route = replace(route, memories=_whole_numbers("memories", memories))
-    check_pins(network, route, "")
+    if cutoffs is not None:
+        route = replace(route, cutoffs_s=_durations("cutoffs", cutoffs))
+    try:
+        check_pins(network, route, "")
+    except InputError as error:
+        # The file's own cut-offs can be at fault too, under another order. The argument is then the cure.
+        raise InputError(re.sub("^cutoffs_s", "cutoffs", str(error))) from None
     return route
+
+
+def _durations(argument: str, values: object) -> tuple[float, ...]:
+    times_s = []
+    for entry in _listed(argument, values):
+        if isinstance(entry, bool) or not (isinstance(entry, Real) and entry <= MAX_SECONDS) or entry <= 0:
+            raise InputError(
+                f"{argument}: should be times in seconds, above 0 and at most {MAX_SECONDS:g}, "
+                f"not {quoted(entry)}."
+            )
+        times_s.append(float(entry))
+    return tuple(times_s)
 
 
 def _listed(argument: str, values: object) -> list[object]:

@@ -9,6 +9,7 @@ from tests.rigs.networks import chain_network, chain_text
 from voraswap_agent.cli.views.figure import drawing
 from voraswap_agent.library.comparison import compare_plans, fixed_plans, measure
 from voraswap_protocol.errors import InputError
+from voraswap_protocol.network_file import parse_network
 
 SIX_NODE = Path(__file__).parents[3] / "examples" / "six-node.toml"
 
@@ -48,12 +49,23 @@ def test_a_pinned_order_is_one_policy_and_pinned_memories_hold_for_all():
     assert all(plan.memories == [3] * 5 for plan in plans.values())
 
 
+def test_a_plan_for_key_is_set_beside_the_one_for_most_pairs_though_only_cut_offs_differ():
+    pins = {"objective": "key", "cutoffs_s": [0.001], "memories": [2, 2]}
+    network = chain_network([32, 18], coherence_s=0.02, pins=pins)
+    outcomes = {one.policy: one for one in compare_plans(network, fixed_plans(network, "main"), 3, 0)}
+    key, pairs = outcomes["optimal"], outcomes["most pairs"]
+    assert key.cutoffs_s == [0.001] and pairs.same_as is None
+    assert key.fidelity.low > pairs.fidelity.high and key.key_bits_per_s.low > pairs.key_bits_per_s.high
+    assert key.pairs_per_s.high < pairs.pairs_per_s.low
+
+
 def test_about_nineteen_intervals_in_twenty_hold_the_long_run_figure():
-    network = chain_network([32, 18], coherence_s=0.005, pins={"memories": [1, 1]})
+    text = chain_text([32, 18], coherence_s=0.005, pins={"memories": [1, 1]})
+    network = parse_network(text.replace("[defaults]", "[defaults]\nt2_s = 0.05"))
     plan = fixed_plans(network, "main")["optimal"]
     runs = [measure(network, plan, 3, seed) for seed in range(200)]
     truth = measure(network, plan, 600, 1000)
-    for figure in ("pairs_per_s", "expired_per_pair"):
+    for figure in ("pairs_per_s", "expired_per_pair", "fidelity", "key_bits_per_s"):
         intervals = [getattr(run, figure) for run in runs]
         assert 178 <= sum(one.low <= getattr(truth, figure).mean <= one.high for one in intervals) <= 198
 

@@ -41,6 +41,21 @@ def test_a_plan_prints_in_a_few_plain_lines():
     assert "4 on alice-r1, 2 on r1-bob" in shown and len(shown.splitlines()) < 12
 
 
+def test_short_cut_offs_trade_pairs_for_fidelity_and_key():
+    network = parse_network(chain_text(coherence_s=0.1).replace("coherence_s", "fidelity = 0.99\nt2_s"))
+    cutoffs_s = [0.0019, 0.005, 0.0034, 0.0019]
+    many, good = simulate(network, 3), simulate(network, 10, cutoffs=np.array(cutoffs_s))
+    assert good.cutoffs_s == cutoffs_s and good.pairs_per_s < many.pairs_per_s and many.key_bits_per_s == 0
+    assert good.fidelity == pytest.approx(0.88, abs=0.005)
+    assert good.key_bits_per_s == pytest.approx(6.5, rel=0.2)
+    assert "not entangled" not in repr(many) and "not entangled" in repr(simulate(chain_network(), 1))
+
+
+def test_a_cut_off_that_no_herald_could_meet_is_blamed_on_its_flag(six_node_file):
+    done = voraswap("simulate", six_node_file, "--cutoffs", "0.0001,0.005,0.005,0.005")
+    assert done.returncode == 2 and done.stderr.startswith('--cutoffs: "r1" would drop every pair')
+
+
 def test_nodes_on_no_route_are_in_the_network_with_or_without_figures():
     spare = '[[links]]\nbetween = ["bob", "carol"]\nlength_km = 5\n'
     assert parse_network(spare + chain_text()).nodes["carol"].memories == 6
@@ -60,6 +75,9 @@ def test_nodes_on_no_route_are_in_the_network_with_or_without_figures():
         (lambda: simulate(chain_network(), "10"), "seconds: should be"),
         (lambda: simulate(chain_network(), memories=3), "memories: should be a list"),
         (lambda: simulate(chain_network(), memories=[2.5] * 5), "memories: should be whole"),
+        (lambda: simulate(chain_network(), cutoffs=0.002), "cutoffs: should be a list"),
+        (lambda: simulate(chain_network(), cutoffs=[0.002]), "cutoffs: give one time"),
+        (lambda: simulate(chain_network(), cutoffs=[float("nan")] * 4), "cutoffs: should be times"),
         (lambda: simulate(chain_network(), order=["r1"]), "order: should name each repeater"),
         (lambda: simulate(chain_network(), backend="mqns"), "backend: should be"),
     ],

@@ -24,6 +24,10 @@ def simulate(
         typer.Option(metavar="r4,r1,…|asap", help="The swap order, or asap to swap as soon as possible."),
     ] = None,
     memories: Annotated[str | None, typer.Option(metavar="4,2,…", help="Each link's memories.")] = None,
+    cutoffs: Annotated[
+        str | None,
+        typer.Option(metavar="0.002,…", help="Each repeater's cut-off in seconds, along the route."),
+    ] = None,
     chain: ChainOption = None,
     scenario: ScenarioOption = None,
     seed: SeedOption = 0,
@@ -32,7 +36,7 @@ def simulate(
 ) -> None:
     """Run one chain at full speed, with no broker or agent.
 
-    It runs the file's plan, unless --order or --memories says otherwise.
+    It runs the file's plan, unless --order, --memories or --cutoffs says otherwise.
 
     Example: voraswap simulate examples/six-node.toml --seconds 60 --order r1,r3,r2,r4 --memories 3,3,3,3,3
     """
@@ -45,8 +49,9 @@ def simulate(
 
     loaded = load_network(network)
     counts = None if memories is None else numbers(memories, "--memories", int)
+    cutoffs_s = None if cutoffs is None else numbers(cutoffs, "--cutoffs", float)
     with (
-        blaming_flags("seconds", "order", "memories", "chain", "backend", network=network),
+        blaming_flags("seconds", "order", "memories", "cutoffs", "chain", "backend", network=network),
         showing_progress(f"Simulating {seconds:g} s"),
     ):
         result = simulation.simulate(
@@ -54,6 +59,7 @@ def simulate(
             seconds,
             order=order,
             memories=counts,
+            cutoffs=cutoffs_s,
             chain=chain,
             scenario=scenario,
             seed=seed,
