@@ -7,7 +7,7 @@ from dataclasses import asdict
 from tests.rigs.networks import SIX_NODE_KM, chain_network
 from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.conditions import file_conditions
-from voraswap_agent.core.plan.planner import SlotModel
+from voraswap_agent.core.plan.slots import SlotModel
 from voraswap_agent.library.comparison import compare_plans, fixed_plans
 from voraswap_engine import Chain, paper_slot, score, three_node_slot
 from voraswap_protocol.network import LIGHT_KM_PER_S

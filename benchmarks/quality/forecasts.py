@@ -13,7 +13,8 @@ from tests.rigs.networks import chain_network
 from voraswap_agent.core.plan.choice import Choice, choice_of, usual_orders
 from voraswap_agent.core.plan.conditions import file_conditions
 from voraswap_agent.core.plan.parts import parts
-from voraswap_agent.core.plan.planner import SlotModel, plan_from_file
+from voraswap_agent.core.plan.slots import SlotModel
+from voraswap_agent.core.plan.planner import plan_from_file
 from voraswap_engine import paper_slot, tree
 from voraswap_testbed import Bench, Emulator
 

@@ -13,7 +13,7 @@ from tests.rigs.networks import chain_network
 from tests.rigs.tracking import WINDOW_S, Tracker, Truth, closed_loop, drift, reaction_s, steady, steps
 from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.conditions import file_conditions
-from voraswap_agent.core.plan.planner import balanced, choose_slot
+from voraswap_agent.core.plan.slots import balanced, choose_slot
 from voraswap_protocol.topics import Kind
 
 NETWORK = chain_network()

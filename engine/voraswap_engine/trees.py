@@ -1,6 +1,6 @@
 """Orders, and the trees that they build."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from voraswap_engine.arguments import permutation, whole
@@ -45,3 +45,11 @@ def balanced_order(links: int) -> list[int]:
         order += waiting[::2]
         waiting = waiting[1::2]
     return order
+
+
+def rotations(order: Sequence[int]) -> Iterator[list[int]]:
+    """The nearest other trees: in each, one repeater waits for the one that waited for it."""
+    place = {repeater: index for index, repeater in enumerate(order)}
+    for index, swap in enumerate(swaps_of(order)[:-1]):
+        parent = min(place[partner] for partner in (swap.left, swap.right) if partner in place)
+        yield [*order[:index], *order[index + 1 : parent + 1], swap.repeater, *order[parent + 1 :]]

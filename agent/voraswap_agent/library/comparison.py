@@ -172,7 +172,7 @@ def compare_plans(network: Network, plans: dict[str, Plan], seconds: float, seed
 
 
 def _built(plan: Plan) -> Hashable:
-    order, memories = choice_of(plan)
+    order, memories, *_ = choice_of(plan)
     return frozenset(tree(order)), tuple(memories), plan.cutoff_s, tuple(plan.repeater_cutoffs_s().values())
 
 

@@ -1,13 +1,13 @@
 """Local search for an allocation, where there are too many to try them all."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from voraswap_engine.orders.limits import Candidate, Limits, Memories
 from voraswap_engine.orders.strategies import Strategy
 from voraswap_engine.slots.chain import Chain
 from voraswap_engine.slots.scoring import Scorer, comparable
-from voraswap_engine.trees import balanced_order, swaps_of
+from voraswap_engine.trees import balanced_order, rotations, swaps_of
 
 _COARSEST = 8  # a first step moves this fraction of a link's most memories
 _FINEST = 128  # and the last this: a finer one gains next to nothing
@@ -27,7 +27,7 @@ def _rank(candidate: Candidate) -> float:
 
 def balanced_rates(chain: Chain, limits: Limits) -> Memories:
     """The allocation in which each repeater's two links yield about the same."""
-    return _split(_rates(chain), limits)
+    return split(_rates(chain), limits)
 
 
 def _rates(chain: Chain) -> list[float]:
@@ -43,7 +43,8 @@ def _rates_under(chain: Chain, order: list[int]) -> list[float]:
     return rates
 
 
-def _split(rates: list[float], limits: Limits) -> Memories:
+def split(rates: Sequence[float], limits: Limits) -> Memories:
+    """The allocation in which each repeater's two links, at these rates a memory, yield about the same."""
     memories = list(limits.caps)
     for node in range(1, len(rates)):
         total, both = limits.nodes[node], rates[node - 1] + rates[node]
@@ -51,14 +52,6 @@ def _split(rates: list[float], limits: Limits) -> Memories:
         memories[node - 1] = min(memories[node - 1], left)
         memories[node] = min(memories[node], total - left)
     return limits.filled(memories, sorted(range(len(rates)), key=lambda link: rates[link] * memories[link]))
-
-
-def _rotations(order: list[int]) -> Iterator[list[int]]:
-    """The nearest other trees: in each, one repeater waits for the one that waited for it."""
-    place = {repeater: index for index, repeater in enumerate(order)}
-    for index, swap in enumerate(swaps_of(order)[:-1]):
-        parent = min(place[partner] for partner in (swap.left, swap.right) if partner in place)
-        yield [*order[:index], *order[index + 1 : parent + 1], swap.repeater, *order[parent + 1 :]]
 
 
 class Climb:
@@ -83,7 +76,7 @@ class Climb:
         best = self._move_splits(max([start, *self._other_starts()], key=_rank))
         if self._rotate:
             best = self._move_tree(best)
-            for memories in (_split([1.0] * len(self._links), self._limits), best.memories):
+            for memories in (split([1.0] * len(self._links), self._limits), best.memories):
                 regrown = self._regrown(memories)
                 if regrown:
                     best = _better(best, self._slide(regrown, max(self._coarsest // 4, 1)))
@@ -115,7 +108,7 @@ class Climb:
             if self._scorer.work >= min(self._budget, _EXPLORING) / 4:
                 return
             right = [root + repeater for repeater in balanced_order(chain.links - root)]
-            yield self._plan(_split(_rates_under(chain, [*balanced_order(root), *right, root]), self._limits))
+            yield self._plan(split(_rates_under(chain, [*balanced_order(root), *right, root]), self._limits))
 
     def _regrown(self, memories: Memories) -> Candidate | None:
         """The tree in which each span has the highest mean. It can lie many rotations away."""
@@ -138,10 +131,10 @@ class Climb:
 
     def _nearby_trees(self, best: Candidate) -> Iterator[Candidate]:
         """Each rotation, with the same memories or with rates balanced for it, whichever scores higher."""
-        for order in _rotations(best.order):
+        for order in rotations(best.order):
             if self._spent():
                 return
-            suited = _split(_rates_under(self._scorer.chain, order), self._limits)
+            suited = split(_rates_under(self._scorer.chain, order), self._limits)
             yield _better(self._held(best.memories, order), self._held(suited, order))
 
     def _move_tree(self, best: Candidate) -> Candidate:

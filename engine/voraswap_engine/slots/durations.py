@@ -9,7 +9,7 @@ from voraswap_engine.slots.chain import Chain
 from voraswap_engine.slots.scoring import Scorer
 from voraswap_engine.trees import Swap, swaps_of
 
-_LIGHT_KM_PER_S = 2e5  # in fibre
+LIGHT_KM_PER_S = 2e5  # in fibre
 _TOLERANCE = 1e-6  # of the score at the cap, relative
 _MOST_EXACT_PAIRS = 1e5  # a slot, on one link: beyond it the cap is found by the normal method
 
@@ -52,7 +52,7 @@ def capped_slot(chain: Chain, memories: int | Iterable[int], order: Iterable[int
     target = 1.2 * fmean(chain.swap_success or [1.0]) ** 1.5 * fmean(counts)
     attempts = [rate * count for rate, count in zip(chain.capacity, counts, strict=True)]
     rates = [rate * success for rate, success in zip(attempts, chain.success, strict=True)]
-    steady = steady_rate(rates, chain.swap_success, swaps)
+    steady = _steady_rate(rates, chain.swap_success, swaps)
     if steady * slot_s <= target or target == 0:
         return float(slot_s)
 
@@ -65,7 +65,7 @@ def capped_slot(chain: Chain, memories: int | Iterable[int], order: Iterable[int
 
 
 def _time_left(coherence_s: float, distance_km: float, journey: str) -> float:
-    flight_s = distance_km / _LIGHT_KM_PER_S
+    flight_s = distance_km / LIGHT_KM_PER_S
     if number("coherence_s", coherence_s) <= flight_s:
         raise ValueError(
             f"The chain cannot work: its {journey} takes {flight_s * 1000:.3g} ms, "
@@ -74,7 +74,7 @@ def _time_left(coherence_s: float, distance_km: float, journey: str) -> float:
     return float(coherence_s) - flight_s
 
 
-def steady_rate(rates: Sequence[float], swap_success: Sequence[float], swaps: Sequence[Swap]) -> float:
+def _steady_rate(rates: Sequence[float], swap_success: Sequence[float], swaps: Sequence[Swap]) -> float:
     """Pairs per second if every count equalled its mean. No slot does better (Jensen's inequality)."""
     spans = list(rates)
     for repeater, left, _, _ in swaps:

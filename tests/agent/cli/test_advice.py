@@ -7,9 +7,9 @@ import pytest
 
 from tests.rigs.commands import voraswap
 from tests.rigs.networks import chain_network, chain_text, many_chains_text
-from voraswap_agent.core.plan.advice import advise
 from voraswap_agent.core.plan.choice import slowest_first
 from voraswap_agent.core.plan.planner import plan_from_file
+from voraswap_agent.library.advice import advise
 from voraswap_protocol.network_file import parse_network
 
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from voraswap_agent.cli.views.plan import plain_console, table
-from voraswap_agent.core.plan.advice import Advice, links_tried
 from voraswap_agent.core.plan.choice import choice_of
+from voraswap_agent.library.advice import Advice, links_tried
 from voraswap_engine import tree
 from voraswap_protocol.errors import printable
 from voraswap_protocol.messages import Plan

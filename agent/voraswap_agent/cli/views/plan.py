@@ -9,7 +9,7 @@ from rich.table import Table
 
 from voraswap_agent.core.plan.choice import choice_of, usual_orders
 from voraswap_agent.core.plan.conditions import file_conditions
-from voraswap_agent.core.plan.planner import SlotModel
+from voraswap_agent.core.plan.slots import SlotModel
 from voraswap_engine import tree
 from voraswap_protocol.errors import printable
 from voraswap_protocol.messages import Plan

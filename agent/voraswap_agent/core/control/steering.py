@@ -254,6 +254,7 @@ class Steering:
             or file_change(offer, conditions)
             or decider.is_worth_a_change(proposal.gains[offer.version])
         ):
-            reason = ordered or what_changed(active, conditions)
+            danger = "; the floor was in danger" if gain.saves_the_floor else ""
+            reason = ordered or what_changed(active, conditions) + danger
             self.rollout.propose(proposal.plan.model_copy(update={"reason": reason}), now)
             decider.changed(now)

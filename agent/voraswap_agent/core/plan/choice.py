@@ -2,22 +2,21 @@
 
 from collections.abc import Sequence
 from operator import mul
-from typing import NamedTuple
 
 from voraswap_engine import balanced_order, tree
+from voraswap_engine.queues.model import Choice
 from voraswap_protocol.messages import Plan
 
-
-class Choice(NamedTuple):
-    """An order, by the repeaters' numbers, and each link's memories."""
-
-    order: Sequence[int]
-    memories: Sequence[int]
+__all__ = ["Choice", "choice_of", "slowest_first", "usual_orders"]
 
 
 def choice_of(plan: Plan) -> Choice:
     numbers = {node: number for number, node in enumerate(plan.route)}
-    return Choice([numbers[node] for node in plan.order or ()], plan.memories or ())
+    return Choice(
+        [numbers[node] for node in plan.order or ()],
+        plan.memories or (),
+        list(plan.repeater_cutoffs_s().values()) or None,
+    )
 
 
 def slowest_first(plan: Plan, pairs: Sequence[float] | None = None) -> list[int]:

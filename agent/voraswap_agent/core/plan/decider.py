@@ -3,7 +3,7 @@
 from math import inf, log
 
 from voraswap_agent.core.estimate.significance import Significance
-from voraswap_agent.core.plan.job import Gain
+from voraswap_agent.core.plan.gain import Gain
 from voraswap_protocol.network import Settings
 
 _GAIN_ERRORS = 2.0

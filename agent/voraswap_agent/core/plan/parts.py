@@ -10,7 +10,7 @@ def parts(plan: Plan) -> dict[str, Part]:
     route = plan.route
     if plan.state == "halted":
         return dict.fromkeys(route, Part(version=plan.version))
-    order, memories = choice_of(plan)
+    order, memories, *_ = choice_of(plan)
     last, cutoffs_s = len(route) - 1, plan.repeater_cutoffs_s()
 
     def side(link: int, neighbor: int, partner: int) -> Side:

@@ -1,163 +1,110 @@
-"""From a chain's figures to its plan, by way of the engine."""
+"""From a chain's conditions to its plan.
+
+The paper's algorithm runs first, and then the exact search, both in the slot model. The queue model takes
+over from there: it breaks their ties, and for a chain that minds fidelity it chooses again and sets cut-offs.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from math import isclose
 
+from voraswap_agent.core.plan.caveats import caveats
 from voraswap_agent.core.plan.choice import Choice
 from voraswap_agent.core.plan.conditions import Conditions, file_conditions
-from voraswap_engine import (
-    Allocation,
-    Chain,
-    TooLargeError,
-    allocate,
-    balanced_order,
-    capped_slot,
-    paper_slot,
-    score,
-)
-from voraswap_engine.slots.calibration import Running
-from voraswap_protocol.messages import Baseline, Plan
+from voraswap_agent.core.plan.objective import Objective
+from voraswap_agent.core.plan.slots import SlotModel, balanced, choose_slot
+from voraswap_engine import tree
+from voraswap_engine.orders.limits import Limits
+from voraswap_engine.queues.losses import losses
+from voraswap_engine.queues.search import Search
+from voraswap_engine.trees import rotations
+from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network, Settings
 
-# More would only enumerate allocations that the exact search covers far more quickly.
-_VORASWAP_WORK = 0.25
-# Pairs a slot on all links together. An exact score's time grows with them, and the normal one's error falls.
-_MOST_EXACT_PAIRS = 1e7
+# A gain that the queue model cannot tell from its own error does not break a tie.
+_TIE_BREAK = 1.002
+_MOST_TIE_WORK = 0.25
 
 
-@dataclass(frozen=True)
-class SlotModel:
-    """A chain's figures at one slot, on which choices are made and compared."""
-
-    conditions: Conditions
-    slot_s: float
-
-    def chain(self, memories: Sequence[int] | None = None) -> Chain:
-        """The engine's chain for these memories, or for one memory a link."""
-        rates = self.conditions["attempt_rate_hz"]
-        counts = memories or [1] * len(rates)
-        capacity = [count * rate * self.slot_s for count, rate in zip(counts, rates, strict=True)]
-        return Chain(capacity, self.conditions["success"], self.conditions["swap_success"])
-
-    def score(self, choice: Choice) -> float:
-        chain = self.chain(choice.memories)
-        pairs = sum(count * chance for count, chance in zip(chain.capacity, chain.success, strict=True))
-        return score(chain, choice.order, "exact" if pairs <= _MOST_EXACT_PAIRS else "normal")
-
-    def value(self, choice: Choice) -> float:
-        """What a new plan is weighed against the running one by: the model's pairs per second."""
-        return self.score(choice) / self.slot_s
-
-    def running(self, choice: Choice, known_score: float | None = None) -> Running:
-        """What a choice's forecast is made from. A pinned slot changes the plan, but not the hardware."""
-        conditions, model = self.conditions, self
-        if conditions.route.slot_s is not None:
-            model, known_score = SlotModel(conditions, natural_slot(conditions, choice)), None
-        chain = model.chain(choice.memories)
-        scored = model.score(choice) if known_score is None else known_score
-        return Running(chain, choice.memories, choice.order, scored, model.slot_s, conditions.round_trip_s)
-
-    def forecast(self, choice: Choice) -> float:
-        """Pairs per second."""
-        return self.running(choice).pairs_per_s()
-
-    def baseline(self, choice: Choice) -> Baseline:
-        order = [self.conditions.route.nodes[number] for number in choice.order]
-        return Baseline(order=order, memories=list(choice.memories), score=self.score(choice))
-
-    def voraswap(self, work: float) -> Choice:
-        """The paper's way, on the normal method."""
-        found = self._allocate("voraswap", "normal", min(work, _VORASWAP_WORK), None)
-        return Choice(found.order, found.memories)
-
-    def refined(self, choice: Choice, work: float) -> tuple[Choice, bool]:
-        """The best that the exact search makes of a choice, and whether that is proved best."""
-        try:
-            found = self._allocate("optimal", "exact", work, choice)
-        except TooLargeError:
-            return choice, False
-        return Choice(found.order, found.memories), found.optimal
-
-    def _allocate(self, strategy: str, method: str, work: float, start: Choice | None) -> Allocation:
-        """Search within what the file pins. Pinned memories are caps, as a node may lose some."""
-        conditions, route = self.conditions, self.conditions.route
-        return allocate(
-            self.chain(),
-            conditions.shares.nodes,
-            strategy=strategy,
-            method=method,
-            max_memories=route.memories or conditions.shares.links,
-            order=None if route.order is None else [route.nodes.index(node) for node in route.order],
-            work=work,
-            start=start,
-        )
-
-
-def balanced(conditions: Conditions) -> Choice:
-    """The balanced tree, with each node's memories split evenly between its links."""
-    route = conditions.route
-    each = [
-        share // route.links_at(node)
-        for node, share in zip(route.nodes, conditions.shares.nodes, strict=True)
-    ]
-    memories = [
-        min(*ends, most or ends[0])
-        for ends, most in zip(pairwise(each), conditions.shares.links, strict=True)
-    ]
-    return Choice(balanced_order(len(route.links)), memories)
-
-
-def _capped(conditions: Conditions, choice: Choice, slot_s: float) -> float:
-    return capped_slot(SlotModel(conditions, 1.0).chain(), choice.memories, choice.order, slot_s)
-
-
-def natural_slot(conditions: Conditions, choice: Choice) -> float:
-    """The slot at which a choice is judged where the file pins none."""
-    return _capped(conditions, choice, paper_slot(min(conditions["coherence_s"]), conditions.length_km))
-
-
-def choose_slot(conditions: Conditions, work: float) -> tuple[SlotModel, Choice]:
-    """The model at the slot that the file pins or else at the capped one, and VoraSwap's choice on it."""
-    model = SlotModel(
-        conditions,
-        conditions.route.slot_s or paper_slot(min(conditions["coherence_s"]), conditions.length_km),
-    )
-    choice = model.voraswap(work)
-    if conditions.route.slot_s is None:
-        slot_s = _capped(conditions, choice, model.slot_s)
-        if slot_s != model.slot_s:
-            model = SlotModel(conditions, slot_s)
-            choice = model.voraswap(work)
-    return model, choice
-
-
-def make_plan(conditions: Conditions, settings: Settings) -> Plan:
-    """The plan for these figures. It gets its version, time and reason when it is rolled out."""
-    model, choice = choose_slot(conditions, settings.plan_budget_s)
-    voraswap = model.baseline(choice)
-    refined, optimal = model.refined(choice, settings.plan_budget_s) if settings.refine else (choice, False)
-    best = voraswap if refined == choice else model.baseline(refined)
-    running = model.running(refined, best.score)
+def make_plan(conditions: Conditions, settings: Settings, objective: Objective | None = None) -> Plan:
+    """The plan for these conditions. It gets its version, time and reason when it is rolled out."""
+    objective, route, work = objective or Objective(conditions), conditions.route, settings.plan_budget_s
+    slots, first = choose_slot(conditions, work)
+    voraswap = slots.baseline(first)
+    choice, optimal = slots.refined(first, work) if settings.refine else (first, False)
+    if settings.refine and route.order is None and 1 in conditions["swap_success"]:
+        choice = _tie_broken(choice, slots, objective, min(work, _MOST_TIE_WORK))
+    if _needs_a_search(objective, choice):
+        choice, optimal = best_for(objective, [choice, first], work), False
+    best = voraswap if choice[:2] == first[:2] else slots.baseline(choice)
+    lost, longest_s = losses(objective.model, choice), conditions.cutoff_s
     return Plan.model_validate(
         {
             **conditions.plan_fields(),
+            **objective.outlook(choice)._asdict(),
             "version": 0,
             "time": 0,
             "state": "active",
             "order": best.order,
             "memories": best.memories,
-            "cutoff_s": conditions.cutoff_s,
-            "slot_s": model.slot_s,
-            "capacity": model.chain(best.memories).capacity,
+            "cutoff_s": longest_s,
+            "cutoffs_s": [
+                min(cutoff_s, longest_s) for cutoff_s in choice.cutoffs_s or [longest_s] * len(best.order)
+            ],
+            "slot_s": slots.slot_s,
+            "capacity": slots.chain(best.memories).capacity,
             "score": best.score,
-            "pairs_per_s": running.pairs_per_s(),
-            "caveats": running.caveats(),
+            "fidelity_loss": lost._asdict(),
+            "caveats": caveats(objective, choice, lost),
             "optimal": optimal,
             "voraswap": voraswap,
-            "balanced": model.baseline(balanced(conditions)),
+            "balanced": slots.baseline(balanced(conditions)),
         }
     )
+
+
+def best_for(objective: Objective, starts: Sequence[Choice], work: float) -> Choice:
+    """The queue model's search from these choices, within the chain's shares and what its file pins."""
+    conditions, route = objective.conditions, objective.conditions.route
+    limits = Limits(len(route.links), conditions.shares.nodes, route.memories or conditions.shares.links)
+    # With short cut-offs a swap needs both pairs at once, which favours even memories.
+    even = limits.filled(
+        [min(pair) for pair in zip(balanced(conditions).memories, limits.caps, strict=True)],
+        range(len(route.links)),
+    )
+    seeds = [
+        start._replace(cutoffs_s=route.cutoffs_s) for start in (*starts, starts[0]._replace(memories=even))
+    ]
+    return Search(
+        objective.model, limits, objective.aim(), work, keep_order=route.order is not None
+    ).best_from(seeds)
+
+
+def _needs_a_search(objective: Objective, most_pairs: Choice) -> bool:
+    """The plan for most pairs stands, with its proof, if it already keeps the floor."""
+    route = objective.conditions.route
+    if route.cutoffs_s or route.objective == "key":
+        return True
+    return route.min_fidelity is not None and not objective.aim().is_met(objective.forecast(most_pairs))
+
+
+def _tie_broken(best: Choice, slots: SlotModel, objective: Objective, work: float) -> Choice:
+    """Around a swap that never fails, the slot model scores all orders alike. Waiting tells them apart."""
+    model, score = objective.model, slots.score(best)
+    until, rate = model.work + work, model.rough(best).pairs_per_s
+    links = len(best.memories)
+    orders = [list(range(1, links)), list(range(links - 1, 0, -1)), *rotations(best.order)]
+    seen = {frozenset(tree(best.order))}
+    while orders and model.work < until:
+        other = best._replace(order=orders.pop())
+        if (shape := frozenset(tree(other.order))) in seen:
+            continue
+        seen.add(shape)
+        if (found := model.rough(other).pairs_per_s) > _TIE_BREAK * rate and isclose(
+            slots.score(other), score
+        ):
+            best, rate = other, found
+            orders += rotations(best.order)
+    return best
 
 
 def halted_plan(conditions: Conditions, down: Sequence[str]) -> Plan:

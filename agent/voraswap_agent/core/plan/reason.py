@@ -1,5 +1,6 @@
 """The sentence that tells a person why a plan changed."""
 
+from functools import partial
 from math import inf
 
 from voraswap_agent.core.plan.conditions import Conditions
@@ -18,11 +19,12 @@ def what_changed(before: Plan, conditions: Conditions) -> str:
     for name, figure in FIGURES.items():
         owners = conditions.route.owners(figure.of)
         for owner, old, new in zip(owners, getattr(before, name), conditions[name], strict=False):
-            factor = max(old, new) / min(old, new) if min(old, new) > 0 else (inf if old != new else 1)
+            # A fidelity changes by as much as its distance from 1 does.
+            low, high = sorted((1.001 - old, 1.001 - new) if figure.unit == "fidelity" else (old, new))
+            factor = high / low if low > 0 else (inf if old != new else 1)
+            shown = "{:.4g}".format if figure.unit == "fidelity" else partial(_short, factor=factor)
             if factor > _LEAST_CHANGE:
-                moved = (
-                    f"{'rose' if new > old else 'fell'} from {_short(old, factor)} to {_short(new, factor)}"
-                )
+                moved = f"{'rose' if new > old else 'fell'} from {shown(old)} to {shown(new)}"
                 changes.append((factor, f"{figure.owner} {owner}: {figure.key} {moved}"))
     changes.sort(key=lambda change: -change[0])
     # Beside a large change, one under half its size in decibels is mostly noise.
@@ -41,6 +43,15 @@ def file_change(plan: Plan, conditions: Conditions) -> str | None:
         and not conditions.why_memories_do_not_fit(route.memories)
     ):
         return "the network file pins the memories"
+    if (route.objective, route.min_fidelity) != (plan.objective, plan.min_fidelity):
+        key = "min_fidelity" if route.objective == plan.objective else "objective"
+        return f"the network file's {key} changed"
+    if route.cutoffs_s and plan.cutoffs_s != [
+        min(pinned, plan.cutoff_s or inf) for pinned in route.cutoffs_s
+    ]:
+        return "the network file pins the cut-offs"
+    if "cutoffs_s" in plan.pinned and route.cutoffs_s is None and not route.minds_fidelity:
+        return "no longer pinned: cutoffs_s"
     if route.slot_s not in (None, plan.slot_s):
         return "the network file pins the slot"
     for figure, positions in conditions.from_file.items():

@@ -38,7 +38,13 @@ def test_a_plan_says_where_its_forecast_is_untested(text, caveat):
 
 
 def test_an_ordinary_plan_has_no_caveat():
-    assert plan_from_file(chain_network(), "main").caveats == []
+    assert (
+        plan_from_file(
+            parse_network(chain_text(coherence_s=0.1).replace("[defaults]", "[defaults]\nfidelity = 0.99")),
+            "main",
+        ).caveats
+        == []
+    )
 
 
 def deliver(lab, agent, share, seconds):

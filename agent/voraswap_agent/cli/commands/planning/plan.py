@@ -41,8 +41,8 @@ def plan(
     from voraswap_agent.cli.views.plan import show_legend, show_plan
     from voraswap_agent.cli.views.plan_plot import MOST_CHAINS, plot_plans
     from voraswap_agent.cli.views.progress import showing_progress
-    from voraswap_agent.core.plan.advice import advise
-    from voraswap_agent.core.plan.mqns import path_instructions
+    from voraswap_agent.library.advice import advise
+    from voraswap_agent.library.mqns import path_instructions
     from voraswap_agent.library.planning import plan_network
     from voraswap_protocol.errors import InputError
 

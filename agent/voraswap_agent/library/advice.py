@@ -8,7 +8,9 @@ from typing import Literal, NamedTuple, TypeVar
 
 from voraswap_agent.core.plan.choice import Choice, choice_of, slowest_first
 from voraswap_agent.core.plan.conditions import Conditions, file_conditions
-from voraswap_agent.core.plan.planner import SlotModel, make_plan, natural_slot
+from voraswap_agent.core.plan.objective import Objective
+from voraswap_agent.core.plan.planner import make_plan
+from voraswap_agent.core.plan.slots import SlotModel, natural_slot
 from voraswap_engine import tree
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network, Settings
@@ -128,7 +130,7 @@ def _improved(settings: Settings, held: Choice, conditions: Conditions) -> tuple
     choice = max([held, *_with_a_spare_memory(held, conditions)], key=model.value)
     if settings.refine:
         choice, _ = model.refined(choice, settings.plan_budget_s)
-    return choice, model.forecast(choice)
+    return choice, Objective(conditions).forecast(choice).pairs_per_s
 
 
 def _with_a_spare_memory(held: Choice, conditions: Conditions) -> Iterator[Choice]:

@@ -1,0 +1,103 @@
+"""What a person should know before trusting a plan, each as a sentence."""
+
+from collections.abc import Iterator
+from statistics import fmean
+
+from voraswap_agent.core.plan.choice import Choice
+from voraswap_agent.core.plan.conditions import Conditions
+from voraswap_agent.core.plan.objective import Objective
+from voraswap_engine.queues.losses import Losses
+from voraswap_protocol.network import LIGHT_KM_PER_S
+
+BELOW_FIDELITY = "below_fidelity"
+"""How the caveat starts when the floor, or any key, is out of reach."""
+
+_MOST_LINKS = 10
+_MOST_MEMORIES = 25
+_LEAST_SWAP_SUCCESS = 0.3
+_FEW_ROUND_TRIPS = 3
+# Double-heralded links make under 0.08 pairs a memory in the time that a herald takes to cross them.
+_MOST_PAIRS_IN_FLIGHT = 0.1
+_NAMED_LINKS = 3
+
+
+def caveats(objective: Objective, choice: Choice, lost: Losses) -> list[str]:
+    untested = (f"the forecast is outside its tested range: {why}" for why in _untested(objective, choice))
+    return [*_of_quality(objective, choice, lost), *_perfect_links(objective.conditions), *untested]
+
+
+def most_to_blame(conditions: Conditions, lost: Losses) -> str:
+    """The figure that costs the most fidelity, and where it is worst."""
+    route, t2_s = conditions.route, conditions["t2_s"]
+    decay = sum(lost.waiting) + lost.heralds
+    if decay >= max(sum(lost.links), sum(lost.swaps)):
+        shortest_s, node = min(zip(t2_s, route.nodes, strict=True), key=lambda pair: pair[0])
+        where = "at every node" if shortest_s == max(t2_s) else f"at {node}"
+        return f"t2_s, which is {shortest_s:.3g} {where}, costs {decay:.3f}"
+    if sum(lost.links) >= sum(lost.swaps):
+        figure, values, names, total = (
+            "the links' fidelity",
+            conditions["link_fidelity"],
+            route.links,
+            sum(lost.links),
+        )
+    else:
+        figure, values, names, total = (
+            "swap_fidelity",
+            conditions["swap_fidelity"],
+            route.repeaters,
+            sum(lost.swaps),
+        )
+    lowest, name = min(zip(values, names, strict=True), key=lambda pair: pair[0])
+    where = "everywhere" if lowest == max(values) and len(values) > 1 else f"at {name}"
+    return f"{figure}, which is {lowest:.4g} {where}, costs {total:.3f}"
+
+
+def _of_quality(objective: Objective, choice: Choice, lost: Losses) -> Iterator[str]:
+    forecast, goal, route = objective.forecast(choice), objective.goal, objective.conditions.route
+    if not forecast.pairs_per_s:
+        if route.cutoffs_s and objective.model.rough(choice._replace(cutoffs_s=None)).pairs_per_s:
+            yield "the pinned cutoffs_s drop every pair before its heralds arrive. Lengthen them"
+        return
+    blame = f"Most to blame: {most_to_blame(objective.conditions, lost)}"
+    if route.minds_fidelity and not goal.is_met(forecast):
+        missed = f"the floor of {goal.floor:g} is" if forecast.fidelity < goal.floor else "secret key is"
+        how = "with the pinned cut-offs" if route.cutoffs_s else "at a useful rate"
+        best = f"The best fidelity {how} is {forecast.fidelity:.3f}"
+        yield f"{BELOW_FIDELITY}: {missed} out of reach. {best}. {blame}"
+    if forecast.fidelity > 0.5:
+        return
+    hopeless = route.minds_fidelity and not goal.is_met(forecast)
+    if hopeless or objective.model.without_waiting(choice.order).fidelity <= 0.5:
+        cure = f"It needs better hardware. {blame}"
+    elif route.cutoffs_s:
+        cure = "Shorten the pinned cut-offs, or leave them to the agent and set min_fidelity"
+    else:
+        cure = 'Give the chain objective = "key", or a min_fidelity over 0.5, to trade rate for fidelity'
+    yield f"the pairs are not entangled: their fidelity is {forecast.fidelity:.2f}, not over 0.5. {cure}"
+
+
+def _perfect_links(conditions: Conditions) -> Iterator[str]:
+    fidelities, links = conditions["link_fidelity"], conditions.route.links
+    perfect = [links[at] for at in conditions.from_file.get("link_fidelity", ()) if fidelities[at] == 1]
+    cure = "Give them a fidelity in the file, or send test counts"
+    if len(perfect) == len(links):
+        yield f"the links are taken as perfect, so the real fidelity is lower. {cure}"
+    elif perfect:
+        names = ", ".join(perfect[:_NAMED_LINKS]) + (", …" if len(perfect) > _NAMED_LINKS else "")
+        yield f"some links are taken as perfect ({names}). {cure}"
+
+
+def _untested(objective: Objective, choice: Choice) -> Iterator[str]:
+    conditions, links = objective.conditions, len(choice.memories)
+    flight_s = conditions.length_km / LIGHT_KM_PER_S / links
+    if links > 1 and min(conditions["coherence_s"]) < _FEW_ROUND_TRIPS * conditions.round_trip_s:
+        yield f"the coherence time is under {_FEW_ROUND_TRIPS} round trips"
+    if links > _MOST_LINKS:
+        yield f"the chain has over {_MOST_LINKS} links"
+    if links > 1 and fmean(choice.memories) > _MOST_MEMORIES:
+        yield f"its links have over {_MOST_MEMORIES} memories"
+    if min(conditions["swap_success"], default=1) < _LEAST_SWAP_SUCCESS:
+        yield f"a swap success is under {_LEAST_SWAP_SUCCESS}"
+    if links > 1 and min(objective.model.link_rates) * flight_s > _MOST_PAIRS_IN_FLIGHT:
+        yield "its links are so fast that memories mostly wait for heralds"

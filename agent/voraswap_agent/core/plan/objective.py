@@ -1,0 +1,87 @@
+"""What a chain is planned for, and what a choice delivers towards it, by the queue model."""
+
+from math import hypot
+
+from voraswap_agent.core.estimate.outlook import Outlook
+from voraswap_agent.core.plan.choice import Choice
+from voraswap_agent.core.plan.conditions import Conditions
+from voraswap_engine import Forecast, Hardware, balanced_order
+from voraswap_engine.queues.goals import Goal
+from voraswap_engine.queues.model import QueueModel
+
+# The forecast of fidelity errs by up to this share of what waiting costs, once that is more than a little.
+_MODEL_ERROR, _LITTLE_WAITING = 0.07, 0.04
+# Uncertain estimates must not cost most of the rate.
+_MOST_NOISE_MARGIN = 0.005
+_LEAST_DIP = 0.001
+
+
+class Objective:
+    """One chain's goal on one set of conditions. Forecasts that it has made once cost nothing again."""
+
+    def __init__(self, conditions: Conditions) -> None:
+        self.conditions = conditions
+        self.model = QueueModel(_hardware(conditions))
+        route = conditions.route
+        self.goal = Goal(route.objective == "key", route.min_fidelity or 0.0)
+
+    def forecast(self, choice: Choice) -> Forecast:
+        return self.model.forecast(choice)
+
+    def outlook(self, choice: Choice) -> Outlook:
+        forecast = self.forecast(choice)
+        fidelity = forecast.fidelity if forecast.pairs_per_s else None
+        return Outlook(forecast.pairs_per_s, fidelity, forecast.key_bits_per_s)
+
+    def value(self, choice: Choice) -> float:
+        """Pairs or bits of key per second, whether or not the floor is met."""
+        return self.goal.value(self.forecast(choice))
+
+    def aim(self) -> Goal:
+        """The goal with its floor raised, so that errors of the model and the estimates do not break it."""
+        if not self.goal.floor:
+            return self.goal
+        noise = min(self.fidelity_noise(), _MOST_NOISE_MARGIN)
+        return self.goal._replace(floor=self.goal.floor + self._model_margin() + noise)
+
+    def is_in_danger(self, forecast: Forecast) -> bool:
+        """Whether a running plan has sunk below its margin by more than noise would explain."""
+        if not self.goal.floor:
+            return False
+        noise, margin = self.fidelity_noise(), self._model_margin()
+        return forecast.fidelity < self.goal.floor + margin - max(2 * noise, min(margin, _LEAST_DIP))
+
+    def fidelity_noise(self) -> float:
+        """The standard error of a forecast fidelity near the floor, from the errors of the estimates."""
+        conditions, ideal = self.conditions, self._without_waiting()
+        near = self.goal.floor or ideal
+        shifts = []
+        for (figure, position), error in conditions.errors.items():
+            if figure.endswith("fidelity"):
+                value = conditions[figure][position]
+                shifts.append((near - 0.25) * error * value / max(value - 0.25, 0.01))
+            else:
+                # Every other figure acts through the waiting, and each on a small part of it.
+                shifts.append(max(ideal - near, 0) * min(error, 1) / len(conditions.route.nodes))
+        return hypot(*shifts)
+
+    def _without_waiting(self) -> float:
+        return self.model.without_waiting(balanced_order(len(self.conditions.route.links))).fidelity
+
+    def _model_margin(self) -> float:
+        return _MODEL_ERROR * max(self._without_waiting() - self.goal.floor - _LITTLE_WAITING, 0.0)
+
+
+def _hardware(conditions: Conditions) -> Hardware:
+    t2_s = conditions["t2_s"]
+    return Hardware(
+        conditions.lengths_km,
+        success=conditions["success"],
+        attempt_rate_hz=conditions["attempt_rate_hz"],
+        fidelity=conditions["link_fidelity"],
+        swap_success=conditions["swap_success"],
+        swap_fidelity=conditions["swap_fidelity"],
+        coherence_s=conditions["coherence_s"],
+        t2_s=t2_s,
+        t1_s=[max(t1, t2 / 2) for t1, t2 in zip(conditions["t1_s"], t2_s, strict=True)],
+    )

@@ -1,0 +1,76 @@
+"""A chain in physical units, as the queue model sees it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from voraswap_engine.arguments import LARGEST, each, listed, number
+from voraswap_engine.slots.durations import cutoff
+
+Figure = float | Iterable[float]
+
+
+@dataclass(frozen=True, init=False)
+class Hardware:
+    """Links in a row. A single number stands for every link, repeater or node, and times are in seconds."""
+
+    length_km: tuple[float, ...]
+    success: tuple[float, ...]
+    """Each link's chance that an attempt makes a pair."""
+    attempt_rate_hz: tuple[float, ...]
+    """Each link's attempts per second of one memory."""
+    fidelity: tuple[float, ...]
+    """That of each link's fresh pairs."""
+    swap_success: tuple[float, ...]
+    swap_fidelity: tuple[float, ...]
+    t2_s: tuple[float, ...]
+    """Each node's time of phase decay, ends included."""
+    t1_s: tuple[float, ...]
+    """Each node's time of energy decay. Without it, t2_s."""
+    coherence_s: tuple[float, ...]
+    """The age at which each node counts a pair as lost. Without it, t2_s."""
+
+    def __init__(
+        self,
+        length_km: Iterable[float],
+        *,
+        success: Figure,
+        attempt_rate_hz: Figure,
+        t2_s: Figure,
+        t1_s: Figure | None = None,
+        coherence_s: Figure | None = None,
+        fidelity: Figure = 1.0,
+        swap_success: Figure = 0.5,
+        swap_fidelity: Figure = 1.0,
+    ) -> None:
+        lengths = listed(length_km)
+        if not lengths:
+            raise ValueError(f"length_km must be a list with one length for each link, not {length_km!r}.")
+        counts = {"link": len(lengths), "repeater": len(lengths) - 1, "node": len(lengths) + 1}
+        t2 = each("t2_s", t2_s, counts["node"], "node")
+        for name, given, part, least, most in (
+            ("length_km", lengths, "link", 0, LARGEST),
+            ("success", success, "link", 0, 1),
+            ("attempt_rate_hz", attempt_rate_hz, "link", 0, LARGEST),
+            ("fidelity", fidelity, "link", 0.25, 1),
+            ("swap_success", swap_success, "repeater", 0, 1),
+            ("swap_fidelity", swap_fidelity, "repeater", 0.25, 1),
+            ("t2_s", t2, "node", 5e-324, LARGEST),
+            ("t1_s", t2 if t1_s is None else t1_s, "node", 5e-324, LARGEST),
+            ("coherence_s", t2 if coherence_s is None else coherence_s, "node", 0, LARGEST),
+        ):
+            values = tuple(number(name, entry, most) for entry in each(name, given, counts[part], part))
+            if min(values, default=least) < least:
+                bound = f"at least {least}" if least >= 0.25 else "above 0"
+                raise ValueError(f"{name} must be {bound}, not {min(values):g}.")
+            object.__setattr__(self, name, values)
+        if any(t1 < t2 / 2 for t1, t2 in zip(self.t1_s, self.t2_s, strict=True)):
+            raise ValueError("t1_s must be at least half of t2_s at every node.")
+
+    @property
+    def links(self) -> int:
+        return len(self.length_km)
+
+    @property
+    def longest_cutoff_s(self) -> float:
+        """The ends' cut-off. No repeater's can usefully be longer."""
+        return cutoff(min(self.coherence_s), sum(self.length_km))

@@ -1,0 +1,286 @@
+"""A plan's rate and fidelity, in one pass up its swap tree."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from math import exp, inf, log2, prod
+from typing import NamedTuple
+
+import numpy as np
+
+from voraswap_engine.arguments import each, number, permutation, whole
+from voraswap_engine.queues.ages import AgeGrid
+from voraswap_engine.queues.hardware import Hardware
+from voraswap_engine.queues.spans import Repeater, Side, Span, link_span, side_of, swap
+from voraswap_engine.queues.throttling import throttled_ages
+from voraswap_engine.slots.distribution import Array
+from voraswap_engine.slots.durations import LIGHT_KM_PER_S
+from voraswap_engine.trees import swaps_of
+
+# Work is counted at fixed rates, in seconds, so that equal inputs give equal results on any machine.
+_SWAP_WORK = 3e-4
+_THROTTLING_WORK = 4e-4
+_ENTRY_WORK = 2e-8
+_LOOKUP_WORK = 3e-6
+# The further passes take twice as long again, and so long a chain is far outside the tested range anyway.
+_MOST_THROTTLED_LINKS = 100
+_MOST_REMEMBERED = 4000  # spans and sides: some 40 MB at the very most
+
+
+class Choice(NamedTuple):
+    """What planning chooses. Repeaters are numbered from 1."""
+
+    order: Sequence[int]
+    memories: Sequence[int]
+    """Each link's."""
+    cutoffs_s: Sequence[float] | None = None
+    """Each repeater's, along the chain. Without them, each has the longest."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What a plan delivers: its rate, and the mean correlators of its pairs, each 1 for a perfect pair."""
+
+    pairs_per_s: float
+    x: float
+    y: float
+    z: float
+
+    @property
+    def fidelity(self) -> float:
+        return (1 + self.x + self.y + self.z) / 4
+
+    @property
+    def secret_fraction(self) -> float:
+        """1 − h₂((1 − x)/2) − h₂((1 − z)/2): BB84's bits a pair. Below 0, it says how far off any key is."""
+        return 1 - _entropy((1 - self.x) / 2) - _entropy((1 - self.z) / 2)
+
+    @property
+    def key_bits_per_s(self) -> float:
+        return self.pairs_per_s * max(self.secret_fraction, 0.0)
+
+
+_NO_PAIRS = Forecast(0.0, 0.0, 0.0, 0.0)
+
+
+def _forecast_of(whole_chain: Span, sums: Array) -> Forecast:
+    _, x, z = (min(max(total, 0.0), 1.0) for total in sums.tolist())
+    return Forecast(float(whole_chain.flow[0, 0]), x, x, z)
+
+
+def _entropy(chance: float) -> float:
+    return -chance * log2(chance) - (1 - chance) * log2(1 - chance) if 0 < chance < 1 else 0.0
+
+
+def correlator(fidelity: float) -> float:
+    """The factor on each correlator of noise that leaves a perfect pair with this fidelity."""
+    return (4 * fidelity - 1) / 3
+
+
+class Step(NamedTuple):
+    """One swap of a tree, with the end of its span that swaps next: None for the last swap."""
+
+    repeater: int
+    left: int
+    right: int
+    onward: int | None
+
+
+def steps_of(order: Sequence[int]) -> list[Step]:
+    turn = {repeater: index for index, repeater in enumerate(order)}
+    return [
+        Step(
+            at,
+            left,
+            right,
+            min((end for end in (left, right) if end in turn), key=turn.__getitem__, default=None),
+        )
+        for at, left, right, _ in swaps_of(order)
+    ]
+
+
+class QueueModel:
+    """Forecasts on one chain. Choices that share a span share its result."""
+
+    def __init__(self, hardware: Hardware) -> None:
+        self.hardware = hardware
+        self.work = 0.0
+        """Seconds' worth of work done so far."""
+        self.longest_cutoff_s = hardware.longest_cutoff_s
+        self.places_s = [km / LIGHT_KM_PER_S for km in accumulate(hardware.length_km, initial=0.0)]
+        """Each node's flight from the first."""
+        self.link_rates = [
+            rate * chance for rate, chance in zip(hardware.attempt_rate_hz, hardware.success, strict=True)
+        ]
+        """The pairs per second of one free memory on each link."""
+        self._decay = [(1 / t2, 1 / t1) for t2, t1 in zip(hardware.t2_s, hardware.t1_s, strict=True)]
+        finest_s = min(0.025 / max(*self.link_rates, 1e-30), 2e-3 * min(hardware.t2_s))
+        self.grid = AgeGrid(finest_s, min(self.longest_cutoff_s, _far_beyond_any_wait_s(self)))
+        self._known: dict[tuple[object, ...], Span | None] = {}
+        self._sides: dict[tuple[object, ...], Side | None] = {}
+        self._throttled: dict[Span, dict[Span, Array]] = {}
+        self._decays: dict[tuple[float, float], Array] = {}
+
+    def forecast(self, choice: Choice) -> Forecast:
+        return self.explained(choice)[0]
+
+    def explained(self, choice: Choice) -> tuple[Forecast, list[tuple[float, float]]]:
+        """The forecast, and what the wait at each repeater leaves of ⟨XX⟩ and ⟨ZZ⟩."""
+        spans, left_by_waiting = self.spans(choice), [(1.0, 1.0)] * len(choice.order)
+        whole_chain = spans[-1]
+        if whole_chain is None:
+            return _NO_PAIRS, left_by_waiting
+        if whole_chain not in self._throttled:
+            ages = {span: span.ages for span in spans if span}
+            if self.hardware.links <= _MOST_THROTTLED_LINKS:
+                with np.errstate(divide="ignore", under="ignore"):
+                    ages = throttled_ages(whole_chain, self.grid)
+                self.work += _THROTTLING_WORK * len(choice.order)
+            self._throttled[whole_chain] = {span: rows.sum(axis=1) for span, rows in ages.items()}
+        sums = self._throttled[whole_chain]
+        for repeater, span in zip(choice.order, spans[self.hardware.links :], strict=True):
+            assert span is not None and span.made_of is not None
+            left, right, place = span.made_of
+            unwaited = sums[left.span] * sums[right.span] * place.kept[:, 0]
+            _, x, z = (sums[span] / np.maximum(unwaited, 1e-300)).tolist()
+            left_by_waiting[repeater - 1] = (x, z)
+        return _forecast_of(whole_chain, sums[whole_chain]), left_by_waiting
+
+    def rough(self, choice: Choice) -> Forecast:
+        """The same rate in half the time, but with too high a fidelity where fast spans are often blocked."""
+        whole_chain = self.spans(choice)[-1]
+        return _NO_PAIRS if whole_chain is None else _forecast_of(whole_chain, whole_chain.ages.sum(axis=1))
+
+    def without_waiting(self, order: Sequence[int]) -> Forecast:
+        """The pairs that the chain would make if none ever waited. No cut-off does better."""
+        hardware = self.hardware
+        noise = prod(map(correlator, (*hardware.fidelity, *hardware.swap_fidelity)))
+        flights = [*map(self.link_in_flight, range(hardware.links)), *map(self.in_flight, steps_of(order))]
+        x, z = (noise * prod(factors) for factors in zip(*flights, strict=True))
+        return Forecast(0.0, x, x, z)
+
+    def spans(self, choice: Choice) -> list[Span | None]:
+        """Each link's span, and then that of each swap, in the order's sequence."""
+        if len(self._known) + len(self._sides) > _MOST_REMEMBERED:
+            self._known, self._sides, self._throttled = {}, {}, {}
+        cutoffs_s = [self.longest_cutoff_s] * (self.hardware.links + 1)
+        for repeater, cutoff_s in enumerate(choice.cutoffs_s or (), 1):
+            cutoffs_s[repeater] = min(cutoff_s, self.longest_cutoff_s)
+        made = [self._link(link, count) for link, count in enumerate(choice.memories)]
+        starting_at = list(made)
+        # A state that cannot be reached has the logarithm −∞, which is harmless.
+        with np.errstate(divide="ignore", under="ignore"):
+            for step in steps_of(choice.order):
+                starting_at[step.left] = self._swap(
+                    starting_at[step.left], starting_at[step.repeater], step, cutoffs_s
+                )
+                made.append(starting_at[step.left])
+        self.work += _LOOKUP_WORK * len(made)
+        return made
+
+    def least_ages_s(self, order: Sequence[int]) -> list[float]:
+        """For each repeater along the chain, the age that its pairs have when nothing has had to wait."""
+        places_s = self.places_s
+        starting_at = [end - start for start, end in pairwise(places_s)]
+        ages_s = [0.0] * len(order)
+        for at, left, _, onward in steps_of(order):
+            ages_s[at - 1] = max(starting_at[left], starting_at[at])
+            starting_at[left] = ages_s[at - 1] + (
+                0 if onward is None else abs(places_s[onward] - places_s[at])
+            )
+        return ages_s
+
+    def in_flight(self, step: Step) -> tuple[float, float]:
+        """What a swap's herald leaves of ⟨XX⟩ and ⟨ZZ⟩. After the last, each end waits for its own."""
+        at_s = self.places_s[step.repeater]
+        left_s, right_s = (
+            abs(self.places_s[end if step.onward is None else step.onward] - at_s)
+            for end in (step.left, step.right)
+        )
+        return self._left_after(step.left, left_s, step.right, right_s)
+
+    def link_in_flight(self, link: int) -> tuple[float, float]:
+        flight_s = self.places_s[link + 1] - self.places_s[link]
+        return self._left_after(link, flight_s, link + 1, flight_s)
+
+    def _left_after(self, one: int, one_s: float, other: int, other_s: float) -> tuple[float, float]:
+        (one_x, one_z), (other_x, other_z) = self._decay[one], self._decay[other]
+        return exp(-one_x * one_s - other_x * other_s), exp(-one_z * one_s - other_z * other_s)
+
+    def _link(self, link: int, memories: int) -> Span | None:
+        key = (link, memories)
+        if key not in self._known:
+            fresh, (x, z) = correlator(self.hardware.fidelity[link]), self.link_in_flight(link)
+            flight_s = self.places_s[link + 1] - self.places_s[link]
+            self._known[key] = link_span(
+                memories, self.link_rates[link], flight_s, np.array([1, fresh * x, fresh * z]), self.grid
+            )
+        return self._known[key]
+
+    def _swap(
+        self, left: Span | None, right: Span | None, step: Step, cutoffs_s: Sequence[float]
+    ) -> Span | None:
+        if left is None or right is None:
+            return None
+        at, at_s = step.repeater, self.places_s[step.repeater]
+        flights_s = (at_s - self.places_s[step.left], self.places_s[step.right] - at_s)
+        # The holder at a pair's other end drops it too, at its own cut-off, and its herald then follows.
+        first, second = (
+            self._side(left, step.left, at, min(cutoffs_s[at], cutoffs_s[step.left] + flights_s[0])),
+            self._side(right, step.right, at, min(cutoffs_s[at], cutoffs_s[step.right] + flights_s[1])),
+        )
+        if first is None or second is None:
+            return None
+        key = (first, second, step.onward)
+        if key not in self._known:
+            noise, (x, z) = correlator(self.hardware.swap_fidelity[at - 1]), self.in_flight(step)
+            onward_s = max(flights_s) if step.onward is None else flights_s[step.onward > at]
+            repeater = Repeater(
+                self.hardware.swap_success[at - 1],
+                flights_s,
+                onward_s,
+                np.array([[1], [noise * x], [noise * z]]),
+            )
+            self._known[key] = swap(first, second, repeater, self.grid)
+            entries = (first.arrivals.size + second.arrivals.size) * max(
+                len(first.arrivals), len(second.arrivals)
+            )
+            self.work += _SWAP_WORK + _ENTRY_WORK * entries
+        return self._known[key]
+
+    def _side(self, span: Span, far: int, at: int, cutoff_s: float) -> Side | None:
+        key = (span, at, cutoff_s)
+        if key not in self._sides:
+            rates = (self._decay[far][0] + self._decay[at][0], self._decay[far][1] + self._decay[at][1])
+            if rates not in self._decays:
+                self._decays[rates] = np.exp(-np.array([[0.0], [rates[0]], [rates[1]]]) * self.grid.times)
+            self._sides[key] = side_of(span, far < at, cutoff_s, self._decays[rates], self.grid)
+        return self._sides[key]
+
+
+def _far_beyond_any_wait_s(model: QueueModel) -> float:
+    """Memories may last for hours, and the grid's few points should not be spent on ages that no pair has."""
+    slowest = min(model.link_rates) * prod(model.hardware.swap_success)
+    return 1000 / slowest + 10 * model.places_s[-1] if slowest > 1e-30 else inf
+
+
+def checked_choice(hardware: Hardware, order: Iterable[int], memories: object, cutoffs_s: object) -> Choice:
+    if not isinstance(hardware, Hardware):
+        raise ValueError(f"hardware must be a Hardware, not {hardware!r}.")
+    links = hardware.links
+    counts = [whole("memories", count, 1) for count in each("memories", memories, links, "link")]
+    if cutoffs_s is None:
+        return Choice(permutation(order, links), counts)
+    times = [number("cutoffs_s", time, inf) for time in each("cutoffs_s", cutoffs_s, links - 1, "repeater")]
+    return Choice(permutation(order, links), counts, times)
+
+
+def forecast(
+    hardware: Hardware,
+    order: Iterable[int],
+    memories: int | Iterable[int],
+    cutoffs_s: float | Iterable[float] | None = None,
+) -> Forecast:
+    """The rate and fidelity of a chain with each link's `memories` and each repeater's cut-off."""
+    choice = checked_choice(hardware, order, memories, cutoffs_s)
+    return QueueModel(hardware).forecast(choice)
