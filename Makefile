@@ -2,7 +2,7 @@
 PYTHON ?= python3
 WORKERS ?= 2
 BENCHMARKS ?= speed.planning speed.startup speed.reaction speed.load speed.page \
-  quality.shortfall quality.forecasts quality.tracking
+  quality.shortfall quality.forecasts quality.tracking quality.key_tracking
 
 VENV := .venv
 BIN := $(VENV)/bin

@@ -140,3 +140,39 @@ def test_a_bad_figure_in_telemetry_is_logged_with_its_cure_and_changes_nothing(t
 def test_a_bad_figure_in_the_file_is_refused_with_its_place_and_cure(defaults, chain, message):
     with pytest.raises(InputError, match=message):
         network_of(f"t2_s = 0.1\n{defaults}", **chain)
+
+
+@pytest.mark.parametrize(
+    ("chain", "words"), [({"objective": "key"}, "gives no key"), ({"min_fidelity": 0.85}, "is under 0.85")]
+)
+def test_a_link_too_noisy_for_any_plan_is_a_trouble_until_it_is_mended(chain, words):
+    lab = Lab(network_of(**chain))
+    agent = lab.start_agent()
+    lab.run(3)
+    assert not troubles(agent)
+    lab.send("links/r1-r2/telemetry", {"fidelity": 0.8})
+    lab.run(3)
+    assert words in troubles(agent)["below_fidelity"]
+    lab.send("links/r1-r2/telemetry", {"fidelity": 0.99})
+    lab.run(3)
+    assert not troubles(agent)
+
+
+@pytest.mark.parametrize(
+    ("shortfall", "kinds"),
+    [(-0.005, set()), (0.012, {"below_fidelity"}), (0.1, {"below_fidelity", "off_fidelity"})],
+)
+def test_the_chains_own_tests_are_held_against_its_floor_and_its_forecast(shortfall, kinds):
+    lab = Lab(network_of(min_fidelity=0.9))
+    agent = lab.start_agent()
+    lab.run(3)
+    fidelity = lab.plan()["fidelity"] - shortfall
+    errors = round(100_000 * (1 - fidelity) / 1.5)
+    for _ in range(7):
+        lab.run(1)
+        tests = {"tests_x": 100_000, "errors_x": errors, "tests_z": 100_000, "errors_z": errors}
+        lab.send("chains/main/telemetry", {"window_s": 1, **tests})
+    lab.run(1)
+    assert troubles(agent).keys() == kinds
+    measured = agent.controller.chains["main"].delivery.quality.fidelity(lab.now)
+    assert measured.value == pytest.approx(fidelity, abs=1e-4)
