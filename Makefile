@@ -1,8 +1,8 @@
 # Every target sets up what it needs in .venv. To choose a Python: make demo PYTHON=python3.12
 PYTHON ?= python3
 WORKERS ?= 2
-BENCHMARKS ?= speed.planning speed.startup speed.reaction speed.load speed.page \
-  quality.shortfall quality.forecasts quality.tracking quality.key_tracking
+BENCHMARKS ?= speed.planning speed.objectives speed.startup speed.reaction speed.load speed.page \
+  quality.shortfall quality.forecasts quality.slow_search quality.tracking quality.key_tracking
 
 VENV := .venv
 BIN := $(VENV)/bin

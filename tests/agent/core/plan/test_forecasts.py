@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.quality.forecasts import measure
+from benchmarks.quality.emulated import emulate
 from tests.rigs.networks import chain_network, chain_text
 from tests.rigs.virtual import Lab
 from voraswap_agent.core.plan.planner import plan_from_file
@@ -13,7 +13,7 @@ from voraswap_protocol.network_file import parse_network
 @pytest.mark.parametrize("coherence_s", [0.005, 0.01, 0.02, 0.1])
 def test_the_forecast_holds_from_short_to_long_coherence(coherence_s):
     plan = plan_from_file(network := chain_network(coherence_s=coherence_s), "main")
-    assert plan.pairs_per_s == pytest.approx(measure(network, plan, 1, 1000)[0], rel=0.12)
+    assert plan.pairs_per_s == pytest.approx(emulate(network, plan, 1, 1000).pairs_per_s, rel=0.12)
 
 
 def test_a_pinned_slot_does_not_change_the_forecast_of_the_same_plan():
