@@ -30,7 +30,7 @@ def peak(value: Callable[[float], float], start: float, step: float, low: float,
         else:
             found = vertex(points[best - 1 : best + 2])
             below, above = top - points[best - 1][0], points[best + 1][0] - top
-            if found is not None and abs(found - top) > step / 3:
+            if found is not None and abs(found - top) > step / 5:
                 at = found
             elif max(below, above) > 2.5 * step:
                 at = top + (above if above > below else -below) / 3

@@ -138,7 +138,7 @@ class Tuner:
             merits[further] = self.merit(moved(further))
             by = max(merits, key=merits.__getitem__)
             top = vertex(sorted(merits.items())) if min(merits.values()) > -inf else None
-            if top is not None and abs(top - by) > _STEP / 2:
+            if top is not None and abs(top - by) > _STEP / 6:
                 top = min(max(top, -3 * _STEP), 4 * _STEP)
                 merits[top] = self.merit(moved(top))
                 by = max(merits, key=merits.__getitem__)

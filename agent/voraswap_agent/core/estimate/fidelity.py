@@ -17,7 +17,7 @@ _PURE_NOISE = 0.25
 _PRIOR_TESTS = 100.0
 _MOST_RESTORED_TESTS = 5000.0
 # Errors are rare: to wait for as many as there are successes would leave the estimate many minutes behind.
-_HORIZON = 0.1
+_HORIZON = 0.06
 _SILENT_S = 60.0
 _SILENT_REPORTS = 32
 _MOVED_ERRORS = 3.0
