@@ -20,7 +20,9 @@ _EVEN_STREAMS_MATCH = 3.3
 _EVEN_PARTNERS_HASTEN = 1.4
 """How much sooner a partner comes from the more even of two streams."""
 _FRESHEST_FIRST = 0.06
-"""What serving the freshest pair first takes off a wait, and off a pair's life in a busy queue."""
+"""What serving the freshest pair first takes off a wait."""
+_PASSED_OVER, _HALF_PASSED_OVER = 0.92, 10.7
+"""The most that it takes off a pair's life, and the arrivals within one life at which it takes half that."""
 _HERALDS_IN_THE_WAY = 0.35
 """The share of a herald's flight that is not hidden behind some other wait."""
 
@@ -109,7 +111,7 @@ def side_of(span: Span, on_left: bool, cutoff_s: float, decay: Array, grid: AgeG
     arrivals = queue.arrivals(span.flow if on_left else span.flow.T) * in_time
     life_s = max(spare_s - float(fresh[0] @ grid.times), spare_s / 4)
     busy = float(arrivals[0, 0]) * life_s
-    life_s *= 1 - _FRESHEST_FIRST * busy / (1 + busy)
+    life_s *= 1 - _PASSED_OVER * busy / (_HALF_PASSED_OVER + busy)
     return Side(span, outer, inner, queue, arrivals, young, fresh, life_s, decay)
 
 
