@@ -1,110 +1,156 @@
-"""What would raise a chain's rate most: each small change to the hardware, planned for and forecast."""
+"""What would serve a chain's objective most: each small change to the hardware, planned for and forecast."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from itertools import count
-from typing import Literal, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
-from voraswap_agent.core.plan.choice import Choice, choice_of, slowest_first
+from voraswap_agent.core.plan.choice import Choice, choice_of
 from voraswap_agent.core.plan.conditions import Conditions, file_conditions
 from voraswap_agent.core.plan.objective import Objective
-from voraswap_agent.core.plan.planner import make_plan
+from voraswap_agent.core.plan.planner import best_for, make_plan
 from voraswap_agent.core.plan.slots import SlotModel, natural_slot
-from voraswap_engine import tree
+from voraswap_agent.library.upgrades import Upgrade, UpgradeKind, upgrades
+from voraswap_engine import Forecast
+from voraswap_engine.queues.scalar import last_above_zero
+from voraswap_engine.queues.tuning import Tuner
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network, Settings
 
-_MOST_LINKS = 20
-# Each change costs time in proportion to the chain's links, so those tried times all are kept to this.
-_MOST_LINKS_SCORED = 1000
-# The last swaps handle every pair, so they matter wherever the slow links are.
-_LAST_SWAPS = 3
-
-_DECIBEL = 10**0.1
-_SWAP_STEP = 0.05
 # Seconds' worth of work for one search on each of the changes together.
 _WORK = 2.0
+# How far cut-offs are moved to meet the floor, in the logarithm of their spare times, and how closely.
+_FLOOR_STEP, _FLOOR_REACH, _FLOOR_TOLERANCE = 0.05, 1.0, 2e-5
 
 Value = TypeVar("Value")
-ChangeKind = Literal["memory", "loss", "swap"]
 
 
 @dataclass(frozen=True)
 class Advice:
     """One change, and the plan that goes with it."""
 
-    change: ChangeKind
+    change: UpgradeKind
     at: str
-    """The node or, for loss, the link."""
+    """The node or, for loss and fidelity, the link."""
     before: float
     after: float
-    """The node's memories, the link's success or the repeater's swap success."""
+    """The figure that changes: memories, success, swap_success, t2_s, fidelity or swap_fidelity."""
     pairs_per_s: float
     gain: float
-    """The forecast's rise, as a fraction."""
+    """The value's rise, as a fraction. It is 0 where there was no value before."""
     order: list[str]
     memories: list[int]
+    fidelity: float | None
+    key_bits_per_s: float
+    value: float
+    """Pairs or bits of key per second, as the objective counts. It is 0 below the floor."""
+    fidelity_gain: float
+    """The fidelity's rise, as a difference."""
 
 
-class _Change(NamedTuple):
-    kind: ChangeKind
-    at: str
-    before: float
-    after: float
-    conditions: Conditions
+class _Outcome(NamedTuple):
+    choice: Choice
+    forecast: Forecast
+    value: float
+    keeps_margin: bool
+
+    def merit(self) -> tuple[bool, float, float]:
+        return self.keeps_margin, self.value, self.forecast.fidelity
 
 
-_Planner = Callable[[Conditions], tuple[Choice, float]]
-
-
-def links_tried(links: int) -> int:
-    """At how many of a chain's links changes are tried, slowest first."""
-    return min(links, _MOST_LINKS, max(_MOST_LINKS_SCORED // links, 1))
+_Planner = Callable[[Conditions], Choice]
 
 
 def advise(network: Network, plan: Plan) -> list[Advice]:
-    """Every change to the file's figures, the greatest gain on their plan first."""
+    """Every change to the file's figures, the best first: by value, and without any by fidelity."""
     conditions = file_conditions(network, plan.chain)
-    changes = list(_changes(network, conditions, plan))
+    changes = list(upgrades(network, conditions, plan))
     settings = network.agent.model_copy(update={"plan_budget_s": _WORK / max(len(changes), 1)})
+    by_queues = conditions.route.minds_fidelity or conditions.route.cutoffs_s
+    advice = (_by_queue_model if by_queues else _by_slot_model)(conditions, changes, settings, plan)
+    return sorted(advice, key=lambda one: (-one.value, -one.fidelity_gain * (not one.value)))
+
+
+def is_met(plan: Plan) -> bool:
+    """Whether a plan keeps its floor, and gives some of what its objective counts."""
+    counted = plan.key_bits_per_s if plan.objective == "key" else plan.pairs_per_s
+    return counted > 0 and (plan.fidelity or 0) >= (plan.min_fidelity or 0)
+
+
+def _advice(plan: Plan, change: Upgrade, after: _Outcome, before: _Outcome) -> Advice:
+    """`before` is the best known on unchanged figures, so that a search's luck is not taken for a gain."""
+    gain = after.value / before.value - 1 if before.value else 0.0
+    forecast, planned = after.forecast, plan.key_bits_per_s if plan.objective == "key" else plan.pairs_per_s
+    # What the search found beyond the plan on unchanged figures is not the change's doing.
+    scale = planned / before.value if before.value and is_met(plan) else 1.0
+    return Advice(
+        change.kind,
+        change.at,
+        change.before,
+        change.after,
+        pairs_per_s=forecast.pairs_per_s * scale,
+        gain=gain,
+        order=[plan.route[number] for number in after.choice.order],
+        memories=list(after.choice.memories),
+        fidelity=forecast.fidelity if forecast.pairs_per_s else None,
+        key_bits_per_s=forecast.key_bits_per_s * scale,
+        value=after.value * scale,
+        fidelity_gain=forecast.fidelity - before.forecast.fidelity,
+    )
+
+
+def _outcome(objective: Objective, choice: Choice) -> _Outcome:
+    forecast, goal = objective.forecast(choice), objective.goal
+    value = goal.value(forecast) if goal.is_met(forecast) else 0.0
+    return _Outcome(choice, forecast, value, objective.aim().is_met(forecast))
+
+
+def _by_queue_model(
+    conditions: Conditions, changes: Sequence[Upgrade], settings: Settings, plan: Plan
+) -> Iterator[Advice]:
+    unchanged = Objective(conditions)
+    held = _searched(unchanged, choice_of(plan), settings.plan_budget_s)
+    for change in changes:
+        after, before = _searched(Objective(change.conditions), held.choice, settings.plan_budget_s), held
+        # A plan that is better on the old hardware too owes that much to the search.
+        if conditions.why_memories_do_not_fit(after.choice.memories) is None:
+            before = max(held, _at_its_best(unchanged, after.choice), key=_Outcome.merit)
+        yield _advice(plan, change, after, before)
+
+
+def _searched(objective: Objective, held: Choice, work: float) -> _Outcome:
+    starts = [held, *_with_a_spare_memory(held, objective.conditions)]
+    found = best_for(objective, starts, work)
+    return max((_at_its_best(objective, choice) for choice in (held, found)), key=_Outcome.merit)
+
+
+def _at_its_best(objective: Objective, choice: Choice) -> _Outcome:
+    """The search stops near the floor, where the fidelity left over is worth as much as a small upgrade."""
+    outcome, floor = _outcome(objective, choice), objective.aim().floor
+    if not floor or not choice.order or objective.conditions.route.cutoffs_s or not outcome.value:
+        return outcome
+    tuner = Tuner(objective.model, objective.goal)
+    trial = tuner.trial_of(choice)
+    shift = last_above_zero(
+        lambda by: objective.forecast(tuner.choice_of(trial.shifted(by))).fidelity - floor,
+        0,
+        _FLOOR_STEP,
+        -_FLOOR_REACH,
+        _FLOOR_REACH,
+        _FLOOR_TOLERANCE,
+    )
+    if shift is None:
+        return outcome
+    return max(outcome, _outcome(objective, tuner.choice_of(trial.shifted(shift))), key=_Outcome.merit)
+
+
+def _by_slot_model(
+    conditions: Conditions, changes: Sequence[Upgrade], settings: Settings, plan: Plan
+) -> Iterator[Advice]:
     replan = _planner(conditions, settings, plan)
-    # Measured against the same search on unchanged figures, so that its luck is not taken for a gain.
-    _, unchanged = replan(conditions)
-    advice = []
-    for kind, at, before, after, changed in changes:
-        choice, forecast = replan(changed)
-        gain = forecast / unchanged - 1 if unchanged else 0.0
-        pairs_per_s = plan.pairs_per_s * (1 + gain) if unchanged else forecast
-        order = [plan.route[number] for number in choice.order]
-        advice.append(Advice(kind, at, before, after, pairs_per_s, gain, order, list(choice.memories)))
-    return sorted(advice, key=lambda one: -one.pairs_per_s)
-
-
-def _changes(network: Network, conditions: Conditions, plan: Plan) -> Iterator[_Change]:
-    route = conditions.route
-    links = sorted(slowest_first(plan)[: links_tried(len(route.links))])
-    for link in links:
-        if (success := conditions["success"][link]) < 1:
-            better = min(success * _DECIBEL, 1.0)
-            changed = conditions.with_value("success", link, better)
-            yield _Change("loss", route.links[link], success, better, changed)
-    last = sorted(tree(choice_of(plan).order), key=lambda swap: swap.rank)[-_LAST_SWAPS:]
-    ends = {link + side for link in links for side in (0, 1)}
-    for number in sorted(ends | {swap.repeater for swap in last}):
-        node = route.nodes[number]
-        if node in route.repeaters and (swap := conditions["swap_success"][number - 1]) < 1:
-            better = min(round(swap + _SWAP_STEP, 12), 1.0)
-            changed = conditions.with_value("swap_success", number - 1, better)
-            yield _Change("swap", node, swap, better, changed)
-        if route.memories is None:
-            # A shared node may need several more before one falls to this chain.
-            has, share = int(conditions["node_memories"][number]), conditions.shares.nodes[number]
-            more = next(total for total in count(has + 1) if network.node_share(route, node, total) > share)
-            shares = _with(conditions.shares.nodes, number, network.node_share(route, node, more))
-            changed = conditions.with_value("node_memories", number, more)
-            changed = replace(changed, shares=conditions.shares._replace(nodes=shares))
-            yield _Change("memory", node, has, more, changed)
+    before = _outcome(Objective(conditions), replan(conditions))
+    for change in changes:
+        yield _advice(plan, change, _outcome(Objective(change.conditions), replan(change.conditions)), before)
 
 
 def _with(values: tuple[Value, ...], position: int, value: Value) -> tuple[Value, ...]:
@@ -120,17 +166,16 @@ def _planner(conditions: Conditions, settings: Settings, plan: Plan) -> _Planner
     return partial(_improved, settings, choice_of(plan))
 
 
-def _afresh(settings: Settings, conditions: Conditions) -> tuple[Choice, float]:
-    plan = make_plan(conditions, settings)
-    return choice_of(plan), plan.pairs_per_s
+def _afresh(settings: Settings, conditions: Conditions) -> Choice:
+    return choice_of(make_plan(conditions, settings))
 
 
-def _improved(settings: Settings, held: Choice, conditions: Conditions) -> tuple[Choice, float]:
+def _improved(settings: Settings, held: Choice, conditions: Conditions) -> Choice:
     model = SlotModel(conditions, conditions.route.slot_s or natural_slot(conditions, held))
     choice = max([held, *_with_a_spare_memory(held, conditions)], key=model.value)
     if settings.refine:
         choice, _ = model.refined(choice, settings.plan_budget_s)
-    return choice, Objective(conditions).forecast(choice).pairs_per_s
+    return choice._replace(cutoffs_s=None)
 
 
 def _with_a_spare_memory(held: Choice, conditions: Conditions) -> Iterator[Choice]:

@@ -13,3 +13,19 @@ def path_instructions(plan: Plan) -> dict[str, object]:
         "swap": [ends, *ranks, ends],
         "m_v": [[count, count] for count in plan.memories or ()],
     }
+
+
+def left_out(plan: Plan) -> str | None:
+    """What the export lacks that the plan's forecast rests on, if anything.
+
+    MQNS's `swap_cutoff` limits the wait at one node, in its simulator's ticks, and ours a pair's whole age.
+    """
+    cutoffs_s = plan.repeater_cutoffs_s()
+    if all(cutoff_s == plan.cutoff_s for cutoff_s in cutoffs_s.values()):
+        return None
+    each = ", ".join(f"{cutoff_s * 1000:.3g} ms at {node}" for node, cutoff_s in cutoffs_s.items())
+    return (
+        f"Chain {plan.chain}: the export leaves out the cut-offs ({each}), so its fidelity in MQNS will be "
+        "lower. They limit a pair's whole age, and MQNS's swap_cutoff limits its wait at one node. "
+        "Set swap_cutoff yourself, somewhat below these."
+    )

@@ -9,8 +9,10 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from voraswap_agent.cli.demo.story import CHAIN, DAMAGE, UNANSWERED_S, Story
-from voraswap_agent.cli.views.plan import draw_tree, listed, plain_console, table
+from voraswap_agent.cli.demo.story import APART_S, NOISY_FIDELITY, NOISY_LINK, Stage, Story
+from voraswap_agent.cli.views.plan import draw_tree, plain_console, table
+from voraswap_agent.cli.views.quality import delivery
+from voraswap_protocol.messages import Plan
 
 _TITLE = "voraswap demo: six emulated nodes over 125 km, and an agent that hears them on MQTT"
 _FRAME_S = 0.125
@@ -19,6 +21,8 @@ _RECENT_WINDOWS = 8
 _BARS = " ▁▂▃▄▅▆▇█"
 _CHART_ROWS = 3
 _NEWS_LINES = 3
+# Two runs of APART_S differ by about this much by chance alone.
+_CLEAR_GAIN = 0.15
 
 
 async def watch(story: Story) -> None:
@@ -33,28 +37,42 @@ async def watch(story: Story) -> None:
 
 def show_results(story: Story) -> None:
     console = plain_console()
-    measured = [stage for stage in story.stages if stage.plans and stage.windows]
     if not story.finished:
         console.print("\nStopped early.")
-    if not measured:
+    if not any(stage.windows for stage in story.stages):
         return
-    results = table("stage", "order", "memories", "seconds", "pairs", "pairs/s", text_columns=3)
-    for stage in measured:
-        plan = stage.plans[-1]
-        figures = (f"{stage.seconds:.1f}", str(stage.pairs), stage.rate())
-        results.add_row(stage.title, listed(plan.order), listed(plan.memories), *figures)
-    console.print("\nMeasured at the end of the emulated chain, ± one standard error:\n", style="bold")
-    console.print(results)
-    if story.finished and story.undamaged_plan:
-        damaged = story.stages[-1]
-        answer = damaged.plans[0]
-        console.print(
-            f"\nFibre {DAMAGE.link} lost {DAMAGE.extra_loss_db:g} dB, and the agent answered in "
-            f"{answer.time - damaged.began:.1f} s.\n"
-            f"Its reason: {answer.reason}.\n"
-            f"The old plan would deliver {story.unanswered_rate(story.undamaged_plan):.1f} pairs/s there "
-            f"(simulated apart, for {UNANSWERED_S} s)."
-        )
+    console.print("\nMeasured on the emulated pairs' own states; rates ± one standard error:\n", style="bold")
+    console.print(_stages(story))
+    if story.finished and story.plan_before_noise:
+        console.print("\n" + "\n".join(_answer(story, story.plan_before_noise)))
+
+
+def _stages(story: Story) -> Table:
+    results = table("stage", "seconds", "pairs", "pairs/s", "fidelity", "key bit/s")
+    for stage in story.stages:
+        if (counts := stage.counts).fidelity is not None:
+            figures = (f"{stage.seconds:.1f}", str(counts.delivered), stage.rate(), f"{counts.fidelity:.3f}")
+            results.add_row(stage.title, *figures, f"{counts.key_bits / stage.seconds:.1f}")
+    return results
+
+
+def _answer(story: Story, old_plan: Plan) -> list[str]:
+    noisy = story.stages[-1]
+    first, last = noisy.plans[0], noisy.plans[-1]
+    old, new = story.on_the_noisy_link(old_plan), story.on_the_noisy_link(last)
+    lines = [
+        f"Link {NOISY_LINK} fell to a fidelity of {NOISY_FIDELITY:g}, and the agent answered in "
+        f"{first.time - noisy.began:.1f} s.",
+        f"Its reason: {first.reason}.",
+        f"On the noisy link, each simulated apart for {APART_S} s:",
+        *(
+            f"  the {name} plan: {delivery(made.delivered / APART_S, made.fidelity, made.key_bits / APART_S)}"
+            for name, made in (("old", old), ("new", new))
+        ),
+    ]
+    if new.key_bits <= (1 + _CLEAR_GAIN) * old.key_bits:
+        lines.append("This time the new plan gains no more than chance could explain.")
+    return lines
 
 
 async def _narrate(story: Story, console: Console) -> None:
@@ -64,9 +82,9 @@ async def _narrate(story: Story, console: Console) -> None:
     while True:
         elapsed = time.monotonic() - began
         lines, told = story.news[told:], len(story.news)
-        if elapsed >= progress_at and story.rates:
+        if elapsed >= progress_at and story.stages and story.stages[-1].windows:
             progress_at = elapsed + _PROGRESS_EVERY_S
-            lines.append(f"  {_recent_rate(story):.0f} pairs/s")
+            lines.append(f"  {_so_far(story.stages[-1])}")
         for line in lines:
             console.print(f"{elapsed:5.1f} s  {line}", soft_wrap=True)
         await asyncio.sleep(_FRAME_S)
@@ -91,24 +109,16 @@ def _frame(story: Story, width: int) -> Group:
         return Group(heading, "", *news)
     tree = draw_tree(story.plan, width).splitlines()
     padding = [""] * (len(story.plan.links) - len(tree))
-    rate = Text.assemble(
-        (f"{_recent_rate(story):3.0f} pairs/s", "bold green"), f"   forecast {story.plan.pairs_per_s:.0f}"
-    )
+    plan = story.plan
+    rate = Text(f"{_recent_rate(story):3.0f} pairs/s now", "bold green")
+    forecast = f"forecast {delivery(plan.pairs_per_s, plan.fidelity, plan.key_bits_per_s)}"
     drawn = Text("\n".join(padding + tree), "cyan")
-    return Group(heading, drawn, "", _links(story), "", rate, _chart(story, width), *news)
+    return Group(heading, drawn, forecast, "", _stages(story), "", rate, _chart(story, width), *news)
 
 
-def _links(story: Story) -> Table:
-    links = table("link", "km", "success in the file", "success measured", "link pairs/s")
-    for name in story.network.chains[CHAIN].links:
-        link, heard = story.network.links[name], story.links.get(name)
-        cells, style = ["-", "-"], ""
-        if heard and heard.attempts and heard.window_s and heard.successes is not None:
-            success = heard.successes / heard.attempts
-            cells = [f"{success:.3f}", f"{heard.successes / heard.window_s:.0f}"]
-            style = "red" if success < link.success / 2 else ""
-        links.add_row(name, f"{link.length_km:g}", f"{link.success:.3f}", *cells, style=style)
-    return links
+def _so_far(stage: Stage) -> str:
+    counts, seconds = stage.counts, stage.seconds
+    return delivery(counts.delivered / seconds, counts.fidelity, counts.key_bits / seconds)
 
 
 def _recent_rate(story: Story) -> float:

@@ -1,10 +1,10 @@
-"""What happens in the demo, and what is measured. Agent, nodes and observer meet only on the broker."""
+"""What happens in the demo, and what is measured. The agent and the nodes meet only on the broker."""
 
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncIterator, Coroutine
-from dataclasses import dataclass, field, replace
+from collections.abc import AsyncIterator, Callable, Coroutine
+from dataclasses import astuple, dataclass, field, replace
 from math import sqrt
 from typing import Any
 
@@ -15,20 +15,24 @@ from voraswap_agent.daemon.web.address import any_listener, url_of
 from voraswap_agent.daemon.web.answers import HttpAnswers
 from voraswap_agent.daemon.web.server import serve_http
 from voraswap_protocol.errors import BrokerError
-from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, Plan
+from voraswap_protocol.messages import Plan
 from voraswap_protocol.mqtt.connection import Connection
+from voraswap_protocol.network import Network
 from voraswap_protocol.network_file import parse_network
 from voraswap_protocol.topics import Kind, Topics
 from voraswap_testbed import Bench, Change, Emulator, emulate
+from voraswap_testbed.backend import ChainCounts
+from voraswap_testbed.bench import Window
 
 CHAIN = "main"
-DAMAGE = Change(at_s=0, link="r3-r4", extra_loss_db=9)
-UNANSWERED_S = 20
-"""How long the old plan is simulated on the damaged fibre."""
+NOISY_LINK, NOISY_FIDELITY = "r2-r3", 0.95
+APART_S = 20
+"""How long the old plan and the new are each simulated on the noisy link."""
 
-# The six-node chain of arXiv:2504.14040.
+_NOISE = Change(at_s=0, link=NOISY_LINK, fidelity=NOISY_FIDELITY)
+# The chain of examples/usable-pairs.toml, which a wheel does not carry.
 _NETWORK = """
-defaults = {memories = 6, swap_success = 0.5, coherence_s = 0.010}
+defaults = {memories = 6, t2_s = 0.1, fidelity = 0.99, swap_success = 0.5}
 links = [
     {between = ["alice", "r1"], length_km = 32},
     {between = ["r1", "r2"], length_km = 18},
@@ -37,6 +41,7 @@ links = [
     {between = ["r4", "bob"], length_km = 24},
 ]
 chains.main.route = ["alice", "r1", "r2", "r3", "r4", "bob"]
+chains.main.objective = "key"
 """
 _WINDOW_S = 0.25
 _PATIENCE_S = 20
@@ -46,26 +51,42 @@ _WIND_DOWN_S = 0.75
 @dataclass
 class Stage:
     title: str
+    awaits: Callable[[Plan], bool]
+    """Whether a plan is one of those that the stage is about."""
     began: float = field(default_factory=time.time)
     """In Unix seconds, as are the times in messages."""
     plans: list[Plan] = field(default_factory=list)
-    """Those made active during the stage."""
-    windows: list[tuple[float, int]] = field(default_factory=list)
-    """The length and the pairs of each window since the stage's first plan, or since it began."""
+    """Those of them that were made active during the stage."""
+    windows: list[tuple[float, ChainCounts]] = field(default_factory=list)
+    """The length and the deliveries of each window since the stage's first plan."""
 
     @property
     def seconds(self) -> float:
         return sum(seconds for seconds, _ in self.windows)
 
     @property
-    def pairs(self) -> int:
-        return sum(pairs for _, pairs in self.windows)
+    def counts(self) -> ChainCounts:
+        return ChainCounts(*map(sum, zip(*(astuple(counts) for _, counts in self.windows), strict=True)))
 
     def rate(self) -> str:
         """Pairs per second, with the standard error of a Poisson count."""
         if not self.windows:
             return "-"
-        return f"{self.pairs / self.seconds:.1f} ± {sqrt(self.pairs) / self.seconds:.1f}"
+        pairs = self.counts.delivered
+        return f"{pairs / self.seconds:.1f} ± {sqrt(pairs) / self.seconds:.1f}"
+
+
+class _WatchedBench(Bench):
+    """It shows the pairs' true states, as a few seconds of test counts say too little about key."""
+
+    def __init__(self, network: Network, watch: Callable[[Window], None]) -> None:
+        super().__init__(network, Emulator(network))
+        self._watch = watch
+
+    def close_window(self, time: float | None = None) -> Window:
+        window = super().close_window(time)
+        self._watch(window)
+        return window
 
 
 class Story:
@@ -76,60 +97,57 @@ class Story:
         self.end = end
         self.stages: list[Stage] = []
         self.plan: Plan | None = None
-        self.links: dict[str, LinkTelemetry] = {}
         self.rates: list[float] = []
         """Pairs per second in every window."""
         self._listener = any_listener()
         self.page_url = url_of(self._listener)
         self.news: list[str] = []
-        self.undamaged_plan: Plan | None = None
-        """The plan that was running when the fibre was damaged."""
+        self.plan_before_noise: Plan | None = None
         self.finished = False
         self._topics = Topics()
         self._heard = asyncio.Event()
 
     async def run(self) -> None:
-        route = self.network.chains[CHAIN]
-        pinned = replace(route, order=("r1", "r3", "r2", "r4"), memories=(3,) * len(route.links))
-        bench = Bench(self.network, Emulator(self.network))
-        watched = [
-            (self._topics.of(kind), 0) for kind in (Kind.PLAN, Kind.CHAIN_TELEMETRY, Kind.LINK_TELEMETRY)
-        ]
+        for_pairs = self.network.with_route(replace(self.network.chains[CHAIN], objective="pairs"))
+        bench = _WatchedBench(self.network, self._see_window)
+        watched = [(self._topics.of(Kind.PLAN), 0)]
         async with embedded_broker(port=0) as broker:
             self.news.append(f"A broker is up at {broker}.")
             observer = Connection(broker, self._receive, subscriptions=watched)
-            answers = HttpAnswers(Service(self.network.with_route(pinned), broker))
+            answers = HttpAnswers(Service(for_pairs, broker))
             async with (
                 observer.running(),
                 _beside(emulate(bench, broker, window_s=_WINDOW_S)),
                 _beside(serve_http(answers, self._listener)),
             ):
                 await observer.ready.wait()
-                self._begin(
-                    "Fixed balanced plan", "The plan is pinned: a balanced tree, three memories a link."
-                )
+                self._begin("Plan for most pairs", "The agent plans for most pairs.", lambda _: True)
                 async with _beside(answers.service.run()):
                     await self._measure(share=1 / 4)
-                self._begin("The agent's plan", "An agent that is free to plan takes over.")
+                self._begin(
+                    "Plan for key",
+                    "An agent that plans for secret key takes over.",
+                    lambda plan: plan.objective == "key",
+                )
                 answers.service = Service(self.network, broker)
                 async with _beside(answers.service.run()):
-                    await self._measure(share=1 / 3)
-                    self.undamaged_plan = self.plan
-                    bench.schedule(DAMAGE)
+                    await self._measure(share=2 / 5)
+                    self.plan_before_noise = self.plan
+                    bench.schedule(_NOISE)
                     self._begin(
-                        "Damaged fibre, new plan",
-                        f"Fibre {DAMAGE.link} loses {DAMAGE.extra_loss_db:g} dB. The agent has to notice.",
+                        "Noisy link, new plan",
+                        f"Link {NOISY_LINK}'s fidelity falls to {NOISY_FIDELITY:g}. The agent has to notice.",
+                        lambda plan: f"link {NOISY_LINK}: fidelity fell" in plan.reason,
                     )
                     await self._measure(share=1)
         self.finished = True
 
-    def unanswered_rate(self, plan: Plan) -> float:
-        """What a plan delivers on the damaged fibre if nobody changes it, simulated off the broker."""
-        bench = Bench(self.network, Emulator(self.network), [DAMAGE])
-        return bench.measure(CHAIN, parts(plan), UNANSWERED_S).delivered / UNANSWERED_S
+    def on_the_noisy_link(self, plan: Plan) -> ChainCounts:
+        """What a plan delivers there in APART_S if nobody changes it, simulated off the broker."""
+        return Bench(self.network, Emulator(self.network), [_NOISE]).measure(CHAIN, parts(plan), APART_S)
 
-    def _begin(self, title: str, news: str) -> None:
-        self.stages.append(Stage(title))
+    def _begin(self, title: str, news: str, awaits: Callable[[Plan], bool]) -> None:
+        self.stages.append(Stage(title, awaits))
         self.news.append(news)
 
     async def _measure(self, share: float) -> None:
@@ -138,7 +156,7 @@ class Story:
         await asyncio.sleep(share * (self.end - _WIND_DOWN_S - time.monotonic()))
         try:
             async with asyncio.timeout(_PATIENCE_S):
-                while not (stage.plans and stage.windows):
+                while not stage.counts.delivered:
                     self._heard.clear()
                     await self._heard.wait()
         except TimeoutError:
@@ -148,34 +166,26 @@ class Story:
             ) from None
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
-        address = self._topics.parse(topic)
-        if address is None or not self.stages:
+        if not payload or not self.stages:
             return
-        if address.kind is Kind.PLAN:
-            self._hear_plan(Plan.decode(payload))
-        elif address.kind is Kind.CHAIN_TELEMETRY:
-            self._hear_delivery(ChainTelemetry.decode(payload))
-        elif (link := LinkTelemetry.decode(payload)).attempts:
-            self.links[address.name] = link
-        self._heard.set()
-
-    def _hear_plan(self, plan: Plan) -> None:
-        before, self.plan, stage = self.plan, plan, self.stages[-1]
-        if before and (before.order, before.memories) == (plan.order, plan.memories):
+        before, plan, stage = self.plan, Plan.decode(payload), self.stages[-1]
+        self.plan = plan
+        if plan.state != "active" or (before and before.version == plan.version):
             return
-        if not stage.plans:
-            stage.windows.clear()
-        stage.plans.append(plan)
-        order, memories = ",".join(plan.order or ()), ",".join(map(str, plan.memories or ()))
-        self.news.append(f"Plan: order {order}, memories {memories} ({plan.reason}).")
+        if stage.plans or stage.awaits(plan):
+            stage.plans.append(plan)
+        cutoffs = ",".join(f"{cutoff_s * 1000:.3g}" for cutoff_s in plan.cutoffs_s)
+        self.news.append(f"Plan: cut-offs {cutoffs} ms ({plan.reason}).")
 
-    def _hear_delivery(self, window: ChainTelemetry) -> None:
-        if window.time is None or not window.window_s or window.delivered is None:
+    def _see_window(self, window: Window) -> None:
+        stamp, counts = window.chains[CHAIN], window.counts.chains[CHAIN]
+        if stamp.time is None or not stamp.window_s or not self.stages:
             return
         stage = self.stages[-1]
-        self.rates.append(window.delivered / window.window_s)
-        if window.time - window.window_s >= (stage.plans[0].time if stage.plans else stage.began):
-            stage.windows.append((window.window_s, window.delivered))
+        self.rates.append(counts.delivered / stamp.window_s)
+        if stage.plans and stamp.time - stamp.window_s >= stage.plans[0].time:
+            stage.windows.append((stamp.window_s, counts))
+        self._heard.set()
 
 
 @contextlib.asynccontextmanager

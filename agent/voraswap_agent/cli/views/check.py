@@ -1,12 +1,49 @@
-"""What `check` found on a broker, in the terminal."""
+"""What `check` found in a file and on a broker, in the terminal."""
 
 from collections.abc import Iterator, Mapping
 
+from voraswap_agent.cli.views import quality
+from voraswap_agent.core.plan.conditions import file_conditions
+from voraswap_agent.core.plan.objective import Objective
+from voraswap_agent.core.plan.planner import plan_from_file
 from voraswap_agent.daemon.admin.probe import Findings, Heard, UnknownTopics
+from voraswap_engine import balanced_order
 from voraswap_protocol.errors import printable
+from voraswap_protocol.network import Network, Route
 
 _MOST_ROWS = 20
 _TOPIC_CHARACTERS = 120
+# Links planned in all: a few seconds' worth where there is a goal to check, and far less where there is none.
+_LINKS_WITH_A_GOAL, _LINKS_WITHOUT = 200, 50
+
+
+def quick_to_plan(network: Network) -> set[str]:
+    """The chains that `check` has time to plan."""
+    chosen, links = set(), 0
+    for route in sorted(network.chains.values(), key=lambda route: not route.minds_fidelity):
+        if links + len(route.links) <= (_LINKS_WITH_A_GOAL if route.minds_fidelity else _LINKS_WITHOUT):
+            chosen.add(route.name)
+            links += len(route.links)
+    return chosen
+
+
+def forecast_lines(network: Network, route: Route, with_plan: bool) -> list[str]:
+    """What a chain would deliver. Without a plan, only whether its hardware rules its goal out."""
+    if with_plan:
+        plan = plan_from_file(network, route.name)
+        forecast = quality.delivery(plan.pairs_per_s, plan.fidelity, plan.key_bits_per_s)
+        return [f"forecast {forecast}", *quality.details(plan), *quality.warnings(plan)]
+    if not route.minds_fidelity:
+        return []
+    objective = Objective(file_conditions(network, route.name))
+    ideal, goal = objective.model.without_waiting(balanced_order(len(route.links))), objective.goal
+    if ideal.fidelity >= goal.floor and (ideal.secret_fraction > 0 or not goal.key):
+        return []
+    missed = f"the floor of {goal.floor:g}" if ideal.fidelity < goal.floor else "secret key"
+    return [
+        f"! {missed} is out of reach. Even if no pair waited, the fidelity would be {ideal.fidelity:.3f}. "
+        "`voraswap plan` says what is most to blame"
+    ]
 
 
 def show_findings(findings: Findings, seconds: float) -> None:

@@ -7,15 +7,21 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
-from voraswap_agent.core.plan.choice import choice_of, usual_orders
+from voraswap_agent.cli.views import quality
+from voraswap_agent.cli.views.rivals import forecast_rivals, scored_rivals
+from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.conditions import file_conditions
-from voraswap_agent.core.plan.slots import SlotModel
 from voraswap_engine import tree
 from voraswap_protocol.errors import printable
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network
 
 _LEGEND = {
+    "fidelity": "how close the mean pair is to a perfect one. At 0.5 and below, pairs are not entangled",
+    "key": "the secret bits that BB84 would draw from the pairs, in the long run and without sifting",
+    "objective": "what the plan makes the most of: pairs or key",
+    "floor": "the least mean fidelity that the plan may have: the file's min_fidelity",
+    "lost": "the fidelity that a link, a swap, a wait in memory or the heralds' flight costs",
     "order": "the sequence in which the repeaters swap",
     "rank": "a repeater's level in the swap tree: rank 0 swaps first",
     "cut-off": "the age at which a pair is dropped",
@@ -49,8 +55,16 @@ def listed(values: list[str] | list[int] | None) -> str:
 def plan_line(plan: Plan) -> str:
     """A plan in one line, for a list of them."""
     when = datetime.fromtimestamp(plan.time, UTC).isoformat(" ", "milliseconds").replace("+00:00", "Z")
-    what = f"order {listed(plan.order)}  memories {listed(plan.memories)}  {plan.pairs_per_s:.4g} pairs/s"
-    return printable(f"{when}  {plan.chain}  {what if plan.state == 'active' else 'halted'}  ({plan.reason})")
+    if plan.state != "active":
+        return printable(f"{when}  {plan.chain}  halted  ({plan.reason})")
+    fields = [
+        f"{when}  {plan.chain}  order {listed(plan.order)}  memories {listed(plan.memories)}",
+        quality.delivery(plan.pairs_per_s, plan.fidelity, plan.key_bits_per_s),
+        *quality.details(plan),
+        *quality.short_warnings(plan),
+        f"({plan.reason})",
+    ]
+    return printable("  ".join(fields))
 
 
 def show_plan(plan: Plan, network: Network) -> None:
@@ -62,44 +76,74 @@ def show_plan(plan: Plan, network: Network) -> None:
     console.print(
         printable(f"Chain {plan.chain}: {plan.pairs_per_s:.4g} pairs/s forecast{proved}"), style="bold"
     )
-    for caveat in plan.caveats:
-        console.print(f"! {caveat}")
+    console.print(quality.quality(plan.fidelity, plan.key_bits_per_s), style="bold")
+    for line in quality.warnings(plan):
+        console.print(printable(line))
     console.print(f"order {listed(plan.order)}   memories {listed(plan.memories)}")
-    console.print(
-        f"score {plan.score:.4g} pairs a slot   slot {plan.slot_s * 1000:.4g} ms   "
-        f"cut-off {plan.cutoff_s * 1000:.4g} ms\n"
-    )
-    links = table("link", "km", "success", "memories", "attempts/slot", "pairs/slot")
-    for link, success, memories, capacity in zip(
-        plan.links, plan.success, plan.memories, plan.capacity, strict=True
-    ):
-        figures = (network.links[link].length_km, success, memories, capacity, capacity * success)
-        links.add_row(printable(link), *(f"{figure:.4g}" for figure in figures))
-    console.print(links)
+    for line in quality.details(plan):
+        console.print(printable(line))
+    # The slot model knows no cut-offs, so its figures would mislead where the plan rests on them.
+    by_slots = not (route.minds_fidelity or route.cutoffs_s)
+    if by_slots:
+        console.print(f"score {plan.score:.4g} pairs a slot   slot {plan.slot_s * 1000:.4g} ms")
+    console.print()
+    console.print(_links(plan, network, by_slots))
+    if plan.order:
+        console.print()
+        console.print(_repeaters(plan))
     console.print(f"\n{draw_tree(plan, console.width)}\n", soft_wrap=True)
-    console.print(_rivals(plan, network))
+    console.print(_scores(plan, network) if by_slots else _forecasts(plan, network))
     console.print()
 
 
 def show_legend() -> None:
     console = plain_console()
     for word, meaning in _LEGEND.items():
-        console.print(f"{word:9}{meaning}", style="dim")
+        console.print(f"{word:11}{meaning}", style="dim")
 
 
-def _rivals(plan: Plan, network: Network) -> Table:
-    """The usual orders beside the plan, all scored at its slot."""
-    assert plan.slot_s and plan.voraswap and plan.balanced
-    model, chosen = SlotModel(file_conditions(network, plan.chain), plan.slot_s), choice_of(plan)
-    usual = usual_orders(len(plan.links))
-    ways = {
-        "this plan": model.baseline(chosen),
-        "the paper's algorithm": plan.voraswap,
-        **{name: model.baseline(chosen._replace(order=order)) for name, order in usual.items()},
-        "balanced, even split": plan.balanced,
-    }
+def _links(plan: Plan, network: Network, by_slots: bool) -> Table:
+    assert plan.memories is not None and plan.fidelity_loss is not None
+    slots = ("attempts/slot", "pairs/slot") if by_slots else ()
+    links = table("link", "km", "success", "memories", *slots, "fidelity", "lost")
+    for at, link in enumerate(plan.links):
+        success, capacity = plan.success[at], plan.capacity[at]
+        figures = [network.links[link].length_km, success, plan.memories[at]]
+        figures += [capacity, capacity * success] if by_slots else []
+        cells = [f"{figure:.4g}" for figure in figures]
+        links.add_row(
+            printable(link), *cells, f"{plan.link_fidelity[at]:g}", f"{plan.fidelity_loss.links[at]:.3f}"
+        )
+    return links
+
+
+def _repeaters(plan: Plan) -> Table:
+    assert plan.fidelity_loss is not None
+    lost = plan.fidelity_loss
+    repeaters = table("repeater", "T2 ms", "cut-off ms", "lost waiting", "lost in the swap")
+    for at, (node, cutoff_s) in enumerate(plan.repeater_cutoffs_s().items()):
+        times = (f"{time_s * 1000:.4g}" for time_s in (plan.t2_s[at + 1], cutoff_s))
+        repeaters.add_row(printable(node), *times, f"{lost.waiting[at]:.3f}", f"{lost.swaps[at]:.3f}")
+    return repeaters
+
+
+def _forecasts(plan: Plan, network: Network) -> Table:
+    rivals = table("way", "order", "memories", "pairs/s", "fidelity", "key bit/s", text_columns=3)
+    for name, way, forecast in forecast_rivals(plan, file_conditions(network, plan.chain), network.agent):
+        rivals.add_row(
+            name,
+            listed([plan.route[number] for number in way.order]),
+            listed(list(way.memories)),
+            f"{forecast.pairs_per_s:.4g}",
+            f"{forecast.fidelity:.3f}" if forecast.pairs_per_s else "-",
+            f"{forecast.key_bits_per_s:.3g}",
+        )
+    return rivals
+
+
+def _scores(plan: Plan, network: Network) -> Table:
     rivals = table("way", "order", "memories", "score", "share", text_columns=3)
-    for name, way in ways.items():
+    for name, way in scored_rivals(plan, file_conditions(network, plan.chain)).items():
         share = f"{way.score / plan.score:.0%}" if plan.score else "-"
         rivals.add_row(name, listed(way.order), listed(way.memories), f"{way.score:.4g}", share)
     return rivals

@@ -1,4 +1,4 @@
-"""Plans as a figure: nodes and links to length, with the swap tree as arcs above them."""
+"""Plans as a figure: nodes and links to length, with the swap tree as arcs above them, and its fidelity."""
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from voraswap_agent.cli.views import quality
 from voraswap_agent.cli.views.figure import drawing
+from voraswap_agent.cli.views.quality_plot import draw_losses, draw_trade_off
 from voraswap_agent.core.plan.choice import choice_of, slowest_first
+from voraswap_agent.core.plan.conditions import file_conditions
 from voraswap_engine import tree
 from voraswap_protocol.errors import printable
 from voraswap_protocol.messages import Plan
@@ -20,7 +23,7 @@ if TYPE_CHECKING:
 MOST_CHAINS = 12
 
 _INK, _LINK, _ARC, _BOTTLENECK = "0.15", "0.45", "#0072b2", "#d55e00"
-_CHAIN_HEIGHT_IN, _LEAST_WIDTH_IN, _MOST_WIDTH_IN = 4.4, 9.0, 40.0
+_CHAIN_HEIGHT_IN, _LEAST_WIDTH_IN, _MOST_WIDTH_IN = 8.2, 10.0, 40.0
 _LABEL_WIDTH_IN, _CHARACTER_WIDTH_IN = 0.85, 0.085
 _NAME_CHARACTERS = 32
 
@@ -29,18 +32,32 @@ def plot_plans(plans: Sequence[Plan], network: Network, path: Path) -> None:
     most_links = max(len(plan.links) for plan in plans)
     width_in = min(max(_LEAST_WIDTH_IN, 1.25 * _LABEL_WIDTH_IN * most_links), _MOST_WIDTH_IN)
     with drawing(path, width_in, _CHAIN_HEIGHT_IN * len(plans)) as figure:
-        for row, plan in enumerate(plans, 1):
-            axes = figure.add_subplot(len(plans), 1, row)
-            lengths = [network.links[link].length_km for link in plan.links]
-            places = _places(lengths)
-            _draw_links(axes, plan, lengths, places, width_in)
-            _draw_nodes(axes, plan, places, width_in)
-            _draw_swaps(axes, plan, places)
-            proved = ", proved optimal" if plan.optimal else ""
-            forecast = f"{plan.pairs_per_s:.4g} pairs/s forecast over {sum(lengths):g} km{proved}"
-            axes.set_title(f"Chain {_short(plan.chain)}: {forecast}", loc="left", fontweight="bold")
-            axes.set(xlim=(-0.04, 1.04), ylim=(-0.42, 1.12), yticks=[])
-            axes.spines[:].set_visible(False)
+        grid = figure.add_gridspec(2 * len(plans), 2, height_ratios=[4, 3] * len(plans))
+        for row, plan in enumerate(plans):
+            _draw_chain(figure.add_subplot(grid[2 * row, :]), plan, network, width_in)
+            draw_trade_off(
+                figure.add_subplot(grid[2 * row + 1, 0]), plan, file_conditions(network, plan.chain)
+            )
+            draw_losses(figure.add_subplot(grid[2 * row + 1, 1]), plan, _short)
+
+
+def _draw_chain(axes: "Axes", plan: Plan, network: Network, width_in: float) -> None:
+    lengths = [network.links[link].length_km for link in plan.links]
+    places = _places(lengths)
+    _draw_links(axes, plan, lengths, places, width_in)
+    _draw_nodes(axes, plan, places, width_in)
+    _draw_swaps(axes, plan, places)
+    proved = ", proved optimal" if plan.optimal else ""
+    forecast = f"{plan.pairs_per_s:.4g} pairs/s forecast over {sum(lengths):g} km{proved}"
+    title = [
+        f"Chain {_short(plan.chain)}: {forecast}",
+        f"{quality.quality(plan.fidelity, plan.key_bits_per_s)}; {quality.aim(plan)}",
+        *map(printable, quality.short_warnings(plan)),
+    ]
+    axes.set_title("\n".join(title), loc="left", fontweight="bold", fontsize=11)
+    axes.set(xlim=(-0.04, 1.04), ylim=(-0.42, 1.12), yticks=[])
+    axes.spines[:].set_visible(False)
+    if plan.order:
         axes.set_xlabel(
             "Each arc is the pair that a swap makes. Over its repeater stands the rank: 0 swaps first.",
             color=_LINK,

@@ -28,6 +28,9 @@ def check(
 ) -> None:
     """Read a network file exactly as `run` does, and test a broker.
 
+    It forecasts each chain as the agent would plan it, and says if a floor or secret key is out of reach,
+    which is no failure. In a large file it plans only the first chains, and those that mind fidelity first.
+
     With --broker or --seconds it also connects, tries the rights that an agent needs, and says which links,
     nodes and chains are reporting and which unknown topics it hears. This disturbs no chain: it sends only
     unretained messages under a random name. It exits with 1 if it cannot connect or a right is missing;
@@ -49,12 +52,18 @@ def check(
 
 
 def _describe(network: "Network") -> None:
+    from voraswap_agent.cli.views.check import forecast_lines, quick_to_plan
     from voraswap_protocol.errors import printable
 
+    planned = quick_to_plan(network)
     for route in network.chains.values():
         links = f"{len(route.links)} link{'s' * (len(route.links) != 1)}"
         ends = f"{route.nodes[0]} to {route.nodes[-1]}"
         print(printable(f"  chain {route.name}: {ends}, {links}, {network.length_km(route):g} km"))
+        for line in forecast_lines(network, route, route.name in planned):
+            print(printable(f"    {line}"))
+    if unplanned := len(network.chains) - len(planned):
+        print(f"  Chains not planned, to keep this quick: {unplanned:,}. `voraswap plan` plans them all.")
     for link in network.links:
         if link not in network.chains_on:
             print(printable(f"  link {link} is on no chain"))

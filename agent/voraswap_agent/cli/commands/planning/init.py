@@ -5,7 +5,7 @@ import re
 import shlex
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -20,8 +20,16 @@ _TEMPLATE = """\
 [defaults]
 # Quantum memories at a node, for all its links together.
 memories = {memories}
-# How long a memory holds a pair.
+# The age past which a pair counts as lost.
 coherence_s = {coherence_s}
+# The times in which a stored qubit's phase (T2) and energy (T1) decay to 1/e.
+# Without them, T2 is coherence_s and T1 is T2.
+# t2_s = {coherence_s}
+# t1_s = {coherence_s}
+# The fidelity of a link's fresh pairs. Without it, links are taken as perfect.
+{fidelity}
+# The fidelity of the pair that a swap would make of two perfect ones.
+# swap_fidelity = 1
 # The chance that a swap succeeds.
 swap_success = 0.5
 # With its length, these give a link's chance that an attempt makes a pair.
@@ -39,6 +47,10 @@ swap_success = 0.5
 # A chain delivers pairs between the two ends of its route.
 [chains.main]
 route = {route}
+# What to make the most of: "pairs", however poor they are, or secret "key".
+objective = "{objective}"
+# The least mean fidelity of the delivered pairs. At 0.5 and below they are not entangled.
+{min_fidelity}
 
 [agent]
 # Without a broker, `voraswap run` starts its own on 127.0.0.1:1883.
@@ -52,6 +64,8 @@ _FLAGS = {
     r"links\[\d+\]\.length_km|chains\.main\.route": "--lengths",
     r"(defaults|nodes\.\w+)\.memories": "--memories",
     r"defaults\.coherence_s": "--coherence",
+    r"defaults\.fidelity": "--fidelity",
+    r"chains\.main\.min_fidelity": "--min-fidelity",
 }
 
 
@@ -65,14 +79,30 @@ def init(
         float, typer.Option(metavar="SECONDS", help="How long a memory holds a pair.")
     ] = 0.01,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    fidelity: Annotated[
+        float | None, typer.Option(metavar="F", help="The fidelity of each link's fresh pairs, such as 0.99.")
+    ] = None,
+    objective: Annotated[
+        Literal["pairs", "key"], typer.Option(help="What to make the most of: pairs, or secret key.")
+    ] = "pairs",
+    min_fidelity: Annotated[
+        float | None, typer.Option(metavar="F", help="The least mean fidelity of the delivered pairs.")
+    ] = None,
 ) -> None:
     """Write a commented network file for one chain.
 
-    Example: voraswap init --lengths 32,18,35 --memories 6 --coherence 0.01
+    Example: voraswap init --lengths 32,18,35 --coherence 0.1 --fidelity 0.99 --objective key
     """
     from voraswap_protocol.errors import printable
 
-    text = _checked_text(numbers(lengths, "--lengths", float), memories, coherence)
+    text = _checked_text(
+        numbers(lengths, "--lengths", float),
+        memories=memories,
+        coherence_s=coherence,
+        objective=objective,
+        fidelity=_optional("fidelity", fidelity, 0.99),
+        min_fidelity=_optional("min_fidelity", min_fidelity, 0.8),
+    )
     if str(file) == "-":
         print(text, end="")
         return
@@ -80,7 +110,7 @@ def init(
     name = printable(shlex.quote(f"./{file}" if str(file).startswith("-") else str(file)))
     print(f"Wrote {name}. Next:")
     steps = {
-        f"plan {name} --advise": "see the plan, and what would raise its rate",
+        f"plan {name} --advise": "see the plan, and what would improve it",
         f"run {name}": "start the agent, with a broker of its own",
         f"emulate {name}": "in a second terminal: repeaters without a lab",
     }
@@ -88,7 +118,11 @@ def init(
         print(f"  voraswap {command:{max(map(len, steps))}}  # {purpose}")
 
 
-def _checked_text(lengths: list[float], memories: int, coherence_s: float) -> str:
+def _optional(key: str, value: float | None, example: float) -> str:
+    return f"# {key} = {example}" if value is None else f"{key} = {value}"
+
+
+def _checked_text(lengths: list[float], **fields: object) -> str:
     from voraswap_protocol.errors import InputError
     from voraswap_protocol.network_file import parse_network
 
@@ -100,8 +134,7 @@ def _checked_text(lengths: list[float], memories: int, coherence_s: float) -> st
         for ends, length in zip(pairwise(route), lengths, strict=True)
     )
     text = _TEMPLATE.format(
-        memories=memories,
-        coherence_s=coherence_s,
+        **fields,
         links=links,
         first_link="-".join(route[:2]),
         route=json.dumps(route),

@@ -17,23 +17,27 @@ def plan(
         typer.Option("--format", help="mqns prints path instructions for NIST's simulator, as JSON."),
     ] = "text",
     with_advice: Annotated[
-        bool, typer.Option("--advise", help="Rank the changes that would raise the rate most.")
+        bool, typer.Option("--advise", help="Rank the changes that would serve the objective most.")
     ] = False,
     plot: PlotOption = None,
 ) -> None:
     """Show the plan for the file's own figures.
 
-    --advise plans again for each of these changes, within what the file pins, and ranks them by forecast:
-    one more memory at a node (at a shared node, as many as give this chain one more), a decibel less loss on
-    a link, and a swap success higher by 0.05 at a repeater. On a chain of over 20 links it tries only
-    the slowest, their nodes and the last swaps. In JSON, each plan gains the list `advice`.
+    --advise plans again for each of these changes, within what the file pins: one more memory at a node (at a
+    shared node, as many as give this chain one more), a decibel less loss on a link, and a swap success
+    higher by 0.05 at a repeater. For a chain with the objective key or a floor, it also tries twice the T2
+    at a node, and half the error of a link's pairs or of a swap. It ranks them by value: pairs or key per
+    second, above the floor. Where that is out of reach, those that reach it come first, and the rest go by
+    fidelity. On a long chain it tries only the worst links and nodes, and the last swaps. In JSON, each plan
+    gains the list `advice`.
 
-    --plot marks the bottleneck, the link that limits the chain: it supplies the fewest pairs once swap losses
-    are counted.
+    --plot draws the chain, the curve of rate against fidelity, and where the fidelity is lost. It marks the
+    bottleneck, the link that limits the chain: it supplies the fewest pairs once swap losses are counted.
 
-    Example: voraswap plan examples/six-node.toml --advise --plot plan.png
+    Example: voraswap plan examples/usable-pairs.toml --advise --plot plan.png
     """
     import json
+    import sys
     from dataclasses import asdict
 
     from voraswap_agent.cli.settings import load_network
@@ -42,9 +46,9 @@ def plan(
     from voraswap_agent.cli.views.plan_plot import MOST_CHAINS, plot_plans
     from voraswap_agent.cli.views.progress import showing_progress
     from voraswap_agent.library.advice import advise
-    from voraswap_agent.library.mqns import path_instructions
+    from voraswap_agent.library.mqns import left_out, path_instructions
     from voraswap_agent.library.planning import plan_network
-    from voraswap_protocol.errors import InputError
+    from voraswap_protocol.errors import InputError, printable
 
     if with_advice and form == "mqns":
         raise InputError("--advise: has no place in --format mqns. Use text or json.")
@@ -62,6 +66,8 @@ def plan(
         plans.append(made)
         if form == "mqns":
             print(json.dumps(path_instructions(made)), flush=True)
+            if warning := left_out(made):
+                print(printable(warning), file=sys.stderr)
         elif as_json or form == "json":
             extra = {"advice": [asdict(one) for one in advice]} if with_advice else {}
             line = json.dumps(made.model_dump(mode="json") | extra, ensure_ascii=False, separators=(",", ":"))

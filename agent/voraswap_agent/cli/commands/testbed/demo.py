@@ -10,7 +10,9 @@ _SHORTEST_S, _LONGEST_S = 1, 3600
 def demo(
     seconds: Annotated[float, typer.Option(metavar="N", help="How long the whole demo takes.")] = 30,
 ) -> None:
-    """Run a broker, the agent and an emulated six-node chain, and damage a fibre.
+    """Run a broker, the agent and an emulated six-node chain, and plan it for secret key.
+
+    It runs the plan for most pairs, then the plan for key, and then makes a link noisy.
 
     Example: voraswap demo
     """
