@@ -78,6 +78,27 @@ groups:
         annotations:
           summary: "Chain {{ $labels.chain }} does not deliver what is forecast."
 
+      - alert: VoraswapBelowFidelity
+        expr: max by (chain) (voraswap_chain_troubles{kind="below_fidelity"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Chain {{ $labels.chain }} is under its floor of fidelity, or gives no key."
+
+      - alert: VoraswapNotEntangled
+        expr: max by (chain) (voraswap_chain_forecast_fidelity_ratio) <= 0.5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The pairs of chain {{ $labels.chain }} are forecast not to be entangled."
+
+      - alert: VoraswapFidelityOffForecast
+        expr: max by (chain) (voraswap_chain_troubles{kind="off_fidelity"}) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The tests of chain {{ $labels.chain }} do not show the fidelity that is forecast."
+
       - alert: VoraswapLinkStale
         expr: max by (link) (voraswap_link_stale) == 1
         for: 5m

@@ -203,3 +203,48 @@ tests:
           - exp_labels: {severity: warning, instance: a}
             exp_annotations:
               summary: Agent a keeps getting messages that it cannot read.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="below_fidelity"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="below_fidelity"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapBelowFidelity, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapBelowFidelity
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: Chain main is under its floor of fidelity, or gives no key.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_forecast_fidelity_ratio{chain="main"}'
+        values: 0.9x9 0.5x30
+      - series: 'voraswap_chain_forecast_fidelity_ratio{chain="brief"}'
+        values: 0.51x8 0.4 0.51x30
+    alert_rule_test:
+      - {alertname: VoraswapNotEntangled, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapNotEntangled
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: The pairs of chain main are forecast not to be entangled.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="off_fidelity"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="off_fidelity"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapFidelityOffForecast, eval_time: 24m, exp_alerts: []}
+      - alertname: VoraswapFidelityOffForecast
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: The tests of chain main do not show the fidelity that is forecast.

@@ -12,8 +12,9 @@ import pytest
 import yaml
 
 from tests.rigs.brokers import free_port, wait_for
+from tests.rigs.browser import usable_chain_text
 from tests.rigs.commands import Running
-from tests.rigs.networks import chain_network, chain_text
+from tests.rigs.networks import chain_network
 from voraswap_agent.daemon.service import Service
 from voraswap_protocol.mqtt.broker import Broker
 
@@ -71,7 +72,7 @@ def test_each_alert_fires_when_its_time_is_up_and_not_before():
 def query(tmp_path, embedded_url):
     """Asks a Prometheus, on the shipped settings but quicker, that scrapes an emulated chain's agent."""
     network, agent, server = tmp_path / "lab.toml", f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
-    network.write_text(chain_text().replace('"r1"', json.dumps(ODD_NAME)))
+    network.write_text(usable_chain_text(min_fidelity=0.8).replace('"r1"', json.dumps(ODD_NAME)))
     settings = (PROMETHEUS / "prometheus.yml").read_text().replace("agent:8640", agent)
     (tmp_path / "prometheus.yml").write_text(settings.replace("scrape_interval: 5s", "scrape_interval: 1s"))
     shutil.copy(PROMETHEUS / "alerts.yml", tmp_path)

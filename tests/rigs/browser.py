@@ -9,6 +9,7 @@ import urllib.request
 from playwright.sync_api import sync_playwright
 
 from tests.rigs.commands import Running
+from tests.rigs.networks import chain_text
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 _FLAGS = [
@@ -39,6 +40,12 @@ def serving_agent(file, broker_url, http="127.0.0.1:0"):
     with Running("run", file, "--broker", broker_url, "--http", http) as agent:
         agent.url = agent.wait_log("Serving the live page")["url"]
         yield agent
+
+
+def usable_chain_text(**goal):
+    """The six-node chain on hardware that can give key, with these keys in its chain's table."""
+    text = chain_text(coherence_s=0.1, pins=goal)
+    return text.replace("[defaults]", "[defaults]\nfidelity = 0.99")
 
 
 def get(url):

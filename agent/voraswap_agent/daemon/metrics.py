@@ -10,6 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from voraswap_agent.core.control.controller import Controller
 from voraswap_agent.core.control.dispatch import OUTCOMES
 from voraswap_agent.core.effects import Activated
+from voraswap_agent.core.report.state import running_plan
 from voraswap_agent.core.report.troubles import KINDS
 from voraswap_agent.daemon.backlog import Backlog
 
@@ -70,6 +71,8 @@ class Metrics:
         }
         yield _families("outcome", outcomes)("messages_total", "Messages by what became of them.", float)
         yield from _chains(controller, self._activated)
+        yield from _quality(controller, self._service.now())
+        yield _cutoffs(controller)
         yield _troubles(controller)
         yield from _links(controller)
         yield from _nodes(controller)
@@ -89,6 +92,35 @@ def _chains(controller: Controller, activated: Counter[str]) -> Iterator[Metric]
         "The active plan's forecast on the latest estimates.",
         lambda c: c.outlook.pairs_per_s,
     )
+
+
+def _quality(controller: Controller, now: float) -> Iterator[Metric]:
+    chains = controller.chains
+    yield _families("chain", chains)(
+        "chain_min_fidelity_ratio", "The floor that the file sets.", lambda c: c.route.min_fidelity
+    )
+    led = _families("chain", {name: c.outlook for name, c in chains.items() if c.leading})
+    yield led("chain_forecast_fidelity_ratio", "The forecast mean fidelity.", lambda o: o.fidelity)
+    yield led("chain_forecast_key_per_second", "The forecast key, in bits.", lambda o: o.key_bits_per_s)
+    shown = {name: c.delivery.quality.fidelity(now) for name, c in chains.items() if running_plan(c)}
+    tested = _families("chain", {name: one for name, one in shown.items() if one})
+    yield tested("chain_measured_fidelity_ratio", "The fidelity that its tests show.", lambda m: m.value)
+    yield tested(
+        "chain_measured_fidelity_error_ratio",
+        "The standard error of that, in units of fidelity.",
+        lambda m: m.error,
+    )
+
+
+def _cutoffs(controller: Controller) -> Metric:
+    family = GaugeMetricFamily(
+        "voraswap_chain_cutoff_seconds", "The age at which a repeater drops a pair.", labels=("chain", "node")
+    )
+    for name, chain in controller.chains.items():
+        if plan := running_plan(chain):
+            for node, cutoff_s in plan.repeater_cutoffs_s().items():
+                family.add_metric((name, node), cutoff_s)
+    return family
 
 
 def _steers(controller: Controller, leading: bool) -> bool:
@@ -126,6 +158,14 @@ def _links(controller: Controller) -> Iterator[Metric]:
         "The estimated attempt rate of a memory.",
         lambda e: e["attempt_rate_hz"].value,
     )
+    yield link(
+        "link_fidelity_ratio", "The estimated fidelity of a fresh pair.", lambda e: e["link_fidelity"].value
+    )
+    yield link(
+        "link_fidelity_error_ratio",
+        "The standard error of that, in units of fidelity.",
+        lambda e: e["link_fidelity"].value * e["link_fidelity"].error,
+    )
     stale = {t.name for troubles in controller.troubles.values() for t in troubles if t.kind == "stale"}
     yield _families("link", {name: name in stale for name in links})(
         "link_stale", "1 if the link has gone silent, on a chain that this agent leads.", float
@@ -140,24 +180,30 @@ def _nodes(controller: Controller) -> Iterator[Metric]:
     yield node(
         "node_coherence_seconds", "The coherence time of its memories.", lambda e: e["coherence_s"].value
     )
+    yield node("node_t2_seconds", "Its memories' time of phase decay.", lambda e: e["t2_s"].value)
+    yield node("node_t1_seconds", "Its memories' time of energy decay.", lambda e: e["t1_s"].value)
     repeater = _families("node", {name: known[name] for route in routes for name in route.nodes[1:-1]})
     yield repeater(
         "node_swap_success_ratio",
         "The estimated chance that a swap succeeds.",
         lambda e: e["swap_success"].value,
     )
+    yield repeater(
+        "node_swap_fidelity_ratio", "The fidelity of its swaps.", lambda e: e["swap_fidelity"].value
+    )
 
 
 def _families(
     label: str, subjects: Mapping[str, _Subject]
-) -> Callable[[str, str, Callable[[_Subject], float]], Metric]:
-    """A maker of metrics with one series for each subject. A name that ends in _total makes a counter."""
+) -> Callable[[str, str, Callable[[_Subject], float | None]], Metric]:
+    """A maker of metrics, with no series where a value is None. A name ending in _total makes a counter."""
 
-    def family(name: str, meaning: str, value_of: Callable[[_Subject], float]) -> Metric:
+    def family(name: str, meaning: str, value_of: Callable[[_Subject], float | None]) -> Metric:
         kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
         metric = kind(f"voraswap_{name}", meaning, labels=(label,))
         for key, subject in subjects.items():
-            metric.add_metric((key,), value_of(subject))
+            if (value := value_of(subject)) is not None:
+                metric.add_metric((key,), value)
         return metric
 
     return family

@@ -180,6 +180,20 @@ class Service:
             "Would activate a plan" if self.controller.watching else "Activated a plan",
             **plan.model_dump(include={"chain", "version", "state", "order", "memories", "reason"}),
             pairs_per_s=float(f"{plan.pairs_per_s:.4g}"),
+            **_quality(plan),
             **({"caveats": plan.caveats} if plan.caveats else {}),
         )
         self._on_plan(plan)
+
+
+def _quality(plan: Plan) -> dict[str, object]:
+    """For the log. A stop has no fidelity, and cut-offs are news only where they were chosen."""
+    if plan.fidelity is None:
+        return {}
+    quality: dict[str, object] = {
+        "fidelity": round(plan.fidelity, 4),
+        "key_bits_per_s": float(f"{plan.key_bits_per_s:.4g}"),
+    }
+    if all(cutoff_s == plan.cutoff_s for cutoff_s in plan.cutoffs_s):
+        return quality
+    return {**quality, "cutoffs_s": [float(f"{cutoff_s:.3g}") for cutoff_s in plan.cutoffs_s]}

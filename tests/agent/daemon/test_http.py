@@ -12,7 +12,7 @@ import pytest
 from tests.rigs.brokers import Mosquitto, Observer, free_port, wait_for
 from tests.rigs.browser import get, serving_agent, state_of
 from tests.rigs.commands import Running, voraswap
-from tests.rigs.networks import many_chains_text
+from tests.rigs.networks import chain_text, many_chains_text
 
 
 def listening(agent):
@@ -45,6 +45,33 @@ def test_the_state_follows_a_reload_and_explains_a_wrong_name(embedded_url, tmp_
         agent.process.send_signal(signal.SIGHUP)
         wait_for(lambda: len(state_of(agent.url)["chains"]) == 3)
         wait_for(lambda: state_of(agent.url, "?chain=c2")["chain"]["plans"])
+
+
+def test_the_trade_off_follows_estimates_that_change_no_plan(embedded_url, six_node_file):
+    with serving_agent(six_node_file, embedded_url) as agent, Observer(embedded_url) as observer:
+
+        def trade_off():
+            return state_of(agent.url)["chain"]["trade_off"]
+
+        assert sum(wait_for(trade_off)["fidelity_loss"]["links"]) == 0
+        observer.publish("links/r1-r2/telemetry", {"fidelity": 0.9})
+        wait_for(lambda: trade_off()["fidelity_loss"]["links"][1] > 0, 60)
+        assert any(caveat.startswith("some links") for caveat in trade_off()["caveats"])
+        assert len(state_of(agent.url)["chain"]["plans"]) == 1
+
+
+def test_a_floor_stops_being_out_of_reach_once_the_running_plan_meets_it(embedded_url, tmp_path):
+    file = tmp_path / "lab.toml"
+    file.write_text(chain_text([20], coherence_s=0.1, pins={"min_fidelity": 0.95}))
+    file.write_text(file.read_text().replace("[defaults]", "[defaults]\nfidelity = 0.9"))
+    with serving_agent(file, embedded_url) as agent, Observer(embedded_url) as observer:
+
+        def trade_off():
+            return state_of(agent.url)["chain"]["trade_off"]
+
+        assert "out of reach" in wait_for(trade_off)["caveats"][0]
+        observer.publish("links/alice-bob/telemetry", {"fidelity": 0.99})
+        wait_for(lambda: (now := trade_off()) and not now["caveats"], 60)
 
 
 def test_a_wrong_request_gets_an_answer_and_stays_out_of_the_log(embedded_url, six_node_file):

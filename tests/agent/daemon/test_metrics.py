@@ -8,6 +8,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.rigs.brokers import Observer, free_port, until
+from tests.rigs.browser import usable_chain_text
 from tests.rigs.networks import chain_network, chain_text, many_chains_text
 from voraswap_agent.daemon.service import Service
 from voraswap_protocol.mqtt.broker import Broker
@@ -98,6 +99,21 @@ async def test_telemetry_shows_as_estimates_deliveries_and_troubles(embedded_url
         send("nodes/r2/telemetry", up=False)
         await reaches(service, 1, "chain_troubles", "main", "halted")
         assert samples(service)["node_up", "r2"] == 0
+
+
+async def test_fidelity_shows_as_forecast_and_then_as_measured(embedded_url, send):
+    async with running(embedded_url, parse_network(usable_chain_text(min_fidelity=0.85))) as service:
+        found, plan = samples(service), service.controller.chains["main"].rollout.active
+        assert (
+            found["chain_forecast_fidelity_ratio", "main"]
+            >= found["chain_min_fidelity_ratio", "main"]
+            == 0.85
+        )
+        assert found["chain_cutoff_seconds", "main", "r2"] == plan.cutoffs_s[1]
+        assert (found["link_fidelity_ratio", "r1-r2"], found["node_t2_seconds", "r1"]) == (0.99, 0.1)
+        assert ("chain_measured_fidelity_ratio", "main") not in found
+        send("chains/main/telemetry", tests_x=1000, errors_x=100, tests_z=1000, errors_z=80)
+        await reaches(service, pytest.approx(0.86, abs=0.001), "chain_measured_fidelity_ratio", "main")
 
 
 async def test_a_node_that_does_not_answer_shows_as_a_stall(embedded_url, send):

@@ -9,13 +9,19 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.rigs.brokers import Observer, embedded, wait_for
-from tests.rigs.browser import CHROMIUM, chromium, serving_agent
+from tests.rigs.browser import CHROMIUM, chromium, serving_agent, usable_chain_text
 from tests.rigs.commands import Running
 from tests.rigs.networks import SIX_NODE_KM, chain_text, many_chains_text
 from voraswap_protocol.topics import Kind, Topics
 
 MARKUP = "<img src=x onerror=alert(1)>"
 DEGRADED = {"attempts": 100_000, "successes": 1800}
+
+PLAN_IS_ON_THE_CURVE = """() => {
+    const { cx, cy } = document.querySelector("#curve .plan");
+    const dot = new DOMPoint(cx.baseVal.value, cy.baseVal.value);
+    return document.querySelector("#curve .keyed").isPointInStroke(dot);
+}"""
 
 expect.set_options(timeout=30_000)
 
@@ -52,6 +58,8 @@ def test_it_draws_the_chain_to_length_and_follows_a_change_of_plan(start, page):
     page.on("request", lambda request: fetched.append(request.url))
     assert "default-src 'none'" in page.goto(agent.url).headers["content-security-policy"]
     expect(page.locator(".memories text")).to_have_text(list("42424"))
+    expect(page.locator("#caveats")).to_contain_text(re.compile("not entangled.*taken as perfect"))
+    expect(page.locator("#separable")).to_be_visible()
     expect(page.locator(".arc")).to_have_count(4)
     xs = [float(circle.get_attribute("cx")) for circle in page.locator(".station circle").all()]
     assert [(b - a) / (xs[-1] - xs[0]) * 125 for a, b in pairwise(xs)] == pytest.approx(SIX_NODE_KM)
@@ -61,6 +69,21 @@ def test_it_draws_the_chain_to_length_and_follows_a_change_of_plan(start, page):
     expect(page.locator("#links tr", has_text="r1-r2")).to_contain_text("±")
     expect(page.locator(".fibre.bottleneck")).to_contain_text("bottleneck")
     assert all(url.startswith(agent.url) for url in fetched)
+
+
+def test_a_chain_for_key_shows_its_plan_on_the_curve_and_where_fidelity_is_lost(start, page):
+    agent, observer = start(usable_chain_text(objective="key", min_fidelity=0.85))
+    plan = observer.wait("chains/main/plan")
+    page.goto(agent.url)
+    expect(page.locator("#curve .keyed")).to_have_attribute("d", re.compile("L"))
+    assert page.evaluate(PLAN_IS_ON_THE_CURVE)
+    expect(page.locator("#curve")).to_contain_text("floor 0.85")
+    expect(page.locator(".readings")).to_contain_text(f"{plan['fidelity']:.3f}")
+    lost = [float(cell) for cell in page.locator("#losses td.figure").all_inner_texts()]
+    assert sum(lost) == pytest.approx(1 - plan["fidelity"], abs=0.004)
+    expect(page.locator("#nodes tr", has_text="r2")).to_contain_text(f"{plan['cutoffs_s'][1] * 1000:.3g} ms")
+    expect(page.locator("main")).not_to_contain_text("even & balanced")
+    expect(page.locator("#caveats li, #separable")).to_have_count(0)
 
 
 def test_markup_in_a_name_or_a_refusal_stays_text(start, page):
@@ -125,7 +148,7 @@ def test_on_a_phone_nothing_sticks_out_and_no_names_collide(start, page, lengths
 def test_the_demo_keeps_one_page_and_its_history_through_its_stages(page):
     with Running("demo", "--seconds", 20) as demo:
         page.goto(wait_for(lambda: re.search(r"page is at (\S+)\n", demo.stdout), 60)[1], timeout=60_000)
-        expect(page.locator("#plans")).to_contain_text("memories 4, 2, 4, 2, 4")
-        expect(page.locator("#plans")).to_contain_text("memories 3, 3, 3, 3, 3")
+        expect(page.locator("#plans")).to_contain_text("objective changed")
+        expect(page.locator("#plans")).to_contain_text(re.compile("r2-r3: fidelity fell.*The first plan"))
         expect(page.locator(".chart .delivered")).to_have_attribute("d", re.compile("L"))
-        assert demo.stop() == 0
+        assert demo.process.wait(120) == 0

@@ -41,6 +41,11 @@ class PastPlan(NamedTuple):
     optimal: bool
     gain_over_voraswap: float | None
     gain_over_balanced: float | None
+    objective: str
+    min_fidelity: float | None
+    fidelity: float | None
+    key_bits_per_s: float
+    cutoffs_s: list[float]
 
 
 class Delivered(NamedTuple):
@@ -74,9 +79,19 @@ class ChainHistory:
         self._plan = plan
         if self.plans and self.plans[0].version == plan.version:
             self.plans.popleft()
-        gains = (_gain(plan, plan.voraswap), _gain(plan, plan.balanced))
-        summary = (plan.version, plan.time, plan.state, plan.reason, plan.order, plan.memories)
-        self.plans.appendleft(PastPlan(*summary, plan.pairs_per_s, plan.optimal, *gains))
+        past = PastPlan(
+            *(plan.version, plan.time, plan.state, plan.reason, plan.order, plan.memories),
+            pairs_per_s=plan.pairs_per_s,
+            optimal=plan.optimal,
+            gain_over_voraswap=_gain(plan, plan.voraswap),
+            gain_over_balanced=_gain(plan, plan.balanced),
+            objective=plan.objective,
+            min_fidelity=plan.min_fidelity,
+            fidelity=plan.fidelity,
+            key_bits_per_s=plan.key_bits_per_s,
+            cutoffs_s=plan.cutoffs_s,
+        )
+        self.plans.appendleft(past)
 
     def sample(self, chain: ChainView, stale_after_s: float, now: float) -> None:
         delivery = chain.delivery

@@ -22,10 +22,9 @@ def overview(agent: AgentView, history: History, now: float) -> list[Json]:
 
 def chain_state(agent: AgentView, history: History, name: str, now: float) -> Json:
     chain, past = agent.chains[name], history.chains[name]
-    plan, offer = chain.rollout.active, _offer(chain)
-    # After a reload the plan can be for another route, for a moment. It cannot be drawn on this one.
-    fits = plan and (tuple(plan.route), tuple(plan.links)) == (chain.route.nodes, chain.route.links)
-    drawn = plan if plan and fits and plan.state == "active" else None
+    plan, drawn, offer = chain.rollout.active, running_plan(chain), _offer(chain)
+    cutoffs_s = drawn.repeater_cutoffs_s() if drawn else {}
+    measured = chain.delivery.quality.fidelity(now) if drawn else None
     heartbeat = chain.leader_heartbeat(now)
     return {
         **_row(agent, chain, past, now),
@@ -36,7 +35,9 @@ def chain_state(agent: AgentView, history: History, name: str, now: float) -> Js
         "offer": offer,
         "cutoff_s": plan and plan.cutoff_s,
         "caveats": plan.caveats if plan else [],
-        "nodes": [_node(agent, chain, node, offer) for node in chain.route.nodes],
+        "measured_fidelity": measured and {"value": measured.value, "error": measured.error},
+        "fidelity_loss": drawn and drawn.fidelity_loss and drawn.fidelity_loss.model_dump(),
+        "nodes": [_node(agent, chain, node, offer, cutoffs_s.get(node)) for node in chain.route.nodes],
         "links": _links(agent, chain, drawn, now),
         "swaps": _swaps(drawn) if drawn else [],
         "plans": [earlier._asdict() for earlier in past.plans],
@@ -45,6 +46,13 @@ def chain_state(agent: AgentView, history: History, name: str, now: float) -> Js
             for sample in past.samples()
         ][::-1],
     }
+
+
+def running_plan(chain: ChainView) -> Plan | None:
+    """The active plan, unless it is a stop or, for a moment after a reload, is for another route."""
+    plan, route = chain.rollout.active, chain.route
+    fits = plan and (tuple(plan.route), tuple(plan.links)) == (route.nodes, route.links)
+    return plan if plan and fits and plan.state == "active" else None
 
 
 def _row(agent: AgentView, chain: ChainView, past: ChainHistory, now: float) -> Json:
@@ -61,13 +69,18 @@ def _row(agent: AgentView, chain: ChainView, past: ChainHistory, now: float) -> 
         health, summary = "waiting", "nothing has been heard from its links or nodes"
     else:
         health, summary = "healthy", ""
+    outlook = chain.current_outlook(now)
     return {
         "name": chain.route.name,
         "health": health,
         "summary": summary,
         "leading": chain.leading,
         "ends": [chain.route.nodes[0], chain.route.nodes[-1]],
-        "forecast_pairs_per_s": chain.current_outlook(now).pairs_per_s,
+        "objective": chain.route.objective,
+        "min_fidelity": chain.route.min_fidelity,
+        "forecast_pairs_per_s": outlook.pairs_per_s,
+        "forecast_fidelity": outlook.fidelity,
+        "forecast_key_bits_per_s": outlook.key_bits_per_s,
         "delivered_pairs_per_s": past.delivered and past.delivered.pairs_per_s,
     }
 
@@ -97,16 +110,21 @@ def _offer(chain: ChainView) -> int | None:
     return chain.statuses.offered
 
 
-def _node(agent: AgentView, chain: ChainView, name: str, offer: int | None) -> Json:
+def _node(agent: AgentView, chain: ChainView, name: str, offer: int | None, cutoff_s: float | None) -> Json:
     estimate, plan = agent.estimates.nodes[name], chain.rollout.active
     step = chain.statuses.step(name, plan.version if plan else None, offer)
     status = chain.statuses.latest.get(name)
+    swaps = chain.route.links_at(name) == 2
     return {
         "name": name,
         "up": estimate.up,
         "memories": int(estimate["node_memories"].value),
         "coherence_s": estimate["coherence_s"].value,
-        "swap_success": _estimate(estimate["swap_success"]) if chain.route.links_at(name) == 2 else None,
+        "swap_success": _estimate(estimate["swap_success"]) if swaps else None,
+        "swap_fidelity": _estimate(estimate["swap_fidelity"]) if swaps else None,
+        "t2_s": estimate["t2_s"].value,
+        "t1_s": estimate["t1_s"].value,
+        "cutoff_s": cutoff_s,
         "step": step,
         "refusal": status.refused.reason if step == "refused" and status and status.refused else None,
     }
@@ -128,6 +146,7 @@ def _links(agent: AgentView, chain: ChainView, plan: Plan | None, now: float) ->
                 "memories": memories,
                 "success": _estimate(estimate["success"]),
                 "success_in_file": link.success,
+                "fidelity": _estimate(estimate["link_fidelity"]),
                 "attempt_rate_hz": _estimate(estimate["attempt_rate_hz"]),
                 "pairs_per_s": memories
                 and memories * estimate["attempt_rate_hz"].value * estimate["success"].value,

@@ -8,8 +8,9 @@ from pydantic_core import to_json
 
 from voraswap_agent.core.control.controller import TICK_S
 from voraswap_agent.core.report.history import History
-from voraswap_agent.core.report.state import chain_state, overview
+from voraswap_agent.core.report.state import chain_state, overview, running_plan
 from voraswap_agent.daemon.service import Service
+from voraswap_agent.daemon.web.trade_offs import TradeOffs
 
 _Answer = TypeVar("_Answer")
 
@@ -20,13 +21,17 @@ class HttpAnswers:
     def __init__(self, service: Service) -> None:
         self.service = service
         self._history = History()
+        self._trade_offs = TradeOffs(lambda: self.service.now())
         self._answers: dict[object, object] = {}
 
     async def watch(self) -> None:
-        while True:
-            self._answers.clear()
-            self._observe()
-            await asyncio.sleep(TICK_S)
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._trade_offs.work())
+            while True:
+                self._answers.clear()
+                self._trade_offs.keep_only(self.service.controller.chains)
+                self._observe()
+                await asyncio.sleep(TICK_S)
 
     def ready(self) -> bool:
         return self.service.controller.ready(self.service.now())
@@ -55,7 +60,10 @@ class HttpAnswers:
         return rows[0]["name"] if rows else None, _json(agent), _json(rows)
 
     def _chain(self, name: str) -> bytes:
-        return _json(chain_state(self.service.controller, self._history, name, self._observe()))
+        controller = self.service.controller
+        state, chain = chain_state(controller, self._history, name, self._observe()), controller.chains[name]
+        plan = running_plan(chain)
+        return _json({**state, "trade_off": plan and self._trade_offs.of(plan, chain.conditions())})
 
     def _observe(self) -> float:
         now = self.service.now()

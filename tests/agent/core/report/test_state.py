@@ -48,6 +48,18 @@ def test_only_a_measured_link_has_an_error():
     assert heard["error"] == pytest.approx((0.178 * 0.822 / 10_000) ** 0.5, rel=0.02)
 
 
+def test_a_measured_fidelity_is_given_until_the_chain_halts():
+    watched = Watched(lab := Lab(chain_network()))
+    assert watched.run(2)["measured_fidelity"] is None
+    lab.send("chains/main/telemetry", {"tests_x": 1000, "errors_x": 400, "tests_z": 1000, "errors_z": 400})
+    state = watched.run(1)
+    assert state["measured_fidelity"]["value"] == pytest.approx(0.4, abs=0.001)
+    assert state["forecast_fidelity"] < 0.5
+    lab.send("links/r1-r2/telemetry", {"up": False})
+    state = watched.run(1)
+    assert state["measured_fidelity"] is state["forecast_fidelity"] is state["fidelity_loss"] is None
+
+
 def test_a_chain_of_which_nothing_is_heard_is_not_called_healthy():
     state = Watched(Lab(chain_network(), nodes=False)).run(2)
     assert (state["health"], state["delivered"]) == ("waiting", None)

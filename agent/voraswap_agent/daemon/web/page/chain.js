@@ -1,13 +1,19 @@
 // One chain, from the top: is it well, what does it do, and why.
 
 import { chart } from "./chart.js";
+import { curve } from "./curve.js";
 import { diagram } from "./diagram.js";
 import { html } from "./dom.js";
-import { linkTable, nodeTable, planTable } from "./tables.js";
-import { HEALTH, NONE, counted, faint, gain, mark, number, plain, sentence, span, status } from "./words.js";
+import { linkTable, lossTable, nodeTable, planTable } from "./tables.js";
+import {
+  HEALTH, NONE, counted, estimate, faint, fidelity, gain, isSeparable, mark, mindsFidelity, number, plain, sentence, span, status,
+} from "./words.js";
 
 const TROUBLES_SHOWN = 5;
 const PAIRS_FOR_A_SHARE = 10;
+const SIDE_BY_SIDE_PX = 820;
+// Two paddings, two borders and the gap.
+const BETWEEN_DRAWINGS_PX = 58;
 
 export function chainView(chain, now, width) {
   const ready = chain.nodes.filter((node) => node.step === "ready").length;
@@ -17,8 +23,10 @@ export function chainView(chain, now, width) {
   const scrolls = drawing.getAttribute("width") > width;
   return [
     heading(chain),
-    html("div", { id: "troubles" }, troubles(chain)),
+    html("div", { id: "troubles", class: "notice" }, troubles(chain)),
+    html("div", { id: "caveats", class: "notice" }, caveats(chain)),
     readings(chain, now),
+    quality(chain, width),
     card(
       "Swap tree",
       [key("turn", "swap, in order"), key("memories", "memories"), scrolls && faint("scrolls sideways")],
@@ -30,7 +38,6 @@ export function chainView(chain, now, width) {
       "Pairs per second",
       [key("delivered", "delivered"), key("forecast", "forecast"), key("change", "new plan")],
       chart(chain, now, width),
-      chain.caveats.map((caveat) => html("p", { class: "caveat" }, sentence(caveat))),
     ),
     html(
       "div",
@@ -59,7 +66,8 @@ function heading(chain) {
     chain.ends.join(" to "),
     counted(chain.nodes.length, "node"),
     `${plain(km)} km`,
-    chain.cutoff_s && `cut-off ${plain(chain.cutoff_s * 1000)} ms`,
+    `planned for ${chain.objective === "key" ? "secret key" : "most pairs"}`,
+    chain.cutoff_s && `ends' cut-off ${plain(chain.cutoff_s * 1000)} ms`,
     !chain.leading && chain.leader && `led by ${chain.leader}`,
   ];
   return html(
@@ -67,6 +75,7 @@ function heading(chain) {
     { class: "heading" },
     html("h1", {}, chain.name),
     html("span", { id: "health", class: tone }, status(tone, sentence(words))),
+    isSeparable(chain) && html("span", { id: "separable", class: "bad" }, status("bad", "Not entangled")),
     html("p", {}, facts.filter(Boolean).join(" · ")),
   );
 }
@@ -87,15 +96,48 @@ function troubles(chain) {
   );
 }
 
+// They stand above the figures, as each says how far those can be trusted.
+function caveats(chain) {
+  const lines = (chain.trade_off ?? chain).caveats.map((caveat) => {
+    const tone = /^(below_fidelity|the pairs are not entangled)/.test(caveat) ? "bad" : "warn";
+    return { tone, words: sentence(caveat.replace(/^below_fidelity: /, "")) };
+  });
+  if (!lines.length) return null;
+  return html(
+    "ul",
+    { class: lines.some(({ tone }) => tone === "bad") ? "bad" : "warn" },
+    lines.map(({ tone, words }) => html("li", {}, mark(tone), html("span", {}, words))),
+  );
+}
+
+// Two cards stand side by side where each has room for a drawing.
+function quality(chain, width) {
+  if (chain.forecast_fidelity == null || chain.links[0].memories == null) return null;
+  const beside = width >= SIDE_BY_SIDE_PX;
+  const lost = (chain.trade_off ?? chain).fidelity_loss;
+  const keys = [key("delivered", "gives key"), key("keyless", "no key"), chain.measured_fidelity && key("tested", "measured")];
+  return html(
+    "div",
+    { class: beside ? "halves beside" : "halves" },
+    card(
+      "Rate against fidelity",
+      chain.trade_off ? keys : "working out the curve",
+      curve(chain, beside ? Math.floor((width - BETWEEN_DRAWINGS_PX) / 2) : width),
+    ),
+    lost && card("Where fidelity is lost", `${fidelity(1 - chain.forecast_fidelity)} in all`, lossTable(chain, lost)),
+  );
+}
+
+const reading = (label, value, unit, note, tone) =>
+  html("div", {}, html("dt", {}, label), html("dd", {}, html("b", { class: tone }, value), faint(unit), html("small", {}, note)));
+
 function readings(chain, now) {
-  const { delivered, forecast_pairs_per_s: forecast } = chain;
+  const { delivered, forecast_pairs_per_s: forecast, measured_fidelity: measured, min_fidelity: floor } = chain;
   const [plan] = chain.plans;
-  const reading = (label, value, unit, note) =>
-    html("div", {}, html("dt", {}, label), html("dd", {}, html("b", {}, value), faint(unit), html("small", {}, note)));
   const telling = delivered && forecast * delivered.seconds >= PAIRS_FOR_A_SHARE;
   const share = telling && `${number((100 * delivered.pairs_per_s) / forecast, 2)}% of it is delivered`;
-  const overVoraswap = gain(plan?.gain_over_voraswap);
   const [age, unit] = plan ? span(now - plan.time).split(" ") : [NONE, ""];
+  const short = isSeparable(chain) || (chain.forecast_fidelity ?? 1) < (floor ?? 0);
   return html(
     "dl",
     { class: "readings" },
@@ -107,11 +149,22 @@ function readings(chain, now) {
     ),
     reading("Forecast", number(forecast), "pairs/s", share),
     reading(
-      "Over even & balanced",
-      gain(plan?.gain_over_balanced),
-      "",
-      overVoraswap !== NONE && (overVoraswap === "same" ? "the same as the paper's algorithm" : `${overVoraswap} over the paper's algorithm`),
+      "Fidelity",
+      fidelity(chain.forecast_fidelity),
+      "forecast",
+      measured ? ["measured ", faint(estimate(measured))] : "not measured",
+      short && "bad",
     ),
+    reading("Secret key", number(chain.forecast_key_bits_per_s), "bit/s", "forecast, for BB84"),
+    mindsFidelity(chain)
+      ? reading("Floor", floor ?? "none", "", floor == null ? "key alone decides" : "on the mean fidelity")
+      : gains(plan),
     reading(plan?.state === "halted" ? "Halted for" : "Plan active for", age, unit, plan?.optimal && "proved best when made"),
   );
+}
+
+function gains(plan) {
+  const overVoraswap = gain(plan?.gain_over_voraswap);
+  const note = overVoraswap === "same" ? "the same as the paper's algorithm" : `${overVoraswap} over the paper's algorithm`;
+  return reading("Over even & balanced", gain(plan?.gain_over_balanced), "", overVoraswap !== NONE && note);
 }

@@ -53,7 +53,7 @@ export function chart(chain, now, width) {
 const rateOf = (report) => report.pairs / report.seconds;
 const round = (pixels) => Math.round(pixels * 10) / 10;
 
-function roundStep(least) {
+export function roundStep(least) {
   const power = 10 ** Math.floor(Math.log10(least));
   return power * ([1, 2, 2.5, 5].find((factor) => factor * power >= least) ?? 10);
 }

@@ -1,13 +1,15 @@
 // Every chain at a glance.
 
 import { html } from "./dom.js";
-import { HEALTH, faint, mark, number, status } from "./words.js";
+import { HEALTH, faint, fidelity, isSeparable, mark, number, status } from "./words.js";
 
 export function tally(chains) {
-  return Object.entries(HEALTH).map(([health, { tone, words }]) => {
+  const separable = chains.filter(isSeparable).length;
+  const counts = Object.entries(HEALTH).map(([health, { tone, words }]) => {
     const count = chains.filter((chain) => chain.health === health).length;
     return count > 0 && status(tone, `${count} ${words}`);
   });
+  return [counts, separable > 0 && status("bad", `${separable} not entangled`)];
 }
 
 export function chainList(chains, shown, filter) {
@@ -32,5 +34,12 @@ function row(chain, shown) {
       faint(` / ${number(chain.forecast_pairs_per_s, 2)}`),
     ),
     html("small", {}, `${words} · ${chain.summary || chain.ends.join(" to ")}`),
+    chain.forecast_fidelity != null &&
+      html(
+        "small",
+        {},
+        `fidelity ${fidelity(chain.forecast_fidelity)} · `,
+        isSeparable(chain) ? status("bad", "not entangled") : `key ${number(chain.forecast_key_bits_per_s, 2)} bit/s`,
+      ),
   );
 }

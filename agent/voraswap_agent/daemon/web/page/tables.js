@@ -1,8 +1,10 @@
-// The links, the rollout and the last plans, row by row.
+// The links, the rollout, the losses of fidelity and the last plans, row by row.
 
 import { html, svg } from "./dom.js";
-import { NONE, clock, estimate, faint, gain, number, plain, sentence, span, status } from "./words.js";
+import { NONE, clock, duration, estimate, faint, fidelity, gain, mindsFidelity, number, plain, sentence, span, status } from "./words.js";
 
+// Among like links, noise in the estimates would otherwise always name one.
+const STANDS_OUT = 2;
 const STEP_TONES = { "in step": "good", ready: "good", "waited for": "warn", "out of step": "warn", refused: "bad" };
 
 // A column is [heading, class]. A phone leaves out those of class "extra".
@@ -22,12 +24,12 @@ function table(name, columns, rows) {
 
 export function linkTable({ links }) {
   const most = Math.max(...links.flatMap((link) => [link.success.value + (link.success.error ?? 0), link.success_in_file]));
-  const columns = [["Link", "name"], ["Success", "figure"], ["", "extra"], ["Memories", "figure extra"], ["Pairs/s", "figure"]];
+  const columns = [["Link", "name"], ["Success", "figure"], ["", "extra"], ["Fidelity", "figure"], ["Pairs/s", "figure"]];
   const rows = links.map((link) => [
     [link.name, html("small", {}, linkNote(link))],
     estimate(link.success),
     gauge(link, most),
-    link.memories ?? NONE,
+    estimate(link.fidelity),
     number(link.pairs_per_s),
   ]);
   return table("links", columns, rows);
@@ -54,35 +56,75 @@ function gauge({ success: { value, error }, success_in_file: inFile }, most) {
 }
 
 export function nodeTable({ nodes }) {
-  const columns = [["Node", "name"], ["Rollout", "words"], ["Swap success", "figure"], ["Coherence", "figure extra"]];
+  const columns = [
+    ["Node", "name"],
+    ["Rollout", "words"],
+    ["Swap success", "figure"],
+    ["Swap fidelity", "figure extra"],
+    ["T2", "figure"],
+    ["Cut-off", "figure"],
+  ];
   const rows = nodes.map((node) => [
     [node.name, !node.up && html("small", {}, status("bad", "down"))],
     [status(STEP_TONES[node.step] ?? "idle", node.step), node.refusal && html("q", {}, node.refusal)],
     node.swap_success ? estimate(node.swap_success) : faint(NONE),
-    node.coherence_s < 1 ? `${plain(node.coherence_s * 1000)} ms` : `${plain(node.coherence_s)} s`,
+    node.swap_fidelity ? estimate(node.swap_fidelity) : faint(NONE),
+    html("span", { title: `T1 ${duration(node.t1_s)}, coherence time ${duration(node.coherence_s)}` }, duration(node.t2_s)),
+    node.cutoff_s ? duration(node.cutoff_s) : faint(NONE),
   ]);
   return table("nodes", columns, rows);
 }
 
-export function planTable({ plans }) {
+export function lossTable({ nodes, links }, lost) {
+  const sum = (values) => values.reduce((total, value) => total + value, 0);
+  const repeaters = nodes.slice(1, -1);
+  const worst = (values, parts) => {
+    const most = Math.max(...values);
+    return most > STANDS_OUT * Math.min(...values) && html("small", {}, `most at ${parts[values.indexOf(most)]?.name}`);
+  };
+  const causes = [
+    [["Links", worst(lost.links, links)], sum(lost.links)],
+    [["Swaps", worst(lost.swaps, repeaters)], sum(lost.swaps)],
+    ...repeaters.map((node, at) => [`Waiting at ${node.name}`, lost.waiting[at] ?? 0]),
+    ["Heralds in flight", lost.heralds],
+  ];
+  const most = Math.max(1e-3, ...causes.map(([, loss]) => loss));
+  const bar = (loss) =>
+    svg("svg", { class: "loss", width: "100%", height: 10 }, svg("rect", { width: `${(100 * loss) / most}%`, height: 10, rx: 2 }));
+  const rows = causes.map(([cause, loss]) => [cause, bar(loss), fidelity(loss)]);
+  return table("losses", [["Cause", "name"], ["", "share"], ["Lost", "figure"]], rows);
+}
+
+export function planTable(chain) {
+  const scored = !mindsFidelity(chain);
   const columns = [
     ["Time", "time"],
     ["Reason", "words"],
-    ["Forecast", "figure extra"],
-    ["Over the paper's algorithm", "figure"],
-    ["Over even & balanced", "figure"],
+    ["Pairs/s", scored ? "figure extra" : "figure"],
+    ["Fidelity", "figure"],
+    ["Key bit/s", scored ? "figure extra" : "figure"],
+    ...(scored ? [["Over the paper's algorithm", "figure"], ["Over even & balanced", "figure"]] : []),
   ];
-  const rows = plans.map((plan) => [
+  const gains = (plan) => [plan.gain_over_voraswap, plan.gain_over_balanced].map((one) => gain(mindsFidelity(plan) ? null : one));
+  const rows = chain.plans.map((plan) => [
     html("time", { title: `Version ${plan.version}` }, clock(plan.time)),
     [sentence(plan.reason), html("small", {}, plan.state === "halted" ? status("bad", "halted") : choice(plan))],
     number(plan.pairs_per_s),
-    gain(plan.gain_over_voraswap),
-    gain(plan.gain_over_balanced),
+    fidelity(plan.fidelity),
+    number(plan.key_bits_per_s),
+    ...(scored ? gains(plan) : []),
   ]);
   return table("plans", columns, rows);
 }
 
-const choice = ({ order, memories, optimal }) =>
-  [order.length && `order ${order.join(", ")}`, `memories ${memories.join(", ")}`, optimal && "proved best"]
+function choice(plan) {
+  const { order, memories, cutoffs_s: cutoffs, optimal } = plan;
+  return [
+    order.length && `order ${order.join(", ")}`,
+    `memories ${memories.join(", ")}`,
+    mindsFidelity(plan) && cutoffs.length && `cut-offs ${cutoffs.map((seconds) => plain(seconds * 1000)).join(", ")} ms`,
+    optimal && "proved best",
+  ]
     .filter(Boolean)
     .join(" · ");
+}

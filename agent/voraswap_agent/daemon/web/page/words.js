@@ -20,6 +20,14 @@ export function estimate({ value, error }) {
   return [value.toFixed(places), faint(` ± ${error.toFixed(places)}`)];
 }
 
+export const ENTANGLED_ABOVE = 0.5;
+export const fidelity = (value) => value?.toFixed(3) ?? NONE;
+export const duration = (seconds) => (seconds < 1 ? `${plain(seconds * 1000)} ms` : `${plain(seconds)} s`);
+export const isSeparable = (chain) => chain.forecast_fidelity != null && chain.forecast_fidelity <= ENTANGLED_ABOVE;
+
+// Of a chain or a plan. Such a one gives up pairs on purpose, so its score says nothing of its worth.
+export const mindsFidelity = ({ objective, min_fidelity: floor }) => objective === "key" || floor != null;
+
 export function gain(fraction) {
   if (fraction == null) return NONE;
   const percent = Math.abs(fraction * 100);
