@@ -3,7 +3,7 @@
 from functools import partial
 from math import inf
 
-from voraswap_agent.core.plan.conditions import Conditions
+from voraswap_agent.core.plan.conditions import CUTOFF_TOLERANCE, Conditions
 from voraswap_protocol.figures import FIGURES
 from voraswap_protocol.messages import Plan
 
@@ -50,6 +50,11 @@ def file_change(plan: Plan, conditions: Conditions) -> str | None:
         min(pinned, plan.cutoff_s or inf) for pinned in route.cutoffs_s
     ]:
         return "the network file pins the cut-offs"
+    if any(
+        running_s * CUTOFF_TOLERANCE < min(pinned_s, conditions.cutoff_s)
+        for running_s, pinned_s in zip(plan.cutoffs_s, route.cutoffs_s or (), strict=False)
+    ):
+        return "the coherence time no longer holds the pinned cut-offs so short"
     if "cutoffs_s" in plan.pinned and route.cutoffs_s is None and not route.minds_fidelity:
         return "no longer pinned: cutoffs_s"
     if route.slot_s not in (None, plan.slot_s):

@@ -99,6 +99,16 @@ def test_a_plan_without_the_lists_of_fidelity_still_restores():
     assert figures(agent)["t1_s"] == (0.1, 0.05, 0.1, 0.1)
 
 
+def test_pinned_cutoffs_come_back_when_the_memories_recover():
+    lab = Lab(network_of(objective="key", cutoffs_s=[0.02, 0.02]))
+    lab.start_agent()
+    for t2_s, cutoff_s in ((0.005, 0.0047), (0.1, 0.02)):
+        lab.run(8)
+        lab.send("nodes/r1/telemetry", {"t2_s": t2_s})
+        lab.run(8)
+        assert lab.plan()["cutoffs_s"] == pytest.approx([cutoff_s] * 2)
+
+
 def test_a_replay_plans_on_the_same_figures():
     records = [
         Record(START + second, f"voraswap/v1/{topic}", json.dumps(payload).encode())
