@@ -17,10 +17,17 @@ def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
             if not task.cancelling():
                 task.cancel()
 
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop))
-        with contextlib.suppress(asyncio.CancelledError):
-            await task
+        before = {
+            number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop))
+            for number in (signal.SIGINT, signal.SIGTERM)
+        }
+        try:
+            with contextlib.suppress(asyncio.CancelledError):
+                await task
+        finally:
+            # The command may go on without the loop.
+            for number, handler in before.items():
+                signal.signal(number, handler)
 
     # The MQTT client needs add_reader, which Windows' default loop lacks.
     with asyncio.Runner(

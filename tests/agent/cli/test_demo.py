@@ -6,7 +6,7 @@ import sys
 import psutil
 import pytest
 
-ROW = re.compile(r"(r\d(?:,r\d){3}) +(\d(?:,\d){4}) +[\d.]+ +\d+ +([\d.]+) ±")
+ROW = re.compile(r"± +[\d.]+ +([\d.]+) +([\d.]+)$", re.MULTILINE)
 
 
 @pytest.fixture
@@ -31,17 +31,16 @@ def start_demo(tmp_path):
         demo.communicate()
 
 
-def test_the_agent_beats_the_balanced_plan_and_answers_the_damage(start_demo):
+def test_only_the_plan_for_key_gives_key_and_the_agent_answers_the_noise(start_demo):
     demo, children = start_demo(12)
-    output, errors = demo.communicate(timeout=90)
-    assert demo.returncode == 0, errors
-    balanced, planned, damaged = ROW.findall(output)
-    assert balanced[:2] == ("r1,r3,r2,r4", "3,3,3,3,3")
-    assert planned[1] == "4,2,4,2,4"
-    assert float(planned[2]) > float(balanced[2]) > 0
-    assert damaged[0] != planned[0]
-    assert damaged[1] != planned[1]
-    assert "Its reason: link r3-r4" in output
+    output, errors = demo.communicate(timeout=180)
+    assert (demo.returncode, errors) == (0, "")
+    for_pairs, for_key, _ = ([float(figure) for figure in row] for row in ROW.findall(output))
+    assert for_pairs[0] < 0.83 and for_pairs[1] == 0
+    assert for_key[0] > 0.85 and for_key[1] > 0
+    assert re.search("Its reason: .*link r2-r3: fidelity fell", output)
+    old, new = (re.search(rf"the {age} plan: .*fidelity ([\d.]+)", output)[1] for age in ("old", "new"))
+    assert float(new) > float(old)
     assert not any(child.is_running() for child in children)
 
 

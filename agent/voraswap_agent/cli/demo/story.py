@@ -25,13 +25,13 @@ from voraswap_testbed.backend import ChainCounts
 from voraswap_testbed.bench import Window
 
 CHAIN = "main"
-NOISY_LINK, NOISY_FIDELITY = "r2-r3", 0.95
+NOISY_LINK, NOISY_FIDELITY = "r2-r3", 0.92
 APART_S = 20
 """How long the old plan and the new are each simulated on the noisy link."""
 
 _NOISE = Change(at_s=0, link=NOISY_LINK, fidelity=NOISY_FIDELITY)
 # The chain of examples/usable-pairs.toml, which a wheel does not carry.
-_NETWORK = """
+NETWORK = """
 defaults = {memories = 6, t2_s = 0.1, fidelity = 0.99, swap_success = 0.5}
 links = [
     {between = ["alice", "r1"], length_km = 32},
@@ -44,7 +44,8 @@ chains.main.route = ["alice", "r1", "r2", "r3", "r4", "bob"]
 chains.main.objective = "key"
 """
 _WINDOW_S = 0.25
-_PATIENCE_S = 20
+# After a short clean stage, the agent has few tests to set the noisy ones against, and can need many seconds.
+_PATIENCE_S = 60
 _WIND_DOWN_S = 0.75
 
 
@@ -93,7 +94,7 @@ class Story:
     """Three stages that end at `end` on the monotonic clock, or as soon after as each has been measured."""
 
     def __init__(self, end: float) -> None:
-        self.network = parse_network(_NETWORK)
+        self.network = parse_network(NETWORK)
         self.end = end
         self.stages: list[Stage] = []
         self.plan: Plan | None = None
@@ -135,7 +136,7 @@ class Story:
                     self.plan_before_noise = self.plan
                     bench.schedule(_NOISE)
                     self._begin(
-                        "Noisy link, new plan",
+                        "Noisy link, replanning",
                         f"Link {NOISY_LINK}'s fidelity falls to {NOISY_FIDELITY:g}. The agent has to notice.",
                         lambda plan: f"link {NOISY_LINK}: fidelity fell" in plan.reason,
                     )

@@ -112,7 +112,7 @@ def _links(plan: Plan, network: Network, by_slots: bool) -> Table:
         figures += [capacity, capacity * success] if by_slots else []
         cells = [f"{figure:.4g}" for figure in figures]
         links.add_row(
-            printable(link), *cells, f"{plan.link_fidelity[at]:g}", f"{plan.fidelity_loss.links[at]:.3f}"
+            printable(link), *cells, f"{plan.link_fidelity[at]:g}", f"{plan.fidelity_loss.links[at]:z.3f}"
         )
     return links
 
@@ -123,7 +123,7 @@ def _repeaters(plan: Plan) -> Table:
     repeaters = table("repeater", "T2 ms", "cut-off ms", "lost waiting", "lost in the swap")
     for at, (node, cutoff_s) in enumerate(plan.repeater_cutoffs_s().items()):
         times = (f"{time_s * 1000:.4g}" for time_s in (plan.t2_s[at + 1], cutoff_s))
-        repeaters.add_row(printable(node), *times, f"{lost.waiting[at]:.3f}", f"{lost.swaps[at]:.3f}")
+        repeaters.add_row(printable(node), *times, f"{lost.waiting[at]:z.3f}", f"{lost.swaps[at]:z.3f}")
     return repeaters
 
 

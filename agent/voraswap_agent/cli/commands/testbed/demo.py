@@ -12,7 +12,8 @@ def demo(
 ) -> None:
     """Run a broker, the agent and an emulated six-node chain, and plan it for secret key.
 
-    It runs the plan for most pairs, then the plan for key, and then makes a link noisy.
+    It runs the plan for most pairs, then the plan for key, and then makes a link noisy. It waits for the
+    agent to answer, so a short demo can take longer than --seconds.
 
     Example: voraswap demo
     """
@@ -30,7 +31,8 @@ def demo(
 
     if not _SHORTEST_S <= seconds <= _LONGEST_S:
         raise InputError(f"--seconds: should be from {_SHORTEST_S} to {_LONGEST_S}, not {seconds:g}.")
-    set_up_logs(logging.WARNING)
+    # The story itself causes the agent's warnings, and they would tear its screen.
+    set_up_logs(logging.ERROR)
     story = Story(end)
     run_until_stopped(watch(story))
     show_results(story)
