@@ -57,7 +57,7 @@ def _fidelity(value: float) -> float:
     if not 0.25 <= value <= 1:
         if 25 <= value <= 100:
             cure = f"If that is a percentage, write {value / 100:g}."
-        elif 0 <= value < 0.25:
+        elif 0 < value < 0.25:
             cure = f"0.25 is pure noise. If that is the infidelity, write {1 - value:g}."
         else:
             cure = "0.25 is pure noise, and 1 a perfect pair."

@@ -10,8 +10,8 @@ from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.conditions import file_conditions
 from voraswap_agent.core.plan.job import PlanJob
 from voraswap_agent.core.plan.parts import parts
-from voraswap_agent.core.plan.slots import SlotModel
 from voraswap_agent.core.plan.planner import make_plan
+from voraswap_agent.core.plan.slots import SlotModel
 from voraswap_protocol.topics import Kind
 from voraswap_testbed import Bench, Emulator
 

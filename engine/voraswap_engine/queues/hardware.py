@@ -58,13 +58,18 @@ class Hardware:
             ("t1_s", t2 if t1_s is None else t1_s, "node", 5e-324, LARGEST),
             ("coherence_s", t2 if coherence_s is None else coherence_s, "node", 0, LARGEST),
         ):
-            values = tuple(number(name, entry, most) for entry in each(name, given, counts[part], part))
-            if min(values, default=least) < least:
-                bound = f"at least {least}" if least >= 0.25 else "above 0"
-                raise ValueError(f"{name} must be {bound}, not {min(values):g}.")
+            entries, is_fidelity = each(name, given, counts[part], part), name.endswith("fidelity")
+            values = tuple(number(name, entry, LARGEST if is_fidelity else most) for entry in entries)
+            for value in values:
+                if not least <= value <= most:
+                    bound = "from 0.25, which is pure noise, to 1" if is_fidelity else "above 0"
+                    raise ValueError(f"{name} must be {bound}, not {value:g}.")
             object.__setattr__(self, name, values)
-        if any(t1 < t2 / 2 for t1, t2 in zip(self.t1_s, self.t2_s, strict=True)):
-            raise ValueError("t1_s must be at least half of t2_s at every node.")
+        for node, (own_t1_s, own_t2_s) in enumerate(zip(self.t1_s, self.t2_s, strict=True)):
+            if own_t1_s < own_t2_s / 2:
+                raise ValueError(
+                    f"t1_s must be at least half of t2_s, but node {node} has {own_t1_s:g} and {own_t2_s:g}."
+                )
 
     @property
     def links(self) -> int:

@@ -36,4 +36,4 @@ def losses(model: QueueModel, choice: Choice) -> Losses:
 
 
 def _blame(x: float, z: float) -> float:
-    return max(-2 * log(max(x, 1e-12)) - log(max(z, 1e-12)), 0.0)
+    return max(0.0, -2 * log(max(x, 1e-12)) - log(max(z, 1e-12)))

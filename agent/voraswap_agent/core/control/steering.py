@@ -249,12 +249,14 @@ class Steering:
         if not ordered and not decider.is_beyond_noise(gain):
             if not decider.is_worth_a_change(gain):
                 self.rollout.withdraw(now)
+            if proposal.restated and proposal.restated.version == active.version:
+                self.rollout.reword(proposal.restated)
         elif (
             offer is None
             or file_change(offer, conditions)
             or decider.is_worth_a_change(proposal.gains[offer.version])
         ):
             danger = "; the floor was in danger" if gain.saves_the_floor else ""
-            reason = ordered or what_changed(active, conditions) + danger
+            reason = ordered or what_changed(self.rollout.as_made or active, conditions) + danger
             self.rollout.propose(proposal.plan.model_copy(update={"reason": reason}), now)
             decider.changed(now)

@@ -23,7 +23,13 @@ _NAMED_LINKS = 3
 
 def caveats(objective: Objective, choice: Choice, lost: Losses) -> list[str]:
     untested = (f"the forecast is outside its tested range: {why}" for why in _untested(objective, choice))
-    return [*_of_quality(objective, choice, lost), *_perfect_links(objective.conditions), *untested]
+    conditions = objective.conditions
+    return [
+        *_of_quality(objective, choice, lost),
+        *_perfect_links(conditions),
+        *_cut_short(conditions),
+        *untested,
+    ]
 
 
 def most_to_blame(conditions: Conditions, lost: Losses) -> str:
@@ -86,6 +92,14 @@ def _perfect_links(conditions: Conditions) -> Iterator[str]:
     elif perfect:
         names = ", ".join(perfect[:_NAMED_LINKS]) + (", …" if len(perfect) > _NAMED_LINKS else "")
         yield f"some links are taken as perfect ({names}). {cure}"
+
+
+def _cut_short(conditions: Conditions) -> Iterator[str]:
+    if (longest_s := max(conditions.route.cutoffs_s or [0])) > conditions.cutoff_s:
+        yield (
+            f"a pinned cut-off of {longest_s:g} s is longer than the memories last, "
+            f"so {conditions.cutoff_s:.3g} s is used. Cut-offs are in seconds"
+        )
 
 
 def _untested(objective: Objective, choice: Choice) -> Iterator[str]:

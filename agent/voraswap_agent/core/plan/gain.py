@@ -51,11 +51,12 @@ def gain_over(rival: Plan, plan: Plan, objective: Objective, settings: Settings)
     if not 1 + settings.min_gain < ratio < inf:
         return Gain(ratio, 0.0, outlook)
     centre = ratio_on(conditions)
-    shaken = [
-        log(other / centre)
-        for other in map(ratio_on, _shaken(objective))
-        if 0 < other < inf and 0 < centre < inf
-    ]
+    others = [other for other in map(ratio_on, _shaken(objective)) if other > 0 and 0 < centre < inf]
+    if objective.goal.key:
+        # As the old key nears zero the ratio swings wildly, but the share of the key that is lost does not.
+        shaken = [(1 / other - 1 / centre) * log(ratio) / (1 - 1 / ratio) for other in others]
+    else:
+        shaken = [log(other / centre) for other in others if other < inf]
     return Gain(ratio, hypot(*shaken, _floor_noise(objective, new, old)), outlook)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.plan.gain import Gain, gain_over
 from voraswap_agent.core.plan.objective import Objective
-from voraswap_agent.core.plan.planner import make_plan
+from voraswap_agent.core.plan.planner import make_plan, restated
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Settings
 
@@ -15,6 +15,8 @@ class Proposal:
     plan: Plan
     gains: dict[int, Gain]
     """The gain over each rival, by its version."""
+    restated: Plan | None = None
+    """The first rival with fresher figures, where those matter."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,5 @@ class PlanJob:
     def run(self) -> Proposal:
         objective = Objective(self.conditions)
         plan = make_plan(self.conditions, self.settings, objective)
-        return Proposal(
-            plan, {rival.version: gain_over(rival, plan, objective, self.settings) for rival in self.rivals}
-        )
+        gains = {rival.version: gain_over(rival, plan, objective, self.settings) for rival in self.rivals}
+        return Proposal(plan, gains, restated(self.rivals[0], objective) if self.rivals else None)

@@ -11,8 +11,9 @@ from voraswap_engine.queues.model import QueueModel
 
 # The forecast of fidelity errs by up to this share of what waiting costs, once that is more than a little.
 _MODEL_ERROR, _LITTLE_WAITING = 0.07, 0.04
-# Uncertain estimates must not cost most of the rate.
-_MOST_NOISE_MARGIN = 0.005
+# Uncertain estimates must not cost most of the rate: their margin is at most this, or this share of what
+# the floor leaves to waiting.
+_SMALL_MARGIN, _MOST_OF_THE_SLACK = 0.005, 1 / 3
 _LEAST_DIP = 0.001
 
 
@@ -41,7 +42,8 @@ class Objective:
         """The goal with its floor raised, so that errors of the model and the estimates do not break it."""
         if not self.goal.floor:
             return self.goal
-        noise = min(self.fidelity_noise(), _MOST_NOISE_MARGIN)
+        slack = self._without_waiting() - self.goal.floor
+        noise = min(self.fidelity_noise(), max(_SMALL_MARGIN, _MOST_OF_THE_SLACK * slack))
         return self.goal._replace(floor=self.goal.floor + self._model_margin() + noise)
 
     def is_in_danger(self, forecast: Forecast) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from math import isclose
 
 from voraswap_agent.core.plan.caveats import caveats
-from voraswap_agent.core.plan.choice import Choice
+from voraswap_agent.core.plan.choice import Choice, choice_of
 from voraswap_agent.core.plan.conditions import Conditions, file_conditions
 from voraswap_agent.core.plan.objective import Objective
 from voraswap_agent.core.plan.slots import SlotModel, balanced, choose_slot
@@ -23,6 +23,8 @@ from voraswap_protocol.network import Network, Settings
 # A gain that the queue model cannot tell from its own error does not break a tie.
 _TIE_BREAK = 1.002
 _MOST_TIE_WORK = 0.25
+_QUALITY_FIGURES = ("link_fidelity", "swap_fidelity", "t2_s", "t1_s")
+_WORTH_RESTATING = 0.01
 
 
 def make_plan(conditions: Conditions, settings: Settings, objective: Objective | None = None) -> Plan:
@@ -60,6 +62,33 @@ def make_plan(conditions: Conditions, settings: Settings, objective: Objective |
             "balanced": slots.baseline(balanced(conditions)),
         }
     )
+
+
+def restated(plan: Plan, objective: Objective) -> Plan | None:
+    """A running plan with the latest fidelities and decay times, once they have moved its forecast.
+
+    They need not lead to another plan, but it is from the plan that a restarted agent learns them.
+    """
+    conditions, choice = objective.conditions, choice_of(plan)
+    fresh = {name: list(conditions[name]) for name in _QUALITY_FIGURES}
+    if all(getattr(plan, name) == values for name, values in fresh.items()):
+        return None
+    outlook, floor = objective.outlook(choice), plan.min_fidelity or 0
+    if outlook.fidelity is None or plan.fidelity is None:
+        return None
+    moved = abs(outlook.fidelity - plan.fidelity)
+    crossed = (outlook.fidelity < floor) != (plan.fidelity < floor)
+    if moved < (_WORTH_RESTATING / 5 if crossed else _WORTH_RESTATING):
+        return None
+    lost = losses(objective.model, choice)
+    from_file = {name: at for name, at in plan.from_file.items() if name not in fresh}
+    from_file |= {name: at for name, at in conditions.from_file.items() if name in fresh}
+    update = {
+        "fidelity_loss": lost._asdict(),
+        "caveats": caveats(objective, choice, lost),
+        "from_file": from_file,
+    }
+    return Plan.model_validate({**plan.model_dump(), **fresh, **outlook._asdict(), **update})
 
 
 def best_for(objective: Objective, starts: Sequence[Choice], work: float) -> Choice:

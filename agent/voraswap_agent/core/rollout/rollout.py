@@ -19,6 +19,8 @@ class Rollout:
     def __init__(self, chain: str, statuses: NodeStatuses, topics: Topics, emit: Emit) -> None:
         self.phase = Phase.EMPTY
         self.active: Plan | None = None
+        self.as_made: Plan | None = None
+        """The active plan before any rewording."""
         self._offer: Offer | None = None
         self._chain = chain
         self._statuses = statuses
@@ -65,7 +67,7 @@ class Rollout:
             self._send_all(now)
 
     def reword(self, plan: Plan) -> None:
-        """Publish the active plan with another reason. The nodes' parts stay as they are."""
+        """Publish the active plan with another reason or forecast. The nodes' parts stay as they are."""
         self.active = plan
         self._send_plan(plan)
 
@@ -101,6 +103,8 @@ class Rollout:
 
     def _settle(self, plan: Plan, trigger: Trigger) -> None:
         self.phase = TRANSITIONS[self.phase, trigger]
+        if self.active is None or plan.version != self.active.version:
+            self.as_made = plan
         self.active, self._active_parts, self._offer = plan, parts(plan), None
         self._sent_at = -inf
 

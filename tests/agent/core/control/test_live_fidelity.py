@@ -186,3 +186,18 @@ def test_the_chains_own_tests_are_held_against_its_floor_and_its_forecast(shortf
     assert troubles(agent).keys() == kinds
     measured = agent.controller.chains["main"].delivery.quality.fidelity(lab.now)
     assert measured.value == pytest.approx(fidelity, abs=1e-4)
+
+
+def test_a_fidelity_that_changes_no_plan_outlasts_a_restart():
+    lab = Lab(network_of())
+    agent = lab.start_agent()
+    lab.run(2)
+    version = lab.plan()["version"]
+    lab.send("links/r1-r2/telemetry", {"fidelity": 0.4})
+    lab.run(2)
+    assert lab.plan()["version"] == version
+    assert "not entangled" in lab.plan()["caveats"][0]
+    lab.kill(agent)
+    again = lab.start_agent("again")
+    lab.run(4)
+    assert again.controller.chains["main"].outlook.fidelity == pytest.approx(0.38, abs=0.02)
