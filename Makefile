@@ -17,7 +17,7 @@ help:
 	@echo "make lint   check style, types and layers"
 	@echo "make docs   write docs/schemas and docs/reference/commands.md from the code"
 	@echo "make bench  measure speed, memory and the quality of plans"
-	@echo "make soak   put agents, nodes and Mosquitto through 200 faults"
+	@echo "make soak   put agents, nodes and Mosquitto through 200 faults; needs nats-server too"
 	@echo "make reproduce           run the paper's experiments on the emulator"
 	@echo "make test-sequence       test the SeQUeNCe bridge, in an environment of its own"
 	@echo "make reproduce-sequence  run the paper's six-node cases on SeQUeNCe"

@@ -39,12 +39,10 @@ def embedded_url():
         yield url
 
 
-@pytest.fixture(params=["embedded", "mosquitto"])
-def broker_url(request):
-    """Runs a test once on each broker."""
-    if request.param == "embedded":
-        return request.getfixturevalue("embedded_url")
-    return request.getfixturevalue("mosquitto").url
+@pytest.fixture
+def broker_url(embedded_url):
+    """For a test that must hold on any broker. VORASWAP_EMBEDDED_BROKER=amqtt runs it on the other one."""
+    return embedded_url
 
 
 @pytest.fixture

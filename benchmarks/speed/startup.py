@@ -1,9 +1,11 @@
 """How long a user waits: for help, for the first instructions, and for the emulator."""
 
+import os
 import subprocess
 import sys
 import time
 from statistics import median
+from unittest import mock
 
 from benchmarks.report import best_time, duration, print_table
 from tests.rigs.brokers import Observer, embedded
@@ -20,9 +22,9 @@ def command_time(*command):
     return time.monotonic() - start
 
 
-def broker_time():
+def broker_time(server):
     start = time.monotonic()
-    with embedded():
+    with mock.patch.dict(os.environ, VORASWAP_EMBEDDED_BROKER=server), embedded():
         return time.monotonic() - start
 
 
@@ -41,7 +43,8 @@ def rows():
     yield "a bare Python, as the baseline", typical(command_time, sys.executable, "-c", "")
     yield "`voraswap --help`", typical(command_time, *COMMAND, "--help")
     yield "from `voraswap run` to its first instructions", typical(first_instruction_time)
-    yield "the embedded broker's start, where `run` needs it", typical(broker_time)
+    for server in ("Mosquitto", "amqtt"):
+        yield f"the embedded broker's start, if it is {server}", typical(broker_time, server)
     network = chain_network()
     plan = parts(plan_from_file(network, "main"))
     spent = best_time(lambda: Bench(network, Emulator(network)).measure("main", plan, 30))

@@ -199,10 +199,12 @@ def test_the_embedded_broker_refuses_to_leave_loopback_without_a_password(six_no
     assert done.returncode == 2 and "needs a password" in done.stderr
 
 
-async def test_the_embedded_broker_takes_only_its_password_and_shows_it_nowhere(six_node_file):
+@pytest.mark.parametrize("server", ["Mosquitto", "amqtt"])
+async def test_the_embedded_broker_takes_only_its_password_and_shows_it_nowhere(six_node_file, server):
     port = free_port()
+    variables = {"VORASWAP_PASSWORD": PASSWORD, "VORASWAP_EMBEDDED_BROKER": server}
     with Running(
-        "run", six_node_file, "--http", "off", "--listen", f"127.0.0.1:{port}", VORASWAP_PASSWORD=PASSWORD
+        "run", six_node_file, "--http", "off", "--listen", f"127.0.0.1:{port}", **variables
     ) as agent:
         agent.wait_log("Activated a plan", 60)
         broker = Broker(port=port, username="agent", password=PASSWORD)
@@ -210,6 +212,8 @@ async def test_the_embedded_broker_takes_only_its_password_and_shows_it_nowhere(
         assert "wrong username or password" in await problem(replace(broker, password="hunter2"))
         assert "wants a login" in await problem(Broker(port=port))
         family = psutil.Process(agent.process.pid).children(recursive=True)
-        assert "nats-server" in [process.name() for process in family]
+        assert server.lower() in str([process.cmdline() for process in family])
+        [started] = agent.logged("Started the embedded broker")
+        assert started["server"].startswith(server) and "3.1.1" in started["mqtt"]
         assert "hunter2" not in str([(each.cmdline(), each.environ()) for each in family]) + agent.stderr
         assert agent.stop() == 0

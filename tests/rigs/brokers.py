@@ -4,8 +4,6 @@ import asyncio
 import contextlib
 import getpass
 import json
-import os
-import shutil
 import socket
 import subprocess
 import threading
@@ -14,8 +12,9 @@ import time
 import paho.mqtt.client as paho
 
 from voraswap_agent.daemon.embedded.broker import embedded_broker
+from voraswap_agent.daemon.embedded.servers import find_mosquitto
 
-MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+MOSQUITTO = find_mosquitto()
 
 
 def wait_for(condition, timeout_s=20):

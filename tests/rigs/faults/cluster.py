@@ -2,17 +2,20 @@
 
 import contextlib
 import json
+import shutil
 import subprocess
 
 import paho.mqtt.client as paho
 
 from tests.rigs.brokers import free_port, wait_for
-from voraswap_agent.daemon.embedded.broker import _server_path
+
+SERVER = shutil.which("nats-server") or shutil.which("nats-server", path="/usr/sbin")
 
 
 @contextlib.contextmanager
 def nats_cluster(folder):
     """Gives each server's process by its MQTT port, once all take clients."""
+    assert SERVER, "This needs a NATS server. On Debian: apt install nats-server"
     free = set()
     while len(free) < 6:
         free.add(free_port())
@@ -33,7 +36,7 @@ def nats_cluster(folder):
             }
             file = folder / f"nats-{port}.conf"
             file.write_text(json.dumps(settings, indent=1))
-            command = [_server_path(), "-c", file, "-l", file.with_suffix(".log")]
+            command = [SERVER, "-c", file, "-l", file.with_suffix(".log")]
             servers[port] = stack.enter_context(subprocess.Popen(command))
             stack.callback(servers[port].kill)
         for port in ports:

@@ -113,7 +113,7 @@ class Story:
         bench = _WatchedBench(self.network, self._see_window)
         watched = [(self._topics.of(Kind.PLAN), 0)]
         async with embedded_broker(port=0) as broker:
-            self.news.append(f"A broker is up at {broker}.")
+            self.news.append(f"A broker is up at {broker}: {broker.server}, MQTT {broker.mqtt}.")
             observer = Connection(broker, self._receive, subscriptions=watched)
             answers = HttpAnswers(Service(for_pairs, broker))
             async with (

@@ -46,10 +46,12 @@ def run(
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
+    import structlog
+
     from voraswap_agent.cli.lifetime import run_until_stopped
     from voraswap_agent.cli.settings import broker_of, load_network
     from voraswap_agent.cli.views.plan import plan_line
-    from voraswap_agent.daemon.embedded.broker import embedded_broker, listen_address
+    from voraswap_agent.daemon.embedded.broker import EmbeddedBroker, embedded_broker, listen_address
     from voraswap_agent.daemon.reload import reload_on_hangup
     from voraswap_agent.daemon.service import Service
     from voraswap_agent.daemon.systemd import notify_systemd
@@ -78,6 +80,13 @@ def run(
     async def serve() -> None:
         own = embedded_broker(port, host=host, username=target.username, password=target.password)
         async with own if embedded else contextlib.nullcontext(target) as address:
+            if isinstance(address, EmbeddedBroker):
+                structlog.get_logger().info(
+                    "Started the embedded broker",
+                    broker=str(address),
+                    server=address.server,
+                    mqtt=address.mqtt,
+                )
             service = Service(loaded, address, chains=chains, dry_run=dry_run, on_plan=show)
             async with asyncio.TaskGroup() as tasks:
                 if listener:
