@@ -41,6 +41,8 @@ def quoted(value: object) -> str:
 def nearest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known word nearest to a wrong one, or else lists the first few."""
     known = list(known)
+    if twin := next((name for name in known if name != word and name.strip() == word.strip()), None):
+        return f"Did you mean {quoted(twin)}? {stray_space(twin) or stray_space(word)}"
     folded = {name.casefold(): name for name in known}
     word = word[:_SHOWN_CHARACTERS].casefold()
     close = get_close_matches(word, folded, n=1) or [name for name in folded if word and word in name]
@@ -49,6 +51,13 @@ def nearest(word: str, known: Iterable[str]) -> str:
     if not known:
         return "There is none to choose from."
     return f"Choose from {printable(', '.join(known[:15]))}{', …' if len(known) > 15 else '.'}"
+
+
+def stray_space(name: str) -> str:
+    """A sentence that points out a space at either end of a name, which is easy to overlook."""
+    if name == name.strip():
+        return ""
+    return f"{quoted(name)} has a {'leading' if name == name.rstrip() else 'trailing'} space."
 
 
 def place(location: Iterable[str | int]) -> str:

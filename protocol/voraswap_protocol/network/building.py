@@ -6,10 +6,11 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from voraswap_protocol.errors import InputError, nearest, place, quoted
+from voraswap_protocol.errors import InputError, nearest, place, quoted, stray_space
 from voraswap_protocol.files import Table
 from voraswap_protocol.network.chains import Route
 from voraswap_protocol.network.checks import check_chain
+from voraswap_protocol.network.doubts import doubts
 from voraswap_protocol.network.network import Network
 from voraswap_protocol.network.settings import check_settings
 from voraswap_protocol.network.tables import (
@@ -57,7 +58,8 @@ def build_network(file: NetworkFile) -> Network:
         check_chain(network, route)
     check_settings(file.agent)
     names = {"link": network.link_names, "node": network.nodes, "chain": network.chains}
-    return replace(network, sources=checked_sources(file.sources, names))
+    sources = checked_sources(file.sources, names)
+    return replace(network, sources=sources, warnings=tuple(doubts(file, network)))
 
 
 Filled = TypeVar("Filled", bound=Table)
@@ -145,7 +147,8 @@ def _route(
     where = place(["chains", name, "route"])
     for node in table.route:
         if node not in linked:
-            raise InputError(f"{where}: no link ends at {quoted(node)}. Add one. {nearest(node, linked)}")
+            cure = "" if node.strip() in map(str.strip, linked) else "Add one. "
+            raise InputError(f"{where}: no link ends at {quoted(node)}. {cure}{nearest(node, linked)}")
     if twice := repeated(table.route):
         raise InputError(f"{where}: passes {quoted(twice)} twice. Name each node once.")
     links = []
@@ -153,7 +156,8 @@ def _route(
         found = joining.get(frozenset((first, second)), [])
         ends = f"{quoted(first)} and {quoted(second)}"
         if not found:
-            raise InputError(f"{where}: no link joins {ends}. Add a [[links]] table between them.")
+            cure = _misspelt_end((first, second), joining) or "Add a [[links]] table between them."
+            raise InputError(f"{where}: no link joins {ends}. {cure}")
         if len(found) > 1:
             raise InputError(f"{where}: {len(found)} links join {ends}. Keep the one that the chain uses.")
         links.append(found[0])
@@ -168,6 +172,17 @@ def _route(
         table.objective,
         table.min_fidelity,
     )
+
+
+def _misspelt_end(ends: tuple[str, str], joining: Mapping[frozenset[str], list[str]]) -> str | None:
+    """The cure where a link would join these nodes but for a stray space or a capital."""
+    for others, links in joining.items():
+        if {name.strip().casefold() for name in others} == {name.strip().casefold() for name in ends}:
+            odd = sorted(others.symmetric_difference(ends))
+            why = " ".join(filter(None, map(stray_space, odd))) or "Upper and lower case differ."
+            written = " and ".join(map(quoted, sorted(others.difference(ends))))
+            return f"The link {quoted(links[0])} ends at {written}. {why} Write each name one way."
+    return None
 
 
 def _check_names(names: Sequence[str], which: str) -> None:

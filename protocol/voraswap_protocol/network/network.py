@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -24,6 +24,8 @@ class Network:
     chains: Mapping[str, Route]
     agent: Settings
     sources: tuple[Source, ...] = ()
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    """What the file allows but its author may not mean, such as keys that are ignored."""
 
     def __post_init__(self) -> None:
         # Not among the file's checks, as a flag or a variable can change the prefix after those.

@@ -1,39 +1,13 @@
-"""Quantities written as {value, unit}. A unit is looked up as it is spelt: ms is not Ms."""
+"""Quantities that a lab's messages write as {value, unit}."""
 
-import unicodedata
-from collections.abc import Mapping
 from fractions import Fraction
 
 from voraswap_protocol.errors import InputError, quoted
+from voraswap_protocol.units import PROBABILITY, TIME, Units, size_of
 
-Units = Mapping[str, Fraction]
-"""The units of one kind of quantity, each with its size in ours."""
+__all__ = ["COUNT", "PROBABILITY", "TIME", "Units", "plain", "size_of"]
 
-TIME: Units = {
-    spelling: size
-    for symbols, word, size in (
-        ("s sec", "second", Fraction(1)),
-        ("ms", "millisecond", Fraction(1, 10**3)),
-        ("us μs", "microsecond", Fraction(1, 10**6)),
-        ("ns", "nanosecond", Fraction(1, 10**9)),
-        ("ps", "picosecond", Fraction(1, 10**12)),
-        ("min", "minute", Fraction(60)),
-        ("h", "hour", Fraction(3600)),
-    )
-    for spelling in (*symbols.split(), word, f"{word}s")
-}
-PROBABILITY: Units = {"": Fraction(1), "1": Fraction(1), "%": Fraction(1, 100), "percent": Fraction(1, 100)}
 COUNT: Units = dict.fromkeys(("", "1", "count", "counts"), Fraction(1))
-
-
-def size_of(unit: object, units: Units) -> Fraction:
-    # NFKC makes the micro sign and the Greek letter one.
-    spelling = "" if unit is None else unicodedata.normalize("NFKC", str(unit)).strip()
-    if spelling not in units:
-        problem = f"the unit {quoted(unit)} is unknown" if spelling else "the unit is missing"
-        symbols = ", ".join(known for known in units if 0 < len(known) <= 5)
-        raise InputError(f"{problem}. Use one of {symbols}.")
-    return units[spelling]
 
 
 def plain(found: object, units: Units) -> object:

@@ -32,7 +32,7 @@ WRONG = {
     "short order": (chain_text(pins={"order": ["r1"]}), "chains.main.order: ", "r1, r2, r3, r4"),
     "over budget": (chain_text([9, 9], pins={"memories": [4, 4]}), "chains.main.memories: ", "it has 6"),
     "decimal comma": (GOOD.replace("0.01", "0,01"), "line 3", "with a point"),
-    "unit": (GOOD.replace("= 32", "= 32 km"), "not valid TOML", "without a unit"),
+    "unit": (GOOD.replace("= 32", "= 32 km"), "not valid TOML", "needs quotes"),
     "wildcard prefix": (chain_text(prefix="lab/#"), "agent.prefix: ", "such as voraswap/v1"),
     "web broker": (chain_text(broker="http://127.0.0.1"), "agent.broker: ", "mqtt://HOST:PORT"),
     "empty": ("", "links: is missing"),

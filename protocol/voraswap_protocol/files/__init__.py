@@ -1,8 +1,6 @@
 """Reading the files that people write: their encoding, their TOML, and errors that name the place."""
 
 import codecs
-import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,20 +8,13 @@ from typing import Any, TypeVar
 import structlog
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from voraswap_protocol.errors import InputError, complaint, nearest, place, printable, quoted
+from voraswap_protocol.errors import InputError, complaint, place, printable
+from voraswap_protocol.files.keys import allow_units, cure_for_key, in_unit_of
+from voraswap_protocol.files.syntax import AS_TOML, toml_document
 
 MAX_FILE_BYTES = 4_000_000
 
-# tomllib's time grows with the square of a dotted key's length.
-_KEY = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
-_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY}\.){{100}}", re.MULTILINE)
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-# What comes with text that is copied from a web page: a code fence, and odd spaces outside strings.
-_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
-_STRING_OR_ODD_SPACE = re.compile(
-    r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|[\xa0\u2000-\u200b\u202f\u3000\ufeff]"""
-)
-_TOO_DEEP = "its lists or tables are nested too deeply. Flatten them."
 
 log = structlog.get_logger()
 
@@ -35,10 +26,14 @@ class _KeyError(ValueError):
 
 
 class Table(BaseModel):
-    """A TOML table. Its keys may be in any case, and one that is unknown is an error."""
+    """A TOML table. Its keys may be in any case, an unknown one is an error, and values may have units."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", coerce_numbers_to_str=True, use_attribute_docstrings=True
+        frozen=True,
+        extra="forbid",
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+        json_schema_extra=allow_units,
     )
 
     @model_validator(mode="before")
@@ -51,10 +46,13 @@ class Table(BaseModel):
         for written, value in table.items():
             key = written.strip().lower()
             if key not in known:
-                raise _KeyError(written, f"unknown key. {nearest(key, known)}")
+                raise _KeyError(written, f"unknown key. {cure_for_key(written, value, known)}")
             if key in folded:
                 raise _KeyError(written, f"{key} is given twice. Remove one.")
-            folded[key] = value
+            try:
+                folded[key] = in_unit_of(key, value)
+            except InputError as error:
+                raise _KeyError(written, str(error)) from None
         return folded
 
 
@@ -82,6 +80,8 @@ def read_text(path: Path) -> str:
         raise InputError(f"{name}: cannot be read: {error.strerror}. Check the path.") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{name}: is over the limit of {MAX_FILE_BYTES:,} bytes. Split it.")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{name}: is a spreadsheet, an office document or an archive, not text. {AS_TOML}")
     encoding = marked_encoding(data)
     try:
         return data.decode(encoding)
@@ -107,7 +107,7 @@ def read_toml(path: Path, model: type[Model]) -> Model:
 def parse_tables(source: str | Mapping[str, Any], name: str, model: type[Model]) -> Model:
     """Check TOML text, or a dict of the same shape, against a model. `name` is how errors call the file."""
     try:
-        return model.model_validate(_document(source) if isinstance(source, str) else _plain(source))
+        return model.model_validate(toml_document(source) if isinstance(source, str) else _plain(source))
     except ValidationError as failure:
         error = failure.errors()[0]
         cause = error.get("ctx", {}).get("error")
@@ -127,32 +127,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _document(text: str) -> dict[str, Any]:
-    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a\0")
-    text = _STRING_OR_ODD_SPACE.sub(lambda found: found[1] or " ", _FENCE.sub("", text))
-    if _DEEP_KEY.search(text):
-        raise InputError(_TOO_DEEP)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(_TOO_DEEP) from None
-    except ValueError as error:
-        found = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1 if found else -1].strip()
-        raise InputError(
-            f"is not valid TOML: {printable(str(error)[:200])}: {quoted(line)}. {_syntax_cure(line)}"
-        ) from None
-
-
-def _syntax_cure(line: str) -> str:
-    if re.fullmatch(r"[^=\[]+\.toml", line):
-        return "If that is a file's path, read it with read_network."
-    if re.search(r"=\s*-?[\d.]+,\d", line):
-        return "A comma may mark decimals or thousands. Write decimals with a point, and thousands bare."
-    if re.search("[“”‘’„]", line):
-        return "Use straight quotation marks."
-    if line.startswith("["):
-        return 'Give each table once, and quote a name with spaces or accents: [nodes."São Paulo"].'
-    return 'Write key = value, with text in "quotes" and numbers without a unit.'
