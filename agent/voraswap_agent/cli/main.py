@@ -13,6 +13,9 @@ from voraswap_agent.cli.commands.live import acl, record, replay, run, status, s
 from voraswap_agent.cli.commands.planning import check, init, order, plan, score
 from voraswap_agent.cli.commands.testbed import compare, conform, demo, emulate, simulate
 
+# Being stopped is how these end. Any other command has then not done its job.
+_ENDLESS = {"run", "record", "emulate", "demo"}
+
 app = typer.Typer(
     name="voraswap",
     help="A controller for quantum repeater chains: link telemetry in, swap instructions out, over MQTT.",
@@ -70,6 +73,18 @@ def _before_any_command(
     set_up_logs()
 
 
+class _CutShort(SystemExit):
+    """An end by a signal, with the status that a shell gives it."""
+
+    def __init__(self, by: signal.Signals) -> None:
+        super().__init__(128 + by)
+        self.by = by
+
+
+def _cut_short(number: int, _frame: object) -> None:
+    raise _CutShort(signal.Signals(number))
+
+
 def main() -> None:
     # The matrices are small: more BLAS threads only take time from the event loop.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -78,10 +93,14 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Names are any text, and JSON is UTF-8, whatever the locale can spell.
         sys.stdout.reconfigure(encoding="utf-8")
+    endless = _ENDLESS.intersection(sys.argv[1:2])
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: sys.exit(0))
+        signal.signal(number, (lambda *_: sys.exit(0)) if endless else _cut_short)
     try:
         app()
+    except _CutShort as stop:
+        print(f"Stopped by {stop.by.name} before it had finished.", file=sys.stderr)
+        raise
     except Exception as error:
         sys.exit(_report(error))
 

@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import typer
 
@@ -41,12 +41,42 @@ ScenarioOption = Annotated[
 Number = TypeVar("Number", int, float)
 
 
+def quantity(key: str) -> Callable[[str], float]:
+    """A reader of a flag's number, which may have a unit as this key's value may in a file."""
+
+    def read(text: str) -> float:
+        from voraswap_protocol.files.keys import in_unit_of
+
+        value = in_unit_of(key, text)
+        return value if isinstance(value, float) else float(text)
+
+    return read
+
+
+def quantity_option(key: str, metavar: str, purpose: str) -> Any:
+    """A flag that takes one such number."""
+
+    def parse(text: str) -> float:
+        from voraswap_protocol.errors import InputError, quoted
+
+        try:
+            return quantity(key)(text)
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+        except ValueError:
+            raise typer.BadParameter(f"{quoted(text)} should be a number, with or without a unit.") from None
+
+    return typer.Option(metavar=metavar, help=purpose, parser=parse)
+
+
 def numbers(text: str, flag: str, kind: Callable[[str], Number]) -> list[Number]:
     """A flag's list of numbers, with commas between them."""
     from voraswap_protocol.errors import InputError, quoted
 
     try:
         return [kind(word) for word in text.strip("[] ").split(",")] if text.strip("[] ") else []
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
     except ValueError:
         wanted = "whole numbers" if kind is int else "numbers"
         raise InputError(f"{flag}: {quoted(text)} should be {wanted} with commas between them.") from None

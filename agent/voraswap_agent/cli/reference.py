@@ -30,9 +30,10 @@ Results go to standard output. Logs go to standard error, as JSON lines unless i
 
 | status | means |
 |---|---|
-| 0 | success, or an end by Ctrl-C or SIGTERM |
+| 0 | success, or an end of `run`, `record`, `emulate` or `demo` by Ctrl-C or SIGTERM |
 | 1 | a failure elsewhere: a broker that cannot be used, a port that is taken, a test that failed |
 | 2 | a wrong call or a wrong file. The message names the flag or the key |
+| 130, 143 | Ctrl-C or SIGTERM stopped any other command early. `conform` reports its checks, and gives 1 |
 
 ## Variables
 

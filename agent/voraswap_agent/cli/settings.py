@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import structlog
 from pydantic import ValidationError
 
 from voraswap_protocol.errors import InputError, complaint, printable
@@ -16,6 +17,8 @@ from voraswap_protocol.network_file import check_settings, read_network
 AGENT_LOGIN = "agent"
 
 _FILES = ("password_file", *TLS_FILES)
+
+log = structlog.get_logger()
 
 
 def load_settings(file: Settings | None = None, **flags: str | None) -> Settings:
@@ -33,8 +36,11 @@ def load_settings(file: Settings | None = None, **flags: str | None) -> Settings
     return settings
 
 
-def load_network(path: Path, **flags: str | None) -> Network:
+def load_network(path: Path, *, log_warnings: bool = True, **flags: str | None) -> Network:
+    """The file under the variables and flags. A command that prints its warnings need not log them too."""
     network = read_network(path)
+    for warning in network.warnings if log_warnings else ():
+        log.warning(warning, file=str(path))
     beside = {
         key: str(path.absolute().parent / written)
         for key in _FILES

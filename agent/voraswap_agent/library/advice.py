@@ -61,11 +61,14 @@ class _Outcome(NamedTuple):
 _Planner = Callable[[Conditions], Choice]
 
 
-def advise(network: Network, plan: Plan) -> list[Advice]:
-    """Every change to the file's figures, the best first: by value, and without any by fidelity."""
+def advise(network: Network, plan: Plan, chains: int = 1) -> list[Advice]:
+    """Every change to the file's figures, the best first: by value, and without any by fidelity.
+
+    The work is shared among so many `chains`, where advice is sought for several.
+    """
     conditions = file_conditions(network, plan.chain)
     changes = list(upgrades(network, conditions, plan))
-    settings = network.agent.model_copy(update={"plan_budget_s": _WORK / max(len(changes), 1)})
+    settings = network.agent.model_copy(update={"plan_budget_s": _WORK / chains / max(len(changes), 1)})
     by_queues = conditions.route.minds_fidelity or conditions.route.cutoffs_s
     advice = (_by_queue_model if by_queues else _by_slot_model)(conditions, changes, settings, plan)
     return sorted(advice, key=lambda one: (-one.value, -one.fidelity_gain * (not one.value)))

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from voraswap_agent.core.plan.choice import choice_of, usual_orders
 from voraswap_agent.core.plan.parts import parts
-from voraswap_agent.core.plan.planner import plan_from_file
+from voraswap_agent.core.plan.planner import patient_settings, plan_from_file
 from voraswap_engine import tree
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network
@@ -66,6 +66,7 @@ def fixed_plans(network: Network, chain: str) -> dict[str, Plan]:
     pinned order becomes a policy of its own, and pinned cut-offs go with it, as they were chosen for it.
     A chain that minds fidelity also gets the plan that it would have if it did not.
     """
+    network = replace(network, agent=patient_settings(network))
     route = network.chain(chain)
 
     def planned(order: Sequence[str] | None, memories: Sequence[int] | None) -> Plan:

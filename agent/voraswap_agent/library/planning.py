@@ -1,18 +1,17 @@
 """Plans for a network's own figures."""
 
-from voraswap_agent.core.plan.planner import plan_from_file
+from dataclasses import replace
+
+from voraswap_agent.core.plan.planner import patient_settings, plan_from_file
 from voraswap_protocol.errors import InputError, nearest
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network, Route
-
-# A person can wait longer than a running chain can.
-_PATIENT_BUDGET_S = 5.0
 
 
 def plan_network(network: Network, chain: str | None = None) -> dict[str, Plan]:
     """Each chain's plan, by its name, as `voraswap plan` prints them. With `chain`, only that one's."""
     routes = checked(network).chains.values() if chain is None else [checked(network).chain(chain, "chain")]
-    patient = network.with_settings(plan_budget_s=max(network.agent.plan_budget_s, _PATIENT_BUDGET_S))
+    patient = replace(network, agent=patient_settings(network))
     return {route.name: plan_from_file(patient, route.name) for route in routes}
 
 

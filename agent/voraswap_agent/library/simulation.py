@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal
 
 from voraswap_agent.core.plan.parts import parts
-from voraswap_agent.core.plan.planner import plan_from_file
+from voraswap_agent.core.plan.planner import patient_settings, plan_from_file
 from voraswap_agent.library.limits import check_size
 from voraswap_agent.library.planning import one_chain
 from voraswap_protocol.errors import InputError, printable, quoted
@@ -101,7 +101,7 @@ def simulate(
         if isinstance(scenario, str | PathLike)
         else [*(scenario or ())]
     )
-    plan = plan_from_file(network.with_route(route), route.name)
+    plan = plan_from_file(replace(network.with_route(route), agent=patient_settings(network)), route.name)
     check_size(plan, seconds, "network" if memories is None else "memories")
     bench = Bench(network, make_backend(backend, network, changes, int(seed), swap_asap=asap), changes)
     counts = bench.measure(route.name, parts(plan), seconds)

@@ -26,4 +26,4 @@ def status(broker: BrokerOption = None, prefix: PrefixOption = None, as_json: Js
         else:
             show_status(found, settings.prefix)
 
-    run_until_stopped(look())
+    run_until_stopped(look(), must_finish=True)

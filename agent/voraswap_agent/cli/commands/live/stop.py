@@ -28,4 +28,4 @@ def stop(
         version, nodes = await stop_chain(broker_of(settings), Topics(settings.prefix), chain)
         print(printable(f"Chain {chain}: sent a stop, version {version}, to {', '.join(nodes)}."))
 
-    run_until_stopped(send())
+    run_until_stopped(send(), must_finish=True)

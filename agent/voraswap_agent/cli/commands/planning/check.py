@@ -2,9 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from voraswap_agent.cli.options import BrokerOption, NetworkArgument, PrefixOption
+from voraswap_agent.cli.options import BrokerOption, NetworkArgument, PrefixOption, quantity_option
 
 if TYPE_CHECKING:
     from voraswap_protocol.mqtt.broker import Broker
@@ -19,9 +17,10 @@ def check(
     prefix: PrefixOption = None,
     seconds: Annotated[
         float | None,
-        typer.Option(
-            metavar="N",
-            help=f"How long to listen; {_USUAL_S:g} by default. Without --broker, it tests the broker that "
+        quantity_option(
+            "time_s",
+            "N",
+            f"How long to listen; {_USUAL_S:g} by default. Without --broker, it tests the broker that "
             "the file or VORASWAP_BROKER sets.",
         ),
     ] = None,
@@ -43,9 +42,11 @@ def check(
 
     if seconds is not None and not 0 < seconds <= _LONGEST_S:
         raise InputError(f"--seconds: should be above 0 and at most {_LONGEST_S}, not {seconds:g}.")
-    loaded = load_network(network, broker=broker, prefix=prefix)
+    loaded = load_network(network, log_warnings=False, broker=broker, prefix=prefix)
     target = broker_of(loaded.agent)
-    print(printable(f"{network} is fine."))
+    print(printable(f"{network} {'can be used, but:' if loaded.warnings else 'is fine.'}"))
+    for warning in loaded.warnings:
+        print(f"  ! {warning}")
     _describe(loaded)
     if broker is not None or seconds is not None:
         _check_broker(loaded, target, seconds or _USUAL_S)
@@ -95,4 +96,4 @@ def _check_broker(network: "Network", broker: "Broker", seconds: float) -> None:
                 "Let it write and read these topics, as `voraswap acl` does for the login agent."
             )
 
-    run_until_stopped(listen())
+    run_until_stopped(listen(), must_finish=True)

@@ -3,16 +3,18 @@
 import json
 import re
 import shlex
+import sys
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from voraswap_agent.cli.options import numbers
+from voraswap_agent.cli.options import numbers, quantity, quantity_option
 
 _TEMPLATE = """\
-# A voraswap network file. Times are in seconds, and lengths in kilometres.
+# A voraswap network file. Times are in seconds, and lengths in kilometres,
+# unless a value gives its own unit: "10 ms", "500 m", "20 kHz", "95%".
 # These figures are where the agent starts: telemetry replaces them as it arrives.
 # A key behind a # is optional. After a change, try: voraswap check FILE
 
@@ -64,29 +66,43 @@ _FLAGS = {
     r"links\[\d+\]\.length_km|chains\.main\.route": "--lengths",
     r"(defaults|nodes\.\w+)\.memories": "--memories",
     r"defaults\.coherence_s": "--coherence",
+    r"links\[\d+\]\.attempt_rate_hz": "--attempt-rate",
     r"defaults\.fidelity": "--fidelity",
     r"chains\.main\.min_fidelity": "--min-fidelity",
 }
+# On a shorter link, the light's flight alone would allow over a million attempts a second.
+_SHORTEST_KM = 0.04
 
 
 def init(
-    lengths: Annotated[str, typer.Option(metavar="KM,KM,…", help="Each link's length, in kilometres.")],
+    lengths: Annotated[str, typer.Option(metavar="KM,KM,…", help="Each link's kilometres, or as in 500m.")],
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="The file to write, or - for standard output.")
     ] = Path("network.toml"),
     memories: Annotated[int, typer.Option(metavar="N", help="Quantum memories at each node.")] = 6,
     coherence: Annotated[
-        float, typer.Option(metavar="SECONDS", help="How long a memory holds a pair.")
+        float, quantity_option("coherence_s", "SECONDS", "How long a memory holds a pair: 0.01, or 10ms.")
     ] = 0.01,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     fidelity: Annotated[
-        float | None, typer.Option(metavar="F", help="The fidelity of each link's fresh pairs, such as 0.99.")
+        float | None,
+        quantity_option("fidelity", "F", "The fidelity of each link's fresh pairs, such as 0.99."),
     ] = None,
     objective: Annotated[
         Literal["pairs", "key"], typer.Option(help="What to make the most of: pairs, or secret key.")
     ] = "pairs",
     min_fidelity: Annotated[
-        float | None, typer.Option(metavar="F", help="The least mean fidelity of the delivered pairs.")
+        float | None, quantity_option("fidelity", "F", "The least mean fidelity of the delivered pairs.")
+    ] = None,
+    attempt_rate: Annotated[
+        str | None,
+        typer.Option(
+            "--attempt-rate",
+            "--attempt-rate-hz",
+            metavar="HZ[,HZ,…]",
+            help="One memory's attempts a second, such as 50kHz: for all links, or for each. "
+            "Without it they follow from the lengths, which must then be 40 m or more.",
+        ),
     ] = None,
 ) -> None:
     """Write a commented network file for one chain.
@@ -96,7 +112,8 @@ def init(
     from voraswap_protocol.errors import printable
 
     text = _checked_text(
-        numbers(lengths, "--lengths", float),
+        numbers(lengths, "--lengths", quantity("length_km")),
+        numbers(attempt_rate or "", "--attempt-rate", quantity("attempt_rate_hz")),
         memories=memories,
         coherence_s=coherence,
         objective=objective,
@@ -122,7 +139,21 @@ def _optional(key: str, value: float | None, example: float) -> str:
     return f"# {key} = {example}" if value is None else f"{key} = {value}"
 
 
-def _checked_text(lengths: list[float], **fields: object) -> str:
+def _rate_lines(lengths: list[float], rates: list[float]) -> list[str]:
+    from voraswap_protocol.errors import InputError
+
+    if len(rates) not in (0, 1, len(lengths)):
+        raise InputError(f"--attempt-rate: give one rate, or one for each of the {len(lengths)} links.")
+    if not rates and 0 <= min(lengths) < _SHORTEST_KM:
+        raise InputError(
+            f"--lengths: on a link of {min(lengths) * 1000:g} m your hardware sets attempt_rate_hz, not the "
+            "light's flight. Give one memory's attempts a second, as in --attempt-rate 50kHz."
+        )
+    lines = [f"attempt_rate_hz = {str(rate).removesuffix('.0')}\n" for rate in rates] or [""]
+    return lines * (len(lengths) // len(lines))
+
+
+def _checked_text(lengths: list[float], rates: list[float], **fields: object) -> str:
     from voraswap_protocol.errors import InputError
     from voraswap_protocol.network_file import parse_network
 
@@ -130,8 +161,8 @@ def _checked_text(lengths: list[float], **fields: object) -> str:
         raise InputError("--lengths: is empty. Give each link's kilometres, such as 32,18,35.")
     route = ["alice", *(f"r{number}" for number in range(1, len(lengths))), "bob"]
     links = "\n".join(
-        f"[[links]]\nbetween = {json.dumps(ends)}\nlength_km = {str(length).removesuffix('.0')}\n"
-        for ends, length in zip(pairwise(route), lengths, strict=True)
+        f"[[links]]\nbetween = {json.dumps(ends)}\nlength_km = {str(length).removesuffix('.0')}\n{rate}"
+        for ends, length, rate in zip(pairwise(route), lengths, _rate_lines(lengths, rates), strict=True)
     )
     text = _TEMPLATE.format(
         **fields,
@@ -140,13 +171,15 @@ def _checked_text(lengths: list[float], **fields: object) -> str:
         route=json.dumps(route),
     )
     try:
-        parse_network(text, "init")
+        network = parse_network(text, "init")
     except InputError as error:
         # There is no file to mend yet, so the flag takes the blame.
         problem = str(error).removeprefix("init: ")
         for key, flag in _FLAGS.items():
             problem = re.sub(f"^({key}):", f"{flag}:", problem)
         raise InputError(problem) from None
+    for warning in network.warnings:
+        print(f"! {warning}", file=sys.stderr)
     return text
 
 

@@ -45,38 +45,47 @@ def plan(
     from voraswap_agent.cli.views.plan import show_legend, show_plan
     from voraswap_agent.cli.views.plan_plot import MOST_CHAINS, plot_plans
     from voraswap_agent.cli.views.progress import showing_progress
-    from voraswap_agent.library.advice import advise
+    from voraswap_agent.library.advice import Advice, advise
     from voraswap_agent.library.mqns import left_out, path_instructions
     from voraswap_agent.library.planning import plan_network
     from voraswap_protocol.errors import InputError, printable
+    from voraswap_protocol.messages import Plan
 
     if with_advice and form == "mqns":
         raise InputError("--advise: has no place in --format mqns. Use text or json.")
-    loaded = load_network(network)
+    as_text = form == "text" and not as_json
+    loaded = load_network(network, log_warnings=not as_text)
     names = list(loaded.chains) if chain is None else [loaded.chain(chain).name]
     if plot is not None:
         check_plot(plot)
         if len(names) > MOST_CHAINS:
             raise InputError(f"--plot: draws up to {MOST_CHAINS} chains, not {len(names)}. Add --chain NAME.")
-    plans = []
-    for number, name in enumerate(names, 1):
-        with showing_progress(f"Planning chain {name} ({number} of {len(names)})"):
-            made = plan_network(loaded, name)[name]
-            advice = advise(loaded, made) if with_advice else []
-        plans.append(made)
+
+    def show(made: Plan, advice: list[Advice]) -> None:
         if form == "mqns":
             print(json.dumps(path_instructions(made)), flush=True)
             if warning := left_out(made):
                 print(printable(warning), file=sys.stderr)
-        elif as_json or form == "json":
-            extra = {"advice": [asdict(one) for one in advice]} if with_advice else {}
-            line = json.dumps(made.model_dump(mode="json") | extra, ensure_ascii=False, separators=(",", ":"))
-            print(line, flush=True)
-        else:
+        elif as_text:
             show_plan(made, loaded)
             if with_advice:
                 show_advice(advice, made, loaded.chains[made.chain])
-    if form == "text" and not as_json:
+        else:
+            extra = {"advice": [asdict(one) for one in advice]} if with_advice else {}
+            line = json.dumps(made.model_dump(mode="json") | extra, ensure_ascii=False, separators=(",", ":"))
+            print(line, flush=True)
+
+    for warning in loaded.warnings if as_text else ():
+        print(f"! {warning}", flush=True)
+    plans = []
+    with showing_progress("Planning") as progress:
+        for number, name in enumerate(names, 1):
+            progress.work = f"Planning chain {name} ({number} of {len(names)})"
+            plans.append(plan_network(loaded, name)[name])
+            advice = advise(loaded, plans[-1], len(names)) if with_advice else []
+            with progress.paused():
+                show(plans[-1], advice)
+    if as_text:
         show_legend()
     if plot is not None:
         plot_plans(plans, loaded, plot)

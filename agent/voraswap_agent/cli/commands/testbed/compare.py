@@ -2,9 +2,14 @@
 
 from typing import Annotated
 
-import typer
-
-from voraswap_agent.cli.options import ChainOption, JsonOption, NetworkArgument, SeedOption, blaming_flags
+from voraswap_agent.cli.options import (
+    ChainOption,
+    JsonOption,
+    NetworkArgument,
+    SeedOption,
+    blaming_flags,
+    quantity_option,
+)
 from voraswap_agent.cli.views.figure import PlotOption, check_plot
 
 _LEAST_SECONDS = 1e-6
@@ -13,7 +18,7 @@ _LEAST_SECONDS = 1e-6
 def compare(
     network: NetworkArgument,
     chain: ChainOption = None,
-    seconds: Annotated[float, typer.Option(metavar="N", help="Simulated seconds for each policy.")] = 30,
+    seconds: Annotated[float, quantity_option("time_s", "N", "Simulated seconds for each policy.")] = 30,
     seed: SeedOption = 0,
     as_json: JsonOption = False,
     plot: PlotOption = None,

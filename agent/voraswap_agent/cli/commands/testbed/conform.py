@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from voraswap_agent.cli.options import BrokerOption, JsonOption, NetworkArgument
+from voraswap_agent.cli.options import BrokerOption, JsonOption, NetworkArgument, quantity_option
 
 if TYPE_CHECKING:
     from voraswap_protocol.network import Network, Route
@@ -22,7 +22,7 @@ def conform(
     prefix: Annotated[
         str, typer.Option(metavar="TOPIC", help="What the checks' topics start with. Never the live prefix.")
     ] = _PREFIX,
-    wait: Annotated[float, typer.Option(metavar="N", help="Seconds to wait for the node to turn up.")] = 30,
+    wait: Annotated[float, quantity_option("time_s", "N", "Seconds to wait for the node to turn up.")] = 30,
     as_json: JsonOption = False,
 ) -> None:
     """Play the agent against your node, and report what it gets wrong.

@@ -13,12 +13,14 @@ from voraswap_agent.cli.options import (
     SeedOption,
     blaming_flags,
     numbers,
+    quantity,
+    quantity_option,
 )
 
 
 def simulate(
     network: NetworkArgument,
-    seconds: Annotated[float, typer.Option(metavar="N", help="Simulated seconds.")] = 10,
+    seconds: Annotated[float, quantity_option("time_s", "N", "Simulated seconds.")] = 10,
     order: Annotated[
         str | None,
         typer.Option(metavar="r4,r1,…|asap", help="The swap order, or asap to swap as soon as possible."),
@@ -49,7 +51,7 @@ def simulate(
 
     loaded = load_network(network)
     counts = None if memories is None else numbers(memories, "--memories", int)
-    cutoffs_s = None if cutoffs is None else numbers(cutoffs, "--cutoffs", float)
+    cutoffs_s = None if cutoffs is None else numbers(cutoffs, "--cutoffs", quantity("cutoffs_s"))
     with (
         blaming_flags("seconds", "order", "memories", "cutoffs", "chain", "backend", network=network),
         showing_progress(f"Simulating {seconds:g} s"),
