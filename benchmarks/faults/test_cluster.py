@@ -12,13 +12,13 @@ from tests.rigs.brokers import Observer, wait_for
 from tests.rigs.commands import Running
 from tests.rigs.faults.cluster import nats_cluster
 from tests.rigs.faults.proxy import Proxy
-from tests.rigs.networks import route_of
+from tests.rigs.networks import chain_text, route_of
 
 
 @pytest.mark.timeout(400)
-def test_control_comes_back_when_a_cluster_loses_the_server_of_the_leader_and_the_nodes(
-    six_node_file, tmp_path
-):
+def test_control_comes_back_when_a_cluster_loses_the_server_of_the_leader_and_the_nodes(tmp_path):
+    six_node_file = tmp_path / "six-node.toml"
+    six_node_file.write_text(chain_text())
     scenario = tmp_path / "scenario.toml"
     scenario.write_text(
         "".join(

@@ -33,6 +33,7 @@ class SecuredMosquitto(Mosquitto):
         passwords = folder / "voraswap.passwords"
         users = re.findall(r"^user (.+)", acl, re.MULTILINE)
         passwords.write_text("".join(f"{user}:{PASSWORD}\n" for user in users), "utf-8")
+        passwords.chmod(0o600)
         subprocess.run(["mosquitto_passwd", "-U", passwords], check=True)
         settings = re.sub(r"/etc/mosquitto|/var/lib/mosquitto", str(folder), SHIPPED.read_text())
         settings, listeners = re.subn(r"^listener .*", "", settings, flags=re.MULTILINE)
