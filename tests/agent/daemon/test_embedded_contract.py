@@ -162,6 +162,13 @@ def test_a_kept_session_gets_what_it_missed(broker):
         assert back.next()[:2] == ("missed", b"1")
 
 
+def test_a_client_of_mqtt_5_is_taken_or_told_at_once(broker):
+    with socket.create_connection((broker.host, broker.port), 20) as line:
+        line.sendall(packet(0x10, "MQTT", b"\x05\x02\x00\x3c\x03\x21\x00\x14", "five"))
+        kind, _, _, code = line.recv(4)
+    assert kind == 0x20 and code in (paho.CONNACK_ACCEPTED, paho.CONNACK_REFUSED_PROTOCOL_VERSION)
+
+
 @pytest.mark.parametrize("junk", [b"GET / HTTP/1.1\r\n\r\n", b"\x10\x7f\x00", b""])
 def test_a_caller_that_speaks_no_mqtt_disturbs_nobody(broker, junk):
     with Client(broker) as client:

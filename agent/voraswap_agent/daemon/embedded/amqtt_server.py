@@ -18,13 +18,14 @@ from amqtt.adapters import ReaderAdapter, StreamWriterAdapter, WriterAdapter
 from amqtt.broker import Broker
 from amqtt.contexts import ListenerConfig
 from amqtt.errors import MQTTError
-from amqtt.mqtt.connack import NOT_AUTHORIZED, ConnackPacket
+from amqtt.mqtt.connack import NOT_AUTHORIZED, UNACCEPTABLE_PROTOCOL_VERSION, ConnackPacket
 from amqtt.mqtt.disconnect import DisconnectPacket
 from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
 from amqtt.session import ApplicationMessage, Session
 
 _CONNECT_TIMEOUT_S = 30
 _MAX_PACKET_BYTES = 2**20
+_PROTOCOL = b"\x00\x04MQTT\x04"
 _WILL = ("will_flag", "will_topic", "will_message", "will_qos", "will_retain")
 
 
@@ -36,8 +37,20 @@ class _Line(ReaderAdapter):
         self.hang_up = writer.transport.abort
         self.patience_s: float | None = _CONNECT_TIMEOUT_S
         self.ended = asyncio.Event()
+        self._ahead = b""
+
+    async def speaks_3_1_1(self) -> bool:
+        """Look ahead in the first packet. amqtt misreads one of MQTT 5, and waits for the rest of it."""
+        start = await self.read(2)
+        while start[-1] & 0x80 and len(start) < 5:
+            start += await self.read(1)
+        self._ahead = start + await self.read(len(_PROTOCOL))
+        return self._ahead.endswith(_PROTOCOL)
 
     async def read(self, n: int = -1) -> bytes:
+        if self._ahead:
+            taken, self._ahead = self._ahead[:n], self._ahead[n:]
+            return taken + await self.read(n - len(taken)) if len(taken) < n else taken
         try:
             if n <= _MAX_PACKET_BYTES:
                 async with asyncio.timeout(self.patience_s):
@@ -85,7 +98,12 @@ class _Broker(Broker):
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         line = _Line(reader, writer)
         try:
-            await self.external_connected(line, StreamWriterAdapter(writer), "default")
+            if await line.speaks_3_1_1():
+                await self.external_connected(line, StreamWriterAdapter(writer), "default")
+            else:
+                writer.write(ConnackPacket.build(0, UNACCEPTABLE_PROTOCOL_VERSION).to_bytes())
+        except EOFError:
+            pass
         finally:
             line.hang_up()
             line.ended.set()
