@@ -56,7 +56,10 @@ def test_init_prints_the_file_alone_for_a_dash():
     ("flags", "words"),
     [
         (["--lengths", ""], "^--lengths: is empty"),
-        (["--lengths", "3km"], "^--lengths: .* should be numbers"),
+        (["--lengths", "3;4"], "^--lengths: .* should be numbers"),
+        (["--lengths", "3kg"], '^--lengths: the unit "kg" is unknown'),
+        (["--lengths", "1,2,3", "--attempt-rate", "5,6"], "^--attempt-rate: give one rate"),
+        (["--lengths", "1", "--attempt-rate", "0"], "^--attempt-rate: "),
         (["--lengths", "10,-1"], "^--lengths: "),
         (["--lengths", "nan"], "^--lengths: "),
         (["--lengths", "0"], "^--lengths: "),
