@@ -3,7 +3,7 @@
 import json
 from collections import deque
 
-from paho.mqtt.client import topic_matches_sub
+from paho.mqtt.matcher import MQTTMatcher
 
 from voraswap_agent.core.control.controller import TICK_S, Controller
 from voraswap_agent.core.effects import Activated, Note
@@ -14,6 +14,13 @@ from voraswap_protocol.node.follower import Follower
 from voraswap_protocol.topics import Kind, Publish, Topics
 
 START = 1_800_000_000.0
+
+
+def _matcher(filters):
+    matcher = MQTTMatcher()
+    for wanted in filters:
+        matcher[wanted] = True
+    return matcher
 
 
 class VirtualAgent:
@@ -28,6 +35,14 @@ class VirtualAgent:
         self.backlog = None
         """Set it to a list, and the agent is frozen: its messages wait there."""
 
+    @property
+    def filters(self):
+        return self._filters
+
+    @filters.setter
+    def filters(self, filters):
+        self._filters, self._matcher = filters, _matcher(filters)
+
     def connect(self):
         for topic, payload in list(self.lab.retained.items()):
             self.hear(topic, payload, retained=True)
@@ -36,7 +51,7 @@ class VirtualAgent:
     def hear(self, topic, payload, retained=False):
         if self.backlog is not None:
             self.backlog.append((topic, payload))
-        elif any(topic_matches_sub(wanted, topic) for wanted in self.filters):
+        elif any(self._matcher.iter_match(topic)):
             self.carry_out(self.controller.receive(topic, payload, self.lab.now, retained=retained))
 
     def wake(self):
@@ -131,6 +146,19 @@ class Lab:
         if will:
             self.queue.append(agent.controller.offline_status())
         self.settle()
+
+    def reload(self, network, *agents):
+        """These agents, or all, read another file. Their new subscriptions bring what is retained."""
+        for agent in agents or self.agents:
+            agent.carry_out(agent.controller.reload(network, network.chains, self.now))
+        for agent in agents or self.agents:
+            before = set(agent.filters)
+            agent.filters = [*agent.controller.telemetry_filters(), *agent.controller.control_filters()]
+            new = _matcher(set(agent.filters) - before)
+            for topic, payload in list(self.retained.items()):
+                if any(new.iter_match(topic)):
+                    agent.hear(topic, payload, retained=True)
+            agent.carry_out(agent.controller.subscribed(self.now))
 
     def restart_broker(self):
         """It forgets everything, and all connect again."""

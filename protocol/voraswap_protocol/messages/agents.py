@@ -10,8 +10,8 @@ class Trouble(Message):
     """Something about a chain that a person should look at."""
 
     kind: str
-    """halted, stalled, out_of_step, stale, off_forecast, off_fidelity, below_fidelity or planner_failed.
-    Later releases may add more."""
+    """halted, held_up, stalled, out_of_step, stale, off_forecast, off_fidelity, below_fidelity or
+    planner_failed. Later releases may add more."""
     name: str
     """The node, link or chain concerned."""
     detail: str

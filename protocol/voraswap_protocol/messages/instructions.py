@@ -1,9 +1,20 @@
 """What a node is told to do, and what it answers."""
 
-from pydantic import field_validator
+from operator import not_
+
+from pydantic import Field, field_validator
 
 from voraswap_protocol.messages.payloads import LabMessage, Message
-from voraswap_protocol.values import Count, Duration, Name, ReportedVersion, SomeMemories, Time, Version
+from voraswap_protocol.values import (
+    Count,
+    Duration,
+    Memories,
+    Name,
+    ReportedVersion,
+    SomeMemories,
+    Time,
+    Version,
+)
 
 MAX_REASON_CHARACTERS = 300
 
@@ -54,6 +65,8 @@ class Instruction(Message):
     """What to run now."""
     next: Part | None = None
     """An offer: answer ready or refused, and do not run it yet."""
+    ended: bool = Field(default=False, exclude_if=not_)
+    """With a stop: the chain is gone for good, and its topics will be cleared. It is left out otherwise."""
 
 
 class Refusal(Message):
@@ -77,5 +90,7 @@ class NodeStatus(LabMessage):
     """The offer that it can run."""
     refused: Refusal | None = None
     """The offer that it cannot run."""
+    memories: Memories | None = Field(default=None, exclude_if=lambda count: count is None)
+    """The memories of the part that it runs. It tells a restarted agent what an older version holds."""
     time: Time | None = None
     """When the node said so. With it, a delayed `ready` cannot undo a later refusal."""

@@ -1,21 +1,25 @@
 """The core's one door: it takes a message or a tick with the time, and returns what to publish or plan."""
 
+from collections import deque
 from collections.abc import Iterable, Sequence
 from math import inf
 
 from voraswap_agent.core.control.dispatch import Dispatcher
-from voraswap_agent.core.control.leadership import BEAT_S, SILENT_S, Leadership
+from voraswap_agent.core.control.leadership import BEAT_S, Leadership
+from voraswap_agent.core.control.neighbours import Neighbours
 from voraswap_agent.core.control.sharing import Sharing
 from voraswap_agent.core.control.steering import Effect, Steering
+from voraswap_agent.core.control.subscriptions import exact_topics, narrow_filters
 from voraswap_agent.core.effects import Note
 from voraswap_agent.core.estimate.estimates import Estimates
 from voraswap_agent.core.listen.events import AgentHeard
 from voraswap_agent.core.listen.listener import Listener
 from voraswap_agent.core.plan.job import PlanJob, Proposal
 from voraswap_agent.core.report import troubles
+from voraswap_agent.core.report.heartbeat import heartbeat
 from voraswap_agent.core.report.views import LeaderHeartbeat
+from voraswap_agent.core.rollout.ledger import Ledger
 from voraswap_protocol.messages import AgentStatus, Trouble
-from voraswap_protocol.messages.payloads import MAX_MESSAGE_BYTES
 from voraswap_protocol.mqtt.filters import disjoint
 from voraswap_protocol.network import Network
 from voraswap_protocol.topics import TELEMETRY, Kind, Publish, Topics
@@ -41,39 +45,54 @@ class Controller:
         self.estimates = Estimates(network)
         self._effects: list[Effect] = []
         self.chains: dict[str, Steering] = {}
-        self._sharing = Sharing(self.estimates, self.chains)
-        self._serve([network.chain(name).name for name in chains or network.chains])
+        served, ledger = (
+            list(dict.fromkeys(network.chain(name).name for name in chains or network.chains)),
+            Ledger(),
+        )
+        self.leadership = Leadership(agent_id, served)
+        self._sharing = Sharing(self.estimates, self.chains, ledger)
+        self._neighbours = Neighbours(ledger, self.leadership, self.topics, self._emit)
+        self._exact_topics = self._refining = False
+        self._serve(served)
         self.listener = Listener(network, self.chains, plans_only=watching)
         self._dispatcher = Dispatcher(
-            self.estimates, self.chains, self._sharing, self._emit, watching=watching
+            self.estimates, self.chains, self._sharing, self._neighbours, self._emit, watching=watching
         )
         self.outcomes = self._dispatcher.outcomes
         """How many messages were accepted, duplicate, retained, unknown, unmatched or bad."""
-        self.leadership = Leadership(agent_id, self.chains)
         self.troubles: dict[str, list[Trouble]] = {}
         """The troubles of the chains that this agent steers, as of its last beat."""
         self._synced = False
         self._beat_at = -inf
         self._leading: frozenset[str] = frozenset()
-        self._leaving: dict[str, tuple[Steering, float]] = {}
-        """The chains that have left the file, and when."""
 
     def telemetry_filters(self) -> list[str]:
         foreign = disjoint(source.topic for source in self.network.sources)
         return [*(self.topics.of(kind) for kind in TELEMETRY), *foreign]
 
     def control_filters(self) -> list[str]:
-        """One for each chain and kind, as a broker drops retained messages when a filter matches many."""
-        filters = [self.topics.of(Kind.PLAN, chain) for chain in self.chains]
-        if not self.watching:
-            for kind in (Kind.INSTRUCTION, Kind.NODE_STATUS):
-                filters += [self.topics.of(kind, None, chain) for chain in self.chains]
-            filters.append(self.topics.of(Kind.AGENT_STATUS))
-        return filters
+        plans = [self.topics.of(Kind.PLAN, chain) for chain in self.chains]
+        if self.watching:
+            return plans
+        followed = [*(chain.statuses for chain in self.chains.values()), *self._neighbours.leaving()]
+        nodes_of = {one.chain: sorted({*one.nodes, *one.known_nodes()}) for one in followed}
+        if self._exact_topics:
+            rollouts = exact_topics(self.topics, self.network, nodes_of)
+        else:
+            ours = {node for chain in self.chains.values() for node in chain.route.nodes}
+            nodes = (node for node in self.network.nodes if node in ours or node not in self.network.links_at)
+            rollouts = narrow_filters(self.topics, nodes_of, nodes)
+        return [*plans, *rollouts, self.topics.of(Kind.AGENT_STATUS)]
+
+    def use_exact_topics(self) -> None:
+        """For a broker that sends no retained message to a wildcard. Subscribe again afterwards."""
+        self._exact_topics = True
+        for chain in self.chains.values():
+            chain.rollout.repeats = True
 
     def offline_status(self) -> Publish | None:
         """The agent's will, which it also publishes itself when it stops."""
-        return None if self.watching else self._status(AgentStatus(online=False))
+        return None if self.watching else self._status(AgentStatus(online=False).encode())
 
     def ready(self, now: float) -> bool:
         """Whether the agent has restored itself from the broker, and the broker takes what it publishes."""
@@ -95,11 +114,10 @@ class Controller:
         self.listener.reload(network)
         self._dispatcher.unknown_names.clear()
         served = list(chains)
-        for name in self.chains.keys() - set(served):
-            self._leaving[name] = (self.chains.pop(name), now)
+        for name in sorted(self.chains.keys() - set(served)):
+            chain = self.chains.pop(name)
+            self._neighbours.retire(chain.statuses, chain.rollout.active, "it left the network file", now)
             self.troubles.pop(name, None)
-        for name in served:
-            self._leaving.pop(name, None)
         self._serve(served)
         self.leadership.chains = [name for name in self.leadership.chains if name in self.chains]
         self._leading = self._leading.intersection(self.chains)
@@ -117,30 +135,32 @@ class Controller:
         self._elect(now)
         for chain in self.chains.values():
             chain.statuses.forget_retained()
+        self._neighbours.disconnected()
         return self._take()
 
     def receive(self, topic: str, payload: bytes, now: float, *, retained: bool = False) -> list[Effect]:
         self._check_lapse(now)
         for event in self.listener.read(topic, payload, now, retained=retained):
             concerned = self._dispatcher.dispatch(topic, event, now)
-            for chain in self._hear_agent(event, now) if isinstance(event, AgentHeard) else concerned:
-                chain.advance(now)
+            self._advance(self._hear_agent(event, now) if isinstance(event, AgentHeard) else concerned, now)
         return self._take()
 
     def planned(self, job: PlanJob, result: Proposal | Exception, now: float) -> list[Effect]:
         """A job has ended, with a proposal or with what it raised."""
         self._check_lapse(now)
+        self._refining &= not job.patient
         if chain := self.chains.get(job.chain):
-            chain.planned(job, result, now)
-            chain.advance(now)
+            (chain.refined if job.patient else chain.planned)(job, result, now)
+            self._advance([chain], now)
         return self._take()
 
     def tick(self, now: float) -> list[Effect]:
         self._check_lapse(now)
         self._elect(now)
-        self._retire(now)
-        for chain in self.chains.values():
-            chain.advance(now)
+        if self.ready(now):
+            self._neighbours.advance(self.network.chains, now)
+        self._advance(self.chains.values(), now)
+        self._refine(now)
         if self._synced and now - self._beat_at >= BEAT_S:
             self._review_troubles(now)
             self._beat(now)
@@ -152,35 +172,40 @@ class Controller:
     def _serve(self, names: Iterable[str]) -> None:
         for name in names:
             if name not in self.chains:
-                route = self.network.chains[name]
-                self.chains[name] = Steering(
-                    route, self._sharing.shares(route), self.estimates, self.topics, self._emit
+                allotment, statuses = (
+                    self._sharing.allotment(self.network.chains[name]),
+                    self._neighbours.hand_over(name),
                 )
+                self.chains[name] = Steering(allotment, statuses, self.estimates, self.topics, self._emit)
+                self.chains[name].rollout.repeats = self._exact_topics
         self._sharing.assign_all()
 
     def _hear_agent(self, event: AgentHeard, now: float) -> Sequence[Steering]:
         agent_id, status = event
         self.leadership.hear(agent_id, status, now)
         if status and agent_id != self.agent_id:
-            heartbeat = LeaderHeartbeat(agent_id, status, now)
+            heard = LeaderHeartbeat(agent_id, status, now)
             for name in self.chains.keys() & status.leading:
-                self.chains[name].hear_leader(heartbeat)
+                self.chains[name].hear_leader(heard)
         if agent_id == self.agent_id and not (status and status.online):
             # An old connection's will, or a peer that took this agent for dead.
             self._beat_at = -inf
         return self._elect(now)
 
-    def _retire(self, now: float) -> None:
-        """Stop the chains that have left the file, unless another agent serves them.
+    def _advance(self, chains: Iterable[Steering], now: float) -> None:
+        """One chain at a time, as each step can take memories that the next had counted on."""
+        waiting = deque([*chains, *self._sharing.follow_ledger()])
+        while waiting:
+            waiting.popleft().advance(now)
+            waiting += self._sharing.follow_ledger()
 
-        Agents that are reloaded together each still see the other's last beat, so the answer is awaited.
-        """
-        for name, (chain, left_at) in list(self._leaving.items()) if self.ready(now) else ():
-            if not self.leadership.others_serve(name, now):
-                chain.retire(now)
-            elif now - left_at < SILENT_S:
-                continue
-            del self._leaving[name]
+    def _refine(self, now: float) -> None:
+        """One long search at a time, so that the usual jobs keep most of the processor."""
+        for chain in () if self._refining else self.chains.values():
+            if job := chain.refine(now):
+                self._refining = True
+                self._emit(job)
+                return
 
     def _check_lapse(self, now: float) -> None:
         if self.leadership.lapsed(now):
@@ -217,33 +242,17 @@ class Controller:
 
     def _beat(self, now: float) -> None:
         self._beat_at = now
-        claims = self.leadership.claims
-        outlooks = {name: chain.outlook for name, chain in self.chains.items() if chain.leading}
-        status = AgentStatus(
-            online=True,
-            lagging=self.leadership.lagging(now),
-            pairs_per_s={name: outlook.pairs_per_s for name, outlook in outlooks.items()},
-            fidelity={
-                name: round(one.fidelity, 5) for name, one in outlooks.items() if one.fidelity is not None
-            },
-            key_bits_per_s={name: float(f"{one.key_bits_per_s:.5g}") for name, one in outlooks.items()},
-            time=now,
-            chains=self.leadership.chains,
-            leading=[name for name in self.chains if name in claims],
-            troubles={
-                name: troubles.abridged(found) for name, found in self.troubles.items() if name in claims
-            },
-        )
-        beat = self._status(status)
-        if len(beat.payload) > MAX_MESSAGE_BYTES:
-            # An agent that cannot read its own beat stands by. The log still has every trouble.
-            beat = self._status(
-                status.model_copy(update={"troubles": {}, "fidelity": {}, "key_bits_per_s": {}})
+        leadership = self.leadership
+        self._emit(
+            self._status(
+                heartbeat(
+                    self, leadership.chains, leadership.claims, lagging=leadership.lagging(now), now=now
+                )
             )
-        self._emit(beat)
+        )
 
-    def _status(self, status: AgentStatus) -> Publish:
-        return Publish(self.topics.of(Kind.AGENT_STATUS, self.agent_id), status.encode(), retain=True)
+    def _status(self, payload: bytes) -> Publish:
+        return Publish(self.topics.of(Kind.AGENT_STATUS, self.agent_id), payload, retain=True)
 
     def _emit(self, effect: Effect) -> None:
         if not (self.watching and isinstance(effect, Publish)):

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from voraswap_agent.core.control.neighbours import Neighbours
 from voraswap_agent.core.control.sharing import Sharing
 from voraswap_agent.core.control.steering import Steering
 from voraswap_agent.core.effects import Emit, Note
@@ -19,6 +20,7 @@ from voraswap_agent.core.listen.events import (
     TelemetryHeard,
     UnknownName,
 )
+from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_protocol.bad_messages import BadMessageLog
 from voraswap_protocol.errors import InputError, nearest, quoted
 from voraswap_protocol.messages import ChainTelemetry, Plan
@@ -36,6 +38,7 @@ class Dispatcher:
         estimates: Estimates,
         chains: Mapping[str, Steering],
         sharing: Sharing,
+        neighbours: Neighbours,
         emit: Emit,
         *,
         watching: bool,
@@ -47,6 +50,7 @@ class Dispatcher:
         self._estimates = estimates
         self._chains = chains
         self._sharing = sharing
+        self._neighbours = neighbours
         self._emit = emit
         self._watching = watching
 
@@ -63,6 +67,12 @@ class Dispatcher:
         match event:
             case TelemetryHeard():
                 return self._telemetry(event, now)
+            case StatusHeard(name, node, status) if name not in self._chains:
+                self._neighbours.statuses(name).hear_status(node, status)
+                return "unknown", ()
+            case InstructionHeard(name, node, instruction) if name not in self._chains:
+                self._neighbours.statuses(name).hear_instruction(node, instruction)
+                return "unknown", ()
             case StatusHeard(name, node, status):
                 self._chains[name].rollout.hear(node, status)
             case InstructionHeard(name, node, instruction):
@@ -114,7 +124,11 @@ class Dispatcher:
         estimates, planned = self._estimates, Route(plan.chain, tuple(plan.route), tuple(plan.links))
         estimates.restore_figures(planned, plan)
         self._sharing.share_again(planned.nodes)
-        unfit = chain.conditions().unfit_nodes(estimates.network.links_at) if plan.down else {}
+        unfit = (
+            Conditions.of(chain.conditions(), chain.allotment.shares).unfit_nodes(estimates.network.links_at)
+            if plan.down
+            else {}
+        )
         estimates.restore_health(planned, plan, unfit)
         chain.follow(plan, now)
 
@@ -132,5 +146,5 @@ class Dispatcher:
         address = event.address
         if address and address.kind is Kind.PLAN:
             self._chains[address.name].statuses.hear_plan(None)
-        elif address and address.kind is Kind.INSTRUCTION:
+        elif address and address.kind is Kind.INSTRUCTION and address.chain in self._chains:
             self._chains[address.chain].statuses.instructions.pop(address.name, None)

@@ -6,11 +6,12 @@ from enum import Enum
 class Phase(Enum):
     STANDING_BY = "another agent leads the chain, or none does yet"
     TAKING_OVER = "this agent leads it, and has yet to look at its plan"
-    STARTING = "it has never had a plan"
+    STARTING = "it has had no plan yet, or no room for one"
     RUNNING = "its plan can run, and a better one goes through a rollout"
     REPLANNING = "its plan can no longer run, and the next one will be active at once"
     HALTED = "a link or node is down, so the chain is stopped"
     RESUMING = "it is stopped, but nothing is down: it waits for a plan"
+    WAITING = "other chains have yet to free the memories that any plan would need"
 
 
 class Trigger(Enum):
@@ -19,6 +20,7 @@ class Trigger(Enum):
     PLAN_FOLLOWED = "a dry run takes up the real leader's plan"
     PART_DOWN = "a link or node is down, or cannot carry any plan"
     ALL_UP = "nothing is down, and the active plan is a stop"
+    NO_ROOM = "a node or link of its route has too few memories free"
     NO_PLAN = "there is no active plan"
     PLAN_FITS = "the active plan can run"
     PLAN_UNFIT = "the active plan cannot run"
@@ -39,9 +41,12 @@ TRANSITIONS = {
     (Phase.REPLANNING, Trigger.NO_REPLACEMENT): Phase.RESUMING,
     (Phase.HALTED, Trigger.ALL_UP): Phase.RESUMING,
     (Phase.RESUMING, Trigger.PLANNED): Phase.RUNNING,
+    (Phase.WAITING, Trigger.NO_PLAN): Phase.STARTING,
+    (Phase.WAITING, Trigger.ALL_UP): Phase.STARTING,
 }
 WHILE_LEADING = {
     Trigger.PART_DOWN: Phase.HALTED,
+    Trigger.NO_ROOM: Phase.WAITING,
     Trigger.PLAN_FOLLOWED: Phase.TAKING_OVER,
     Trigger.DEPOSED: Phase.STANDING_BY,
 }

@@ -1,22 +1,48 @@
-"""Telling each chain its route and its shares, and knowing which chains use which link and node."""
+"""Telling each chain its route and its shares, and as much of those as the other chains have let go of."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from voraswap_agent.core.control.steering import Steering
+from voraswap_agent.core.control.steering import Allotment, Steering
 from voraswap_agent.core.estimate.estimates import Estimates
-from voraswap_protocol.network import Route, Shares
+from voraswap_agent.core.rollout.ledger import Ledger
+from voraswap_protocol.network import Link, Route, Shares
 
 
 class Sharing:
     """Routes are the file's. A node's memories are shared evenly among the links that chains have there."""
 
-    def __init__(self, estimates: Estimates, chains: Mapping[str, Steering]) -> None:
+    def __init__(self, estimates: Estimates, chains: Mapping[str, Steering], ledger: Ledger) -> None:
         self._estimates = estimates
         self._chains = chains
+        self._ledger = ledger
         self._users: dict[tuple[str, str], list[Steering]] = {}
+        self._capped: dict[str, list[Link]] = {}
+        """For each node, its links that have a max_memories."""
+        self._over: dict[str, set[str]] = {}
+        """For each node, the chains that hold more than their share. Without any, all shares are free."""
+        self._totals: dict[tuple[str, str], float] = {}
 
-    def shares(self, route: Route) -> Shares:
-        return self._estimates.network.even_shares(route, self._estimates.memories)
+    def allotment(self, route: Route) -> Allotment:
+        network, memories = self._estimates.network, self._estimates.memories
+        shares, held_up = network.even_shares(route, memories), dict[str, str]()
+
+        def room(owner: str, name: str, nodes: Sequence[str], share: int, total: int) -> int:
+            over = {chain for node in nodes for chain in self._over.get(node, ()) if chain != route.name}
+            free = min(share, self._free(route.name, owner, name, nodes, total)) if over else share
+            if free < share:
+                held_up[name] = self._why_held_up(f"{owner} {name}", over)
+            return free
+
+        nodes = zip(route.nodes, shares.nodes, strict=True)
+        links = zip((network.links[link] for link in route.links), shares.links, strict=True)
+        free = Shares(
+            tuple(room("node", node, [node], share, memories(node)) for node, share in nodes),
+            tuple(
+                share and room("link", link.id, link.between, share, link.max_memories or 0)
+                for link, share in links
+            ),
+        )
+        return Allotment(route, shares, free, held_up)
 
     def users(self, owner: str, name: str) -> Sequence[Steering]:
         """The chains that run over a "link" or a "node"."""
@@ -24,16 +50,74 @@ class Sharing:
 
     def assign_all(self) -> None:
         """The file has been read, or read again."""
-        self._users.clear()
+        network = self._estimates.network
+        self._users, self._capped, self._over = {}, {}, {}
+        for link in network.links.values():
+            for node in link.between if link.max_memories else ():
+                self._capped.setdefault(node, []).append(link)
+        self._audit((chain, node) for node in network.nodes for chain in self._ledger.holders(node))
         for name, chain in self._chains.items():
-            route = self._estimates.network.chains[name]
-            chain.assign(route, self.shares(route))
+            route = network.chains[name]
+            chain.assign(self.allotment(route))
             for owner in ("link", "node"):
                 for part in route.owners(owner):
                     self._users.setdefault((owner, part), []).append(chain)
 
-    def share_again(self, nodes: Iterable[str]) -> None:
+    def share_again(self, nodes: Sequence[str]) -> None:
         """These nodes may have another number of memories now."""
+        self._audit((chain, node) for node in nodes for chain in self._ledger.holders(node))
+        self._allot(nodes)
+
+    def follow_ledger(self) -> list[Steering]:
+        """Hand out what chains have freed, and take back what they have taken. Returns those concerned."""
+        return self._allot(self._audit(self._ledger.take_changes()))
+
+    def _audit(self, accounts: Iterable[tuple[str, str]]) -> list[str]:
+        """Note who is over a share. Returns the nodes at which any chain is, or just was."""
+        self._totals.clear()
+        contended: dict[str, None] = {}
+        for chain, node in accounts:
+            if node in self._estimates.network.nodes:
+                over = self._over.setdefault(node, set())
+                was_contended = bool(over)
+                (over.add if self._is_over(chain, node) else over.discard)(chain)
+                if over or was_contended:
+                    contended[node] = None
+        return list(contended)
+
+    def _is_over(self, chain: str, node: str) -> bool:
+        network, holding = self._estimates.network, self._ledger.holding
+        route, held = network.chains.get(chain), holding(chain, [node]).at_worst
+        if not held or route is None or node not in route.nodes:
+            return bool(held)
+        return held > network.node_share(route, node, self._estimates.memories(node)) or any(
+            holding(chain, [node], link.id).at_worst
+            > ((link.id in route.links and network.link_share(link.id)) or 0)
+            for link in self._capped.get(node, ())
+        )
+
+    def _free(self, chain: str, owner: str, name: str, nodes: Sequence[str], total: int) -> int:
+        """What a chain holds already, or what all the others leave."""
+        ledger, link = self._ledger, name if owner == "link" else None
+        if (owner, name) not in self._totals:
+            holders = {holder for node in nodes for holder in ledger.holders(node)}
+            self._totals[owner, name] = sum(
+                min(ledger.holding(one, nodes, link).at_worst, total) for one in holders
+            )
+        own = ledger.holding(chain, nodes, link)
+        return int(max(own.known, total - self._totals[owner, name] + min(own.at_worst, total)))
+
+    def _allot(self, nodes: Iterable[str]) -> list[Steering]:
+        changed = []
         for chain in dict.fromkeys(chain for node in nodes for chain in self.users("node", node)):
-            if (shares := self.shares(chain.route)) != chain.shares:
-                chain.assign(chain.route, shares)
+            if (allotment := self.allotment(chain.route)) != chain.allotment:
+                chain.assign(allotment)
+                changed.append(chain)
+        return changed
+
+    def _why_held_up(self, where: str, over: set[str]) -> str:
+        strays = over - self._estimates.network.chains.keys()
+        cure = (
+            "It is not in this file: end it with `voraswap stop`" if strays else "See that the node answers"
+        )
+        return f"waiting for memories: chain {min(strays or over)} has not freed them at {where}. {cure}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import inf
+from typing import NamedTuple
 
 from voraswap_agent.core.control.leadership import SILENT_S
 from voraswap_agent.core.control.phases import NEEDS_A_PLAN, Phase, Trigger, next_phase
@@ -10,12 +11,14 @@ from voraswap_agent.core.estimate.delivery import Delivery
 from voraswap_agent.core.estimate.estimates import Estimates
 from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.estimate.significance import Significance
+from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.plan.damping import Damper
 from voraswap_agent.core.plan.decider import Decider
 from voraswap_agent.core.plan.job import PlanJob, Proposal
-from voraswap_agent.core.plan.planner import halted_plan
-from voraswap_agent.core.plan.reason import file_change, what_changed
+from voraswap_agent.core.plan.outages import Outage, halted_plan, lists, outages
+from voraswap_agent.core.plan.planner import patient_settings
+from voraswap_agent.core.plan.reason import REFINED, file_change, what_changed
 from voraswap_agent.core.report.views import LeaderHeartbeat
 from voraswap_agent.core.rollout.rollout import RESEND_S, Rollout
 from voraswap_agent.core.rollout.statuses import NodeStatuses
@@ -27,24 +30,37 @@ Effect = Publish | PlanJob | Note | Activated
 
 _LONGEST_REPLANNING_S = 5.0
 """A plan that can no longer run is stopped if planning has not replaced it by then."""
+_SETTLED_S = 2.0
+
+
+class Allotment(NamedTuple):
+    """What a chain is told to run on."""
+
+    route: Route
+    shares: Shares
+    room: Shares
+    """As much of its shares as the other chains have let go of."""
+    held_up: dict[str, str]
+    """The nodes and links at which that is less, each with a sentence that says why."""
 
 
 class Steering:
     def __init__(
         self,
-        route: Route,
-        shares: Shares,
+        allotment: Allotment,
+        statuses: NodeStatuses,
         estimates: Estimates,
         topics: Topics,
         emit: Callable[[Effect], None],
     ) -> None:
-        self.route = route
-        self.shares = shares
+        self.allotment = allotment
+        self.route = route = allotment.route
         self.phase = Phase.STANDING_BY
-        self.down: dict[str, str] = {}
+        self.down: list[Outage] = []
+        self.held_up_since = inf
         self.planning_failure: str | None = None
         self.delivery = Delivery()
-        self.statuses = NodeStatuses(route.nodes)
+        self.statuses = statuses
         self.rollout = Rollout(route.name, self.statuses, topics, emit)
         self._estimates = estimates
         self._emit = emit
@@ -60,6 +76,10 @@ class Steering:
     @property
     def leading(self) -> bool:
         return self.phase is not Phase.STANDING_BY
+
+    @property
+    def held_up(self) -> dict[str, str]:
+        return self.allotment.held_up
 
     @property
     def outlook(self) -> Outlook:
@@ -89,7 +109,7 @@ class Steering:
         return self._damper.holding(now)
 
     def conditions(self) -> Conditions:
-        return Conditions.of(self._estimates.figures(self.route), self.shares)
+        return Conditions.of(self._estimates.figures(self.route), self.allotment.room)
 
     def hear(self, significance: Significance) -> None:
         self._decider.hear(significance)
@@ -98,17 +118,12 @@ class Steering:
     def hear_leader(self, heartbeat: LeaderHeartbeat) -> None:
         self._leader_heartbeat = heartbeat
 
-    def assign(self, route: Route, shares: Shares) -> None:
-        """Run over this route, within these shares. The next review finds what the plan no longer fits."""
-        self.route, self.shares = route, shares
-        self.statuses.nodes = frozenset(route.nodes)
+    def assign(self, allotment: Allotment) -> None:
+        """The next review finds what the plan no longer fits."""
+        self.allotment, self.route = allotment, allotment.route
+        self.statuses.nodes = frozenset(self.route.nodes)
         self._decider.settings = self._estimates.network.agent
         self.hear(Significance.HEALTH)
-
-    def retire(self, now: float) -> None:
-        """Stop a chain that has left the file."""
-        if active := self.rollout.active:
-            self.rollout.activate(active.stopped("it left the network file"), now)
 
     def follow(self, plan: Plan, now: float) -> None:
         """Take another agent's plan as the active one."""
@@ -134,6 +149,8 @@ class Steering:
             self._review(now)
         if self.phase is Phase.HALTED:
             self._keep_halted(now)
+        elif self.phase is Phase.WAITING:
+            self._make_way(now)
         elif self.phase is Phase.REPLANNING and (
             self.planning_failure or now - self._phase_since >= _LONGEST_REPLANNING_S
         ):
@@ -143,6 +160,31 @@ class Steering:
         offer = self.rollout.offer
         self.rollout.advance(now, resend=self.phase is not Phase.REPLANNING)
         if offer and not self.rollout.offer:
+            self._decider.changed(now)
+
+    def refine(self, now: float) -> PlanJob | None:
+        """For a plan that has settled and is not proved best: a job with the budget of `voraswap plan`."""
+        active, settings = self.rollout.active, self._decider.settings
+        if self.phase is not Phase.RUNNING or active is None or active.optimal or not settings.refine:
+            return None
+        settled = (
+            not self.rollout.offer and not self.held_up and now - self.rollout.activated_at >= _SETTLED_S
+        )
+        if not settled or active.reason == REFINED or not self._decider.may_refine(active.version, now):
+            return None
+        return PlanJob(self.conditions(), patient_settings(self._estimates.network), (active,), patient=True)
+
+    def refined(self, job: PlanJob, result: Proposal | Exception, now: float) -> None:
+        """It ran beside the usual jobs, so much may have changed meanwhile."""
+        active, conditions = self.rollout.active, self.conditions()
+        if isinstance(result, Exception) or self.phase is not Phase.RUNNING or self.rollout.offer:
+            return
+        if active is None or active.version not in result.gains or conditions.why_it_cannot_run(result.plan):
+            return
+        gain, exact = result.gains[active.version], conditions == job.conditions and not conditions.errors
+        differs = choice_of(result.plan) != choice_of(active)
+        if (exact and differs and gain.ratio >= 1) or self._decider.is_beyond_noise(gain):
+            self.rollout.propose(result.plan.model_copy(update={"reason": REFINED}), now)
             self._decider.changed(now)
 
     def planned(self, job: PlanJob, result: Proposal | Exception, now: float) -> None:
@@ -184,12 +226,19 @@ class Steering:
         """Find out what is down, and whether the active plan and the offer can still run."""
         self._review_due = False
         conditions, active, offer = self.conditions(), self.rollout.active, self.rollout.offer
-        was_down, self.down = self.down, self._find_down(conditions)
+        was_down, self.down = (
+            self.down,
+            outages(Conditions.of(conditions, self.allotment.shares), self._estimates),
+        )
+        self.held_up_since = min(self.held_up_since, now) if self.held_up else inf
         if self.down:
             self._move(Trigger.PART_DOWN, now)
             return
         if was_down:
             self._damper.restart(now)
+        if self.held_up and not conditions.has_room():
+            self._move(Trigger.NO_ROOM, now)
+            return
         why = conditions.why_it_cannot_run(active) if active else "the first plan"
         self._why_a_plan_is_needed = why or ""
         if active is None:
@@ -207,14 +256,6 @@ class Steering:
             # The offer goes unannounced, as withdrawing it would send the unfit plan again.
             self.rollout.forget_offer()
 
-    def _find_down(self, conditions: Conditions) -> dict[str, str]:
-        estimates, route = self._estimates, self.route
-        return (
-            {link: f"link {link} is down" for link in route.links if not estimates.links[link].up}
-            | conditions.unfit_nodes(estimates.network.links_at)
-            | {node: f"node {node} is down" for node in route.nodes if not estimates.nodes[node].up}
-        )
-
     def _give_up(self, now: float) -> None:
         """Stop a plan that cannot run, as planning has nothing to put in its place."""
         reason = (
@@ -225,14 +266,20 @@ class Steering:
 
     def _keep_halted(self, now: float) -> None:
         """Stop the chain if it still runs, and keep its plan's list of what is down up to date."""
-        active, reason = self.rollout.active, "; ".join(self.down.values())
+        active, reason = self.rollout.active, "; ".join(outage.why for outage in self.down)
         if active is None or active.state != "halted" or tuple(active.route) != self.route.nodes:
             self._damper.plan_lost(now)
-            self._activate(halted_plan(self.conditions(), list(self.down)), reason, now)
-        elif active.down != list(self.down) and now - self._reworded_at >= RESEND_S:
+            self._activate(halted_plan(self.conditions(), self.down), reason, now)
+        elif not lists(active, self.down) and now - self._reworded_at >= RESEND_S:
             self._reworded_at = now
             update = {"version": active.version, "time": now, "reason": reason}
-            self.rollout.reword(halted_plan(self.conditions(), list(self.down)).model_copy(update=update))
+            self.rollout.reword(halted_plan(self.conditions(), self.down).model_copy(update=update))
+
+    def _make_way(self, now: float) -> None:
+        """Stop a plan that cannot run. It may hold the very memories for which another chain waits."""
+        active = self.rollout.active
+        if active and (active.state != "halted" or active.down):
+            self._activate(halted_plan(self.conditions(), []), "; ".join(self.held_up.values()), now)
 
     def _activate(self, plan: Plan, reason: str, now: float) -> None:
         self.rollout.activate(plan.model_copy(update={"reason": reason}), now)

@@ -24,7 +24,7 @@ _SUBJECTS = {subject.kind: subject for subject in SUBJECTS}
 
 
 class Listener:
-    """It passes over the chains that are not in `served`, and with `plans_only` all else of a rollout."""
+    """It passes over the plans of chains not in `served`, and with `plans_only` all else of a rollout."""
 
     def __init__(self, network: Network, served: Container[str], *, plans_only: bool = False) -> None:
         self.translator = Translator(network)
@@ -71,7 +71,7 @@ class Listener:
         kind, name, chain = address.kind, address.name, address.chain or address.name
         if kind is Kind.AGENT_STATUS:
             return AgentHeard(name, AgentStatus.decode(payload) if payload else None)
-        if chain not in self._served or (self._plans_only and kind is not Kind.PLAN):
+        if chain not in self._served if kind is Kind.PLAN else self._plans_only:
             return Ignored("unknown")
         if kind is Kind.NODE_STATUS:
             return StatusHeard(chain, name, NodeStatus.decode(payload) if payload else None)

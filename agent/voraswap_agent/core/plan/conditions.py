@@ -44,6 +44,10 @@ class Conditions(Figures):
                 )
         return unfit
 
+    def has_room(self) -> bool:
+        """Whether the shares allow any plan at all."""
+        return self.why_memories_do_not_fit([1] * len(self.route.links)) is None
+
     def why_memories_do_not_fit(self, memories: Sequence[int]) -> str | None:
         """Why the chain cannot have these memories on its links, or None if it can."""
         for node, share, sides in zip(

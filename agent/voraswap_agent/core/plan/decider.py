@@ -10,6 +10,7 @@ _GAIN_ERRORS = 2.0
 _JOB_SPACING_S = 0.1
 _RETRY_S = 5.0
 _SETTLING_S = 1.5
+_REFINING_SPACING_S = 30.0
 
 
 class Decider:
@@ -23,6 +24,8 @@ class Decider:
         self._skipped = False
         self._next_job_at = -inf
         self._retry_at = -inf
+        self._refined: int | None = None
+        self._next_refining_at = -inf
 
     def hear(self, significance: Significance) -> None:
         """A slight change matters only after a close call: a gain lost in the noise, or nearly enough."""
@@ -36,6 +39,13 @@ class Decider:
         if self._busy or not (self._wanted or urgent):
             return False
         return now >= self._retry_at and (urgent or now >= self._next_job_at)
+
+    def may_refine(self, version: int, now: float) -> bool:
+        """Whether to start a long search now. Each plan gets one, and a restless chain few."""
+        if self._busy or self._wanted or version == self._refined or now < self._next_refining_at:
+            return False
+        self._refined, self._next_refining_at = version, now + _REFINING_SPACING_S
+        return True
 
     def started(self) -> None:
         self._busy, self._wanted = True, False

@@ -27,6 +27,8 @@ class PlanJob:
     settings: Settings
     rivals: tuple[Plan, ...]
     """The running plan and the offer, where they can still run."""
+    patient: bool = False
+    """Whether it is an idle agent's long search, for which nothing waits."""
 
     @property
     def chain(self) -> str:

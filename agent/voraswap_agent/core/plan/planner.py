@@ -23,6 +23,7 @@ from voraswap_protocol.network import Network, Settings
 # A gain that the queue model cannot tell from its own error does not break a tie.
 _TIE_BREAK = 1.002
 _MOST_TIE_WORK = 0.25
+_PATIENT_FILE_S = 5.0
 _QUALITY_FIGURES = ("link_fidelity", "swap_fidelity", "t2_s", "t1_s")
 _WORTH_RESTATING = 0.01
 
@@ -136,11 +137,10 @@ def _tie_broken(best: Choice, slots: SlotModel, objective: Objective, work: floa
     return best
 
 
-def halted_plan(conditions: Conditions, down: Sequence[str]) -> Plan:
-    """The plan that stops a chain. It keeps the figures, for an agent that restarts meanwhile."""
-    return Plan.model_validate(
-        {**conditions.plan_fields(), "version": 0, "time": 0, "state": "halted", "down": down}
-    )
+def patient_settings(network: Network) -> Settings:
+    """The budget of `voraswap plan` and of an idle agent, so that the two end on the same plan."""
+    each_s = _PATIENT_FILE_S / max(len(network.chains), 1)
+    return network.agent.model_copy(update={"plan_budget_s": max(network.agent.plan_budget_s, each_s)})
 
 
 def plan_from_file(network: Network, chain: str) -> Plan:

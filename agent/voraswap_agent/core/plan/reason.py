@@ -7,6 +7,8 @@ from voraswap_agent.core.plan.conditions import CUTOFF_TOLERANCE, Conditions
 from voraswap_protocol.figures import FIGURES
 from voraswap_protocol.messages import Plan
 
+REFINED = "a longer search found a better plan"
+
 _NAMED_CHANGES = 2
 _LEAST_CHANGE = 1.01
 

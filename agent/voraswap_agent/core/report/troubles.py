@@ -11,6 +11,7 @@ from voraswap_protocol.messages import Trouble
 
 KINDS = (
     "halted",
+    "held_up",
     "stalled",
     "out_of_step",
     "stale",
@@ -64,10 +65,12 @@ def abridged(troubles: list[Trouble]) -> list[Trouble]:
 def _of_the_chain(chain: ChainView, now: float) -> _Found:
     name, active = chain.route.name, chain.rollout.active
     halted = active is not None and active.state == "halted"
-    for part, why in chain.down.items():
+    for _, part, why in chain.down:
         yield "halted", part, f"halted: {why}"
     if halted and not chain.down and chain.is_damped(now):
         yield "halted", name, "halted until all stays up a while"
+    if not chain.down and now - chain.held_up_since >= RESEND_S:
+        yield from (("held_up", part, why) for part, why in chain.held_up.items())
     if chain.planning_failure:
         yield "planner_failed", name, f"planning failed: {chain.planning_failure}"
     if not halted and (fraction := chain.delivery.off_forecast(now)) is not None:
@@ -121,7 +124,7 @@ def _out_of_step(chain: ChainView, now: float) -> _Found:
 
 def _of_links(chain: ChainView, estimates: Estimates, now: float) -> _Found:
     for link in chain.route.links:
-        if link not in chain.down and estimates.links[link].is_stale(
+        if estimates.links[link].up and estimates.links[link].is_stale(
             now, estimates.network.agent.stale_after_s
         ):
             yield "stale", link, f"link {link} is stale: it has gone silent"

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 from voraswap_agent.core.estimate.delivery import Delivery
 from voraswap_agent.core.estimate.estimates import Estimates
 from voraswap_agent.core.estimate.outlook import Outlook
+from voraswap_agent.core.plan.outages import Outage
 from voraswap_agent.core.rollout.rollout import Rollout
 from voraswap_agent.core.rollout.statuses import NodeStatuses
 from voraswap_protocol.messages import AgentStatus, Trouble
@@ -25,12 +26,17 @@ class ChainView(Protocol):
     delivery: Delivery
     statuses: NodeStatuses
     rollout: Rollout
-    down: dict[str, str]
-    """The links and nodes that keep it from running, each with a sentence that says why."""
+    down: list[Outage]
+    """The links and nodes that keep it from running."""
+    held_up_since: float
     planning_failure: str | None
 
     @property
     def leading(self) -> bool: ...
+
+    @property
+    def held_up(self) -> dict[str, str]:
+        """The nodes and links at which other chains have yet to free memories, each with a sentence."""
 
     def is_damped(self, now: float) -> bool: ...
 

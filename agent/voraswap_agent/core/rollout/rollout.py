@@ -11,6 +11,7 @@ from voraswap_protocol.messages import Instruction, NodeStatus, Part, Plan
 from voraswap_protocol.topics import Kind, Publish, Topics
 
 RESEND_S = 1.0
+_REPEAT_S = 3.0
 
 
 class Rollout:
@@ -22,12 +23,14 @@ class Rollout:
         self.as_made: Plan | None = None
         """The active plan before any rewording."""
         self._offer: Offer | None = None
+        self.repeats = False
+        """Whether to keep sending every instruction, for a broker that hands out no retained ones."""
         self._chain = chain
         self._statuses = statuses
         self._topics = topics
         self._emit = emit
         self._active_parts: dict[str, Part] = {}
-        self.activated_at = self._sent_at = self._reissued_at = -inf
+        self.activated_at = self._sent_at = self._reissued_at = self._all_sent_at = -inf
 
     @property
     def offer(self) -> Plan | None:
@@ -83,6 +86,8 @@ class Rollout:
         if self._statuses.has_rival_version(self.active, self._active_parts):
             if now - self._reissued_at >= RESEND_S:
                 self._reissue(self.active, now)
+        elif self.repeats and now - self._all_sent_at >= _REPEAT_S:
+            self._send_all(now)
         elif now - self._sent_at >= RESEND_S:
             self._resend(self.active, now)
 
@@ -156,7 +161,7 @@ class Rollout:
                 self._send(node, stop)
 
     def _send_all(self, now: float) -> None:
-        self._sent_at = now
+        self._sent_at = self._all_sent_at = now
         for node, part in self._active_parts.items():
             self._send(node, part)
         if self.active:
@@ -166,6 +171,7 @@ class Rollout:
         return self._offer.parts.get(node) if self._offer else None
 
     def _send(self, node: str, part: Part) -> None:
+        self._statuses.ledger.sent(self._chain, node, part)
         instruction = Instruction(chain=self._chain, node=node, active=part, next=self._offered(node))
         topic = self._topics.of(Kind.INSTRUCTION, node, self._chain)
         self._emit(Publish(topic, instruction.encode(), retain=True))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from voraswap_agent.core.rollout.ledger import Ledger
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import Instruction, NodeStatus, Part, Plan
 from voraswap_protocol.values import MAX_LINKS, MAX_VERSION
@@ -13,7 +14,9 @@ LONGEST_DELAY_S = 10.0
 
 
 class NodeStatuses:
-    def __init__(self, nodes: tuple[str, ...]) -> None:
+    def __init__(self, nodes: tuple[str, ...], chain: str = "", ledger: Ledger | None = None) -> None:
+        self.chain = chain
+        self.ledger = ledger or Ledger()
         self.plan: Plan | None = None
         self.instructions: dict[str, Instruction] = {}
         self.latest: dict[str, NodeStatus] = {}
@@ -30,6 +33,12 @@ class NodeStatuses:
     def offered(self) -> int | None:
         """The newest version that a retained instruction has on offer."""
         return max((held.next.version for held in self.instructions.values() if held.next), default=None)
+
+    def known_nodes(self) -> list[str]:
+        """Those that the broker holds anything of."""
+        return list(
+            dict.fromkeys([*(self.plan.route if self.plan else ()), *self.instructions, *self.latest])
+        )
 
     def new_version(self, now: float) -> int:
         """The Unix time in milliseconds, or one more than the highest version seen."""
@@ -61,6 +70,7 @@ class NodeStatuses:
         if instruction is None:
             if self.instructions.pop(node, None) and node in self.latest and node not in self.nodes:
                 self.released.add(node)
+            self.ledger.instruction_heard(self.chain, node, None)
         elif self._has_room(node, self.instructions):
             versions = [part.version if part else 0 for part in (instruction.active, instruction.next)]
             self.instructions.pop(node, None)
@@ -68,17 +78,21 @@ class NodeStatuses:
             self._saw(*versions)
             self.instructions[node] = instruction
             self._unchecked.add(node)
+            if instruction.active:
+                self.ledger.instruction_heard(self.chain, node, instruction.active)
 
     def hear_status(self, node: str, status: NodeStatus | None) -> None:
         self._unconfirmed.discard(node)
         if status is None:
             self.latest.pop(node, None)
             self.released.discard(node)
+            self.ledger.status_heard(self.chain, node, None)
         elif self._has_room(node, self.latest):
             answered = status.refused.version if status.refused else status.ready
             self._saw(*(None if v is None or v > MAX_VERSION else v for v in (status.active, answered)))
             if not self._overtaken(node, status):
                 self.latest[node] = status
+                self.ledger.status_heard(self.chain, node, status)
 
     def step(self, node: str, active: int | None, offer: int | None) -> str:
         """Where a node stands in a rollout, in a person's words."""

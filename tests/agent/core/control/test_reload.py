@@ -9,12 +9,7 @@ SIDE = '[[links]]\nbetween = ["x", "y"]\nlength_km = 9\n[chains.side]\nroute = [
 
 
 def reload(lab, text, *agents):
-    network = parse_network(text)
-    for agent in agents:
-        agent.carry_out(agent.controller.reload(network, network.chains, lab.now))
-    for agent in agents:
-        agent.filters = [*agent.controller.telemetry_filters(), *agent.controller.control_filters()]
-        agent.carry_out(agent.controller.subscribed(lab.now))
+    lab.reload(parse_network(text), *agents)
     lab.run(4)
 
 
@@ -32,8 +27,8 @@ def test_a_chain_that_did_not_change_keeps_its_estimates_and_plan_while_another_
     reload(lab, ONE + SIDE, agent)
     assert lab.nodes["x"].running("side").memories == 12
     reload(lab, ONE, agent)
-    assert lab.nodes["x"].running("side").stopped
-    assert lab.plan("side")["reason"] == "it left the network file"
+    assert lab.nodes["x"].history[-2].stopped and lab.nodes["x"].running("side") is None
+    assert agent.plans[-1].reason == "it left the network file"
     assert lab.plan() == plan
     assert agent.controller.estimates.links["r1-r2"]["success"].value == plan["success"][1] < 0.02
 
@@ -48,7 +43,7 @@ def test_a_chain_that_left_one_file_runs_on_under_the_agent_that_still_has_it():
 def test_a_chain_that_left_both_files_at_once_is_stopped():
     lab, *agents = started(ONE + SIDE, "a", "b")
     reload(lab, ONE, *agents)
-    assert lab.nodes["x"].running("side").stopped
+    assert lab.nodes["x"].history[-2].stopped and lab.nodes["x"].running("side") is None
 
 
 def test_new_figures_pins_and_routes_take_effect():

@@ -67,6 +67,8 @@ def _rules(network: "Network", emulator: bool) -> dict[str, list[str]]:
     foreign = dict.fromkeys(source.topic for source in network.sources)
     viewer += [f"read {topic}" for topic in foreign]
     steering = [f"write {topics.of(kind)}" for kind in (Kind.INSTRUCTION, Kind.PLAN, Kind.AGENT_STATUS)]
+    # To clear those of a chain that has ended.
+    steering.append(f"write {topics.of(Kind.NODE_STATUS)}")
     logins = {AGENT_LOGIN: viewer + steering, "viewer": viewer, **senders}
     if foreign:
         logins["source"] = [f"write {topic}" for topic in foreign]
