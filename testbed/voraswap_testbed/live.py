@@ -78,7 +78,11 @@ async def emulate(
     """
     clock = _RealTimeClock(bench, warn_of_lag)
 
-    def apply(node: str, chain: str, part: Part | None) -> None:
+    # These are coroutine functions so that they run on the loop: the bench is not thread-safe.
+    async def refuse(node: str, chain: str, part: Part) -> str | None:
+        return bench.refuse(node, chain, part)
+
+    async def apply(node: str, chain: str, part: Part | None) -> None:
         clock.catch_up()
         bench.apply(node, chain, part)
         if part is None:
@@ -89,9 +93,7 @@ async def emulate(
             log.info("Switched", node=node, chain=chain, version=part.version)
 
     repeaters = {
-        node: Repeater(
-            node, partial(apply, node), refuse=partial(bench.refuse, node), broker=broker, prefix=prefix
-        )
+        node: Repeater(node, partial(apply, node), refuse=partial(refuse, node), broker=broker, prefix=prefix)
         for node in bench.network.links_at
     }
     async with contextlib.AsyncExitStack() as stack:

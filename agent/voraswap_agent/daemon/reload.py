@@ -9,6 +9,7 @@ import structlog
 
 from voraswap_agent.daemon.service import Service
 from voraswap_protocol.errors import InputError
+from voraswap_protocol.mqtt.client import SubscriptionRefusedError
 from voraswap_protocol.network import Network
 from voraswap_protocol.sources.source import check_apart
 from voraswap_protocol.topics import Topics
@@ -29,11 +30,11 @@ async def reload_on_hangup(service: Service, read: Callable[[], Network], chains
         asked.clear()
         try:
             network = _keeping_identity(await asyncio.to_thread(read), service.controller.network)
-        except InputError as error:
+            served = [name for name in network.chains if not chains or name in chains]
+            await service.reload(network, served)
+        except (InputError, SubscriptionRefusedError) as error:
             log.error("The network file was not reloaded; the old one stays in force", problem=str(error))
             continue
-        served = [name for name in network.chains if not chains or name in chains]
-        await service.reload(network, served)
         log.info("Reloaded the network file", chains=len(served))
 
 

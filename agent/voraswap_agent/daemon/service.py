@@ -1,7 +1,6 @@
 """The asyncio shell: it feeds the core messages and ticks, and carries out what the core asks."""
 
 import asyncio
-import contextlib
 import secrets
 import time
 from collections.abc import Callable, Iterable
@@ -13,6 +12,7 @@ from voraswap_agent.core.control.controller import TICK_S, Controller
 from voraswap_agent.core.control.steering import Effect
 from voraswap_agent.core.effects import Activated, Note
 from voraswap_agent.core.plan.job import PlanJob
+from voraswap_agent.daemon.admin.retention import Retention, UnreachedError, retention_of
 from voraswap_agent.daemon.backlog import Backlog
 from voraswap_agent.daemon.metrics import Metrics
 from voraswap_agent.daemon.notes import write_note
@@ -20,6 +20,7 @@ from voraswap_agent.daemon.readback import Readback
 from voraswap_protocol.errors import BrokerError
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.mqtt.broker import Broker
+from voraswap_protocol.mqtt.client import SubscriptionRefusedError
 from voraswap_protocol.mqtt.connection import Connection
 from voraswap_protocol.network import Network
 from voraswap_protocol.topics import Kind, Publish
@@ -28,6 +29,7 @@ from voraswap_protocol.topics import Kind, Publish
 _PLANNERS = 4
 _TURN_S = 0.02
 _SHEDDING_REPORT_S = 2.0
+_RESUBSCRIBE_S = 5.0
 
 log = structlog.get_logger()
 
@@ -54,14 +56,18 @@ class Service:
         self._arrived = asyncio.Event()
         self._jobs: asyncio.Queue[PlanJob] = asyncio.Queue()
         self._readback = Readback()
+        # A dry run retains nothing, and reads its plans from exact topics.
+        self._broker_tested = dry_run
+        self._exact_topics = False
+        self._subscribing = asyncio.Lock()
         self.connection = Connection(
             broker,
             self._receive,
-            subscriptions=self._subscriptions(),
             marker=controller.topics.of(Kind.SYNC, self.agent_id),
             will=controller.offline_status(),
             on_ready=lambda: self._carry_out(controller.synced(self.now())),
             on_lost=self._lost,
+            prepare=self._prepare,
         )
 
     def now(self) -> float:
@@ -82,6 +88,7 @@ class Service:
                     tasks.create_task(self._feed_telemetry())
                     tasks.create_task(self._readback.watch(self.connection))
                     tasks.create_task(self._report_shedding())
+                    tasks.create_task(self._follow_filters())
                     for _ in range(_PLANNERS):
                         tasks.create_task(self._plan(threads))
                     while True:
@@ -96,21 +103,76 @@ class Service:
                 log.info("Stopped", agent=self.agent_id, **self.controller.outcomes, shed=self.backlog.shed)
 
     async def reload(self, network: Network, chains: Iterable[str]) -> None:
-        """Serve these chains of a file that was read again, as soon as there is a connection."""
+        """Serve these chains of a file that was read again, as soon as there is a connection.
+
+        If the broker refuses a subscription that the file needs, that is raised and nothing changes.
+        """
         while not self.connection.ready.is_set():
             log.warning("The new network file takes effect when the broker is back")
             await self.connection.ready.wait()
-        self._carry_out(self.controller.reload(network, chains, self.now()))
-        # If the connection breaks meanwhile, the next one makes the new subscriptions.
-        with contextlib.suppress(BrokerError):
-            await self.connection.resubscribe(self._subscriptions())
-            self._carry_out(self.controller.subscribed(self.now()))
+        served = list(chains)
+        await self._try_subscriptions(network, served)
+        async with self._subscribing:
+            self._carry_out(self.controller.reload(network, served, self.now()))
+            if await self._resubscribe():
+                self._carry_out(self.controller.subscribed(self.now()))
 
-    def _subscriptions(self) -> list[tuple[str, int]]:
-        return [
-            *((topic, 0) for topic in self.controller.telemetry_filters()),
-            *((topic, 1) for topic in self.controller.control_filters()),
-        ]
+    async def _prepare(self) -> None:
+        if not self._broker_tested:
+            await self._test_broker()
+            self._broker_tested = True
+        self.connection.subscriptions = _subscriptions(self.controller)
+
+    async def _test_broker(self) -> None:
+        try:
+            retention = await retention_of(self.connection.broker, self.controller.topics)
+        except UnreachedError as error:
+            raise BrokerError(error.problem) from None
+        if retention is Retention.REFUSED:
+            raise BrokerError(f"it {retention.value}")
+        if retention is not Retention.FULL:
+            log.warning(f"The broker {retention.value}", broker=str(self.connection.broker))
+            self._exact_topics = True
+            self.controller.use_exact_topics()
+            self.controller.leadership.listen_before_claiming()
+
+    async def _try_subscriptions(self, network: Network, chains: list[str]) -> None:
+        """On a connection of its own, as a broker may also answer a refusal by hanging up."""
+        future = Controller(network, self.agent_id, chains=chains, watching=self.controller.watching)
+        if self._exact_topics:
+            future.use_exact_topics()
+        held = set(self.connection.subscriptions)
+        if not (added := [(topic, 0) for topic, qos in _subscriptions(future) if (topic, qos) not in held]):
+            return
+        trial = Connection(self.connection.broker, lambda *_: None)
+        try:
+            async with trial.once():
+                await trial.resubscribe(added)
+        except SubscriptionRefusedError:
+            raise
+        except BrokerError as error:
+            if trial.ready.is_set() and await self.connection.flush():
+                topics = ", ".join(topic for topic, _ in added[:3])
+                raise SubscriptionRefusedError(
+                    f"the broker hangs up on a subscription to {topics}"
+                ) from error
+
+    async def _resubscribe(self) -> bool:
+        """If the connection breaks meanwhile, the next one makes the new subscriptions."""
+        try:
+            await self.connection.resubscribe(_subscriptions(self.controller))
+        except BrokerError as error:
+            log.error("The agent's new subscriptions do not stand", problem=str(error))
+            return False
+        return True
+
+    async def _follow_filters(self) -> None:
+        """The filters also change between reloads, as when a removed chain has stopped."""
+        while True:
+            await asyncio.sleep(_RESUBSCRIBE_S)
+            async with self._subscribing:
+                if self.connection.ready.is_set():
+                    await self._resubscribe()
 
     def _lost(self) -> None:
         self._readback.forget()
@@ -173,9 +235,6 @@ class Service:
                     self._announce(plan)
 
     def _announce(self, plan: Plan) -> None:
-        if plan.chain not in self.controller.chains:
-            # The stop of a chain that has left the file is no longer listened for.
-            self._readback.forget()
         log.info(
             "Would activate a plan" if self.controller.watching else "Activated a plan",
             **plan.model_dump(include={"chain", "version", "state", "order", "memories", "reason"}),
@@ -184,6 +243,13 @@ class Service:
             **({"caveats": plan.caveats} if plan.caveats else {}),
         )
         self._on_plan(plan)
+
+
+def _subscriptions(controller: Controller) -> list[tuple[str, int]]:
+    return [
+        *((topic, 0) for topic in controller.telemetry_filters()),
+        *((topic, 1) for topic in controller.control_filters()),
+    ]
 
 
 def _quality(plan: Plan) -> dict[str, object]:

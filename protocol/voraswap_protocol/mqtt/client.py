@@ -6,8 +6,10 @@ import logging
 import math
 import secrets
 import socket
+import threading
 from collections.abc import AsyncIterator, Sequence
-from typing import Any
+from concurrent.futures import Future
+from typing import Any, cast
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
@@ -16,17 +18,23 @@ from voraswap_protocol.errors import BrokerError, InputError
 from voraswap_protocol.mqtt.broker import Broker
 from voraswap_protocol.mqtt.diagnosis import HungUpError
 from voraswap_protocol.mqtt.reader import BulkReader, Receiver
+from voraswap_protocol.mqtt.watcher import WatchingLoop
 from voraswap_protocol.topics import Publish
 
 KEEPALIVE_S = 3
 """A half-open connection is noticed after about twice this."""
 CONNECT_TIMEOUT_S = 4
+"""For the answer to the login. The name lookup, TCP and TLS come before, and have their own limits."""
 ANSWER_TIMEOUT_S = 5
 _IN_FLIGHT = 1000
 _WAITING = 20_000
 
 # The libraries log what they also raise, and what is raised gets better words from the connection.
 _quiet = logging.Logger("voraswap.mqtt", logging.CRITICAL)
+
+
+class SubscriptionRefusedError(BrokerError):
+    """The broker has said no, so trying again will not help."""
 
 
 class Client(aiomqtt.Client):
@@ -36,7 +44,13 @@ class Client(aiomqtt.Client):
     `send` keeps the order of calls and needs no task, so nothing is left waiting when the connection drops.
     """
 
-    def __init__(self, broker: Broker, receive: Receiver, will: Publish | None) -> None:
+    def __init__(
+        self,
+        broker: Broker,
+        receive: Receiver,
+        will: Publish | None,
+        protocol: aiomqtt.ProtocolVersion = aiomqtt.ProtocolVersion.V311,
+    ) -> None:
         super().__init__(
             broker.host,
             broker.port,
@@ -45,6 +59,7 @@ class Client(aiomqtt.Client):
             # Two clients with one id evict each other for ever.
             identifier=f"voraswap{secrets.token_hex(7)}",
             will=aiomqtt.Will(*will) if will else None,
+            protocol=protocol,
             keepalive=KEEPALIVE_S,
             # aiomqtt's own time-outs use wait_for, which can swallow a cancellation on Python 3.11.
             timeout=math.inf,
@@ -58,7 +73,11 @@ class Client(aiomqtt.Client):
         self._receive = receive
         self._highest_qos = 1
         BulkReader(self._client, receive)
-        self._unconfirmed: set[int] = set()
+        self._watching = WatchingLoop(self._loop)
+        self._loop = cast(asyncio.AbstractEventLoop, self._watching)
+        self.denied: list[str] = []
+        """The topics on which the broker has refused a message. Only MQTT 5 says so."""
+        self._unconfirmed: dict[int, str] = {}
         self._confirmed = asyncio.Event()
 
     @contextlib.asynccontextmanager
@@ -70,6 +89,8 @@ class Client(aiomqtt.Client):
         except InputError as error:
             # A certificate may be missing for a moment while it is renewed.
             raise BrokerError(str(error)) from None
+        opened = await self._dial()
+        self._client._create_socket = lambda: opened  # type: ignore[method-assign]
         try:
             async with asyncio.timeout(CONNECT_TIMEOUT_S):
                 await self.__aenter__()
@@ -81,6 +102,30 @@ class Client(aiomqtt.Client):
                         await self.__aexit__(None, None, None)
         finally:
             self._client._sock_close()
+            self._watching.stop_watching()
+            opened.close()
+
+    async def _dial(self) -> Any:
+        """Open the socket first: paho would count a slow name lookup against the keep-alive.
+
+        A lookup cannot be cancelled, so it gets a thread that a program need not wait for when it ends.
+        """
+        client, dialled = self._client, Future[Any]()
+        client.host, client.port, client.keepalive = self._broker.host, self._broker.port, KEEPALIVE_S
+
+        def dial() -> None:
+            try:
+                dialled.set_result(client._create_socket())
+            except Exception as error:
+                dialled.set_exception(error)
+
+        dialled.set_running_or_notify_cancel()
+        threading.Thread(target=dial, name="voraswap-dial", daemon=True).start()
+        try:
+            return await asyncio.wrap_future(dialled)
+        except asyncio.CancelledError:
+            dialled.add_done_callback(lambda late: late.exception() or late.result().close())
+            raise
 
     async def lost(self) -> None:
         """Wait for the connection to end, and raise the reason."""
@@ -103,7 +148,7 @@ class Client(aiomqtt.Client):
         failed = (getattr(code, "is_failure", False) for code in codes)
         refused = [wanted for wanted, failure in zip(subscriptions, failed, strict=True) if failure]
         if refused and not self._highest_qos:
-            raise BrokerError(f"the broker's ACL refuses a subscription to {refused[0][0]}")
+            raise SubscriptionRefusedError(f"the broker's ACL refuses a subscription to {refused[0][0]}")
         if refused:
             self._highest_qos = 0
             await self.subscribe_all(refused)
@@ -111,7 +156,7 @@ class Client(aiomqtt.Client):
     def send(self, message: Publish) -> None:
         sent = self._client.publish(*message)
         if not sent.rc:
-            self._unconfirmed.add(sent.mid)
+            self._unconfirmed[sent.mid] = message.topic
 
     async def flush(self) -> None:
         """Wait until the broker has all that was sent."""
@@ -143,7 +188,9 @@ class Client(aiomqtt.Client):
         self._loop.call_soon_threadsafe(watch)
 
     def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
-        self._unconfirmed.discard(mid)
+        topic = self._unconfirmed.pop(mid, None)
+        if topic and reason_code.is_failure:
+            self.denied.append(topic)
         self._confirmed.set()
 
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:

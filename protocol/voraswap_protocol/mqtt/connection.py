@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import random
 import secrets
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 
 import aiomqtt
 import structlog
@@ -20,6 +20,7 @@ _FIRST_BACKOFF_S = 0.1
 _LAST_BACKOFF_S = 2.0
 # Mosquitto drops the retained messages that overflow a client's queue, so they are fetched in portions.
 _FILTERS_AT_ONCE = 30
+_USUAL_QUEUE = 1000
 
 log = structlog.get_logger()
 
@@ -30,6 +31,8 @@ class Connection:
     `on_ready` is called on every connection, once the subscriptions stand: the time to publish retained
     state again, as the broker may have lost it. With a `marker` topic, it waits until the retained messages
     have all arrived too. Nothing in MQTT marks their end, so the connection sends itself a marker.
+
+    `prepare` is awaited before every try, and may fail that try with a BrokerError.
     """
 
     def __init__(
@@ -42,6 +45,7 @@ class Connection:
         will: Publish | None = None,
         on_ready: Callable[[], None] = lambda: None,
         on_lost: Callable[[], None] = lambda: None,
+        prepare: Callable[[], Awaitable[None]] | None = None,
     ) -> None:
         self.broker = broker
         self.ready = asyncio.Event()
@@ -53,7 +57,10 @@ class Connection:
         self._will = will
         self._on_ready = on_ready
         self._on_lost = on_lost
+        self._prepare = prepare
+        self._retained_heard = 0
         self._client: Client | None = None
+        self._ended = asyncio.Event()
         self._awaited: dict[bytes, asyncio.Event] = {}
 
     async def run(self) -> None:
@@ -98,12 +105,17 @@ class Connection:
     @contextlib.asynccontextmanager
     async def once(self) -> AsyncIterator[None]:
         """Be ready for the block, or raise a BrokerError. This is for a command that a person waits for."""
-        life = asyncio.create_task(self._live())
+
+        async def live() -> None:
+            self.problem = await self._live()
+
+        life = asyncio.create_task(live())
         ready = asyncio.create_task(self.ready.wait())
         try:
             await asyncio.wait([life, ready], return_when=asyncio.FIRST_COMPLETED)
             if life.done():
-                raise BrokerError(f"Cannot use the broker at {self.broker}: {life.result()}")
+                life.result()
+                raise BrokerError(f"Cannot use the broker at {self.broker}: {self.problem}")
             yield
         finally:
             life.cancel()
@@ -131,19 +143,34 @@ class Connection:
         before, self.subscriptions = set(self.subscriptions), list(subscriptions)
         if (client := self._client) is None:
             return
-        try:
+
+        async def change() -> None:
             if dropped := [topic for topic, _ in before - set(subscriptions)]:
                 async with asyncio.timeout(ANSWER_TIMEOUT_S):
                     await client.unsubscribe(dropped)
             await self._subscribe(client, [wanted for wanted in subscriptions if wanted not in before])
-        except (aiomqtt.MqttError, TimeoutError):
-            raise BrokerError(f"Lost the broker at {self.broker}. Try again.") from None
+
+        changing, ended = asyncio.create_task(change()), asyncio.create_task(self._ended.wait())
+        try:
+            await asyncio.wait([changing, ended], return_when=asyncio.FIRST_COMPLETED)
+            if changing.done():
+                with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
+                    return changing.result()
+                # Why the connection broke is known only once it has ended.
+                await asyncio.wait([ended], timeout=1)
+            raise BrokerError(f"Lost the broker at {self.broker}. Try again.")
+        finally:
+            changing.cancel()
+            ended.cancel()
 
     async def _live(self) -> str:
         """One connection, from start to end. Returns why it ended."""
         # A client that is used again does not subscribe again.
         client = Client(self.broker, self._deliver, self._will)
+        self._ended = asyncio.Event()
         try:
+            if self._prepare:
+                await self._prepare()
             async with client.connected(), asyncio.TaskGroup() as tasks:
                 tasks.create_task(client.lost())
                 self._client = client
@@ -158,13 +185,19 @@ class Connection:
             problem = explain(failures.exceptions[0], self.broker)
         finally:
             self._client = None
+            self._ended.set()
         return problem
 
     async def _subscribe(self, client: Client, subscriptions: Sequence[tuple[str, int]]) -> None:
         for start in range(0, len(subscriptions), _FILTERS_AT_ONCE):
-            await client.subscribe_all(subscriptions[start : start + _FILTERS_AT_ONCE])
+            portion, heard = subscriptions[start : start + _FILTERS_AT_ONCE], self._retained_heard
+            await client.subscribe_all(portion)
             if self._marker:
                 await self._echo(client, self._marker)
+                if len(portion) > 1 and self._retained_heard - heard >= _USUAL_QUEUE:
+                    # Some may have been dropped. Subscribing again brings a filter's messages again.
+                    for wanted in portion:
+                        await self._subscribe(client, [wanted])
 
     async def _echo(self, client: Client, marker: str) -> None:
         payload = b'{"marker": "%s"}' % secrets.token_hex(4).encode()
@@ -186,6 +219,7 @@ class Connection:
             if payload in self._awaited:
                 self._awaited[payload].set()
             return
+        self._retained_heard += retained
         try:
             self._receive(topic, payload, retained)
         except Exception:

@@ -28,7 +28,7 @@ def explain(failure: BaseException, broker: Broker) -> str:
         wrong = "wrong username or password" if broker.password else "no password is set"
         return f"it refuses the login {quoted(broker.username)}: {wrong}."
     # aiomqtt raises an error of its own in place of the socket's.
-    cause = failure.__context__ if type(failure) is aiomqtt.MqttError else None
+    cause = failure.__context__ if type(failure) is aiomqtt.MqttError else failure
     if isinstance(cause, socket.gaierror):
         return "its host name cannot be looked up. Check the address."
     if isinstance(cause, ssl.SSLCertVerificationError):

@@ -36,4 +36,7 @@ class Follower:
 
     def status(self, now: float) -> NodeStatus:
         active = self.running.version if self.running else None
-        return NodeStatus(active=active, ready=self._ready, refused=self._refused, time=now)
+        memories = self.running.memories if self.running else None
+        return NodeStatus(
+            active=active, ready=self._ready, refused=self._refused, memories=memories, time=now
+        )

@@ -2,11 +2,11 @@
 
 import asyncio
 import contextlib
-import inspect
+import threading
 import time
 from collections.abc import Awaitable, Callable
 from types import TracebackType
-from typing import Self, TypeVar
+from typing import Self
 
 import structlog
 
@@ -22,7 +22,9 @@ from voraswap_protocol.messages import (
 )
 from voraswap_protocol.mqtt.broker import DEFAULT_URL, Broker
 from voraswap_protocol.mqtt.connection import Connection
+from voraswap_protocol.node.callbacks import Callbacks
 from voraswap_protocol.node.follower import Follower
+from voraswap_protocol.node.rights import Rights
 from voraswap_protocol.topics import DEFAULT_PREFIX, Kind, Publish, Topics
 from voraswap_protocol.values import normal_name
 
@@ -30,19 +32,14 @@ _REPEAT_UP_S = 1.0
 
 log = structlog.get_logger()
 
-Answer = TypeVar("Answer")
-
-
-async def _settled(answer: Awaitable[Answer] | Answer) -> Answer:
-    return await answer if inspect.isawaitable(answer) else answer
-
 
 class Repeater:
     """One node's connection to its agents, for as long as an `async with` block lasts.
 
     `apply(chain, part)` is called when the node must switch, with None for a stop. The node reports the
     version as active once it returns. `refuse(chain, part)` is asked about every offer, and returns a reason
-    to refuse it, or None. Either may be a coroutine function; they are called one at a time.
+    to refuse it, or None. They are called one at a time, in order. A plain function runs on a thread of
+    its own, and may block; a coroutine function runs on the loop. Any thread may report telemetry.
 
     With `down_when_lost`, the broker reports the node as down when its connection breaks, which halts its
     chains. Without it they keep running, as the pairs do not need the broker.
@@ -66,6 +63,11 @@ class Repeater:
         # An instruction is whole, so only each chain's latest needs to wait here.
         self._waiting: dict[str, Instruction | None] = {}
         self._arrived = asyncio.Event()
+        self._uncleared: set[str] = set()
+        """Chains that have ended, and whose status the broker may still hold."""
+        self._callbacks = Callbacks()
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._loop_thread: int | None = None
         self._bad_messages = BadMessageLog(log.warning, "Dropped a bad instruction")
         own = self._topics.of(Kind.NODE_TELEMETRY, self.node)
         self._up = {own: True}
@@ -76,12 +78,15 @@ class Repeater:
             will=Publish(own, NodeTelemetry(up=False).encode(), qos=0) if down_when_lost else None,
             on_ready=self._report_all,
         )
+        self._rights = Rights(self.node, self._connection, self._harmless)
         self._life = contextlib.AsyncExitStack()
 
     async def __aenter__(self) -> Self:
         await self._life.enter_async_context(self._connection.running())
+        self._loop, self._loop_thread = asyncio.get_running_loop(), threading.get_ident()
+        self._life.push_async_callback(self._callbacks.finish)
         tasks = await self._life.enter_async_context(asyncio.TaskGroup())
-        for work in (self._follow(), self._repeat_up()):
+        for work in (self._follow(), self._repeat_up(), self._rights.watch()):
             self._life.callback(tasks.create_task(work).cancel)
         return self
 
@@ -109,19 +114,29 @@ class Repeater:
 
     def forget_link(self, link: str) -> None:
         """Stop repeating a link's `up`, until it is reported again."""
-        self._up.pop(self._topics.of(Kind.LINK_TELEMETRY, link), None)
+        topic = self._topics.of(Kind.LINK_TELEMETRY, link)
+        self._on_the_loop(lambda: self._up.pop(topic, None))
+
+    def _on_the_loop(self, work: Callable[[], object]) -> None:
+        if self._loop is None or self._loop.is_closed() or threading.get_ident() == self._loop_thread:
+            work()
+        else:
+            self._loop.call_soon_threadsafe(work)
 
     def _report(self, topic: str, model: type[Telemetry], fields: dict[str, float | None]) -> None:
         if unknown := fields.keys() - model.model_fields.keys():
             raise ValueError(f"{min(unknown)} is not one of the fields {', '.join(model.model_fields)}.")
         message = model.model_validate({"time": time.time(), **fields})
+        self._on_the_loop(lambda: self._send(topic, message, fields))
+
+    def _send(self, topic: str, message: Telemetry, fields: dict[str, float | None]) -> None:
         if fields.get("up") is not None:
             self._up[topic] = bool(fields["up"])
         elif fields.get("successes") or fields.get("swap_successes"):
             self._up[topic] = True
-        elif "up" in model.model_fields:
+        elif "up" in type(message).model_fields:
             self._up.setdefault(topic, True)
-        self._connection.publish(Publish(topic, message.encode(), qos=0))
+        self._publish(Publish(topic, message.encode(), qos=0))
 
     async def _repeat_up(self) -> None:
         """Telemetry can be lost, and a stopped chain makes no successes: only a repeat ends a halt."""
@@ -129,9 +144,20 @@ class Repeater:
             await asyncio.sleep(_REPEAT_UP_S)
             self._bad_messages.end_period(time.monotonic())
             for topic, up in self._up.items():
-                self._connection.publish(
-                    Publish(topic, NodeTelemetry(time=time.time(), up=up).encode(), qos=0)
-                )
+                self._publish(Publish(topic, NodeTelemetry(time=time.time(), up=up).encode(), qos=0))
+
+    def _publish(self, message: Publish) -> None:
+        self._rights.used(message.topic)
+        self._connection.publish(message)
+
+    def _harmless(self, topic: str) -> bytes | None:
+        """What the node could send on a topic without changing anything."""
+        address, now = self._topics.parse(topic), time.time()
+        if address and address.chain in self._followers:
+            return self._followers[address.chain].status(now).encode()
+        if address and address.kind is Kind.CHAIN_TELEMETRY:
+            return ChainTelemetry(time=now).encode()
+        return NodeTelemetry(time=now, up=self._up[topic]).encode() if topic in self._up else None
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         address = self._topics.parse(topic)
@@ -157,10 +183,12 @@ class Repeater:
 
     async def _obey(self, chain: str, instruction: Instruction | None) -> None:
         follower = self._followers.setdefault(chain, Follower())
+        self._uncleared.discard(chain)
         wanted = follower.wanted(instruction)
         if wanted != follower.running:
             try:
-                await _settled(self._apply(chain, None if wanted is None or wanted.stopped else wanted))
+                part = None if wanted is None or wanted.stopped else wanted
+                await self._callbacks.call(self._apply, chain, part)
                 follower.running = wanted
             except Exception:
                 # The status then shows the node as out of step, and the agent sends again.
@@ -168,10 +196,13 @@ class Repeater:
         offer = follower.offer(instruction)
         follower.answer(offer, await self._refusal(chain, offer) if offer else None)
         self._report_status(chain)
+        if instruction is None and follower.running is None:
+            del self._followers[chain]
+            self._clear_status(chain)
 
     async def _refusal(self, chain: str, offer: Part) -> str | None:
         try:
-            return (await _settled(self._refuse(chain, offer)) or None) if self._refuse else None
+            return (await self._callbacks.call(self._refuse, chain, offer) or None) if self._refuse else None
         except Exception as error:
             log.exception("The node could not judge an offer", node=self.node, chain=printable(chain))
             return f"{type(error).__name__}: {error}"
@@ -179,8 +210,20 @@ class Repeater:
     def _report_status(self, chain: str) -> None:
         status = self._followers[chain].status(time.time())
         topic = self._topics.of(Kind.NODE_STATUS, self.node, chain)
-        self._connection.publish(Publish(topic, status.encode(), retain=True))
+        self._publish(Publish(topic, status.encode(), retain=True))
+
+    def _clear_status(self, chain: str) -> None:
+        topic = self._topics.of(Kind.NODE_STATUS, self.node, chain)
+        self._rights.forget(topic)
+        self._connection.publish(Publish(topic, b"", retain=True))
+        if self._connection.ready.is_set():
+            self._uncleared.discard(chain)
+        else:
+            self._uncleared.add(chain)
 
     def _report_all(self) -> None:
+        self._rights.doubt_all()
+        for chain in list(self._uncleared):
+            self._clear_status(chain)
         for chain in self._followers:
             self._report_status(chain)

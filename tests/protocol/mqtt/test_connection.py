@@ -1,4 +1,6 @@
 import asyncio
+import socket
+import time
 
 import pytest
 from structlog.testing import capture_logs
@@ -90,3 +92,16 @@ async def test_a_connection_ends_when_cancelled_just_as_it_loses_the_broker(mosq
     task.cancel()
     await asyncio.wait([task], timeout=20)
     assert task.cancelled()
+
+
+async def test_a_name_lookup_may_take_longer_than_the_login_and_the_keep_alive(mosquitto, monkeypatch):
+    look_up = socket.getaddrinfo
+
+    def slowly(*arguments):
+        time.sleep(4.2)  # the fault itself
+        return look_up(*arguments)
+
+    monkeypatch.setattr(socket, "getaddrinfo", slowly)
+    connection, _ = listener(mosquitto.url)
+    async with connection.once():
+        assert await connection.flush()

@@ -25,6 +25,7 @@ PARTS = {
     "aiomqtt.Client._on_message": "client userdata message",
     "aiomqtt.Client._on_publish": "client userdata mid reason_code properties",
     "aiomqtt.Client._on_socket_register_write": "client userdata sock",
+    "paho.Client._create_socket": "",
     "paho.Client._sock_close": "",
     "paho.Client._sock_recv": "bufsize",
     "paho.Client.loop_read": "max_packets",  # public, but the reader replaces it

@@ -1,9 +1,11 @@
+import asyncio
 import contextlib
+import threading
 
 import pytest
 from structlog.testing import capture_logs
 
-from tests.rigs.brokers import Observer, until
+from tests.rigs.brokers import Mosquitto, Observer, until, wait_for
 from voraswap_protocol import Repeater
 
 INSTRUCTION, STATUS = "nodes/r1/instructions/main", "nodes/r1/status/main"
@@ -118,3 +120,85 @@ async def test_a_node_keeps_its_plan_and_reports_it_to_a_restarted_broker(restar
                 observer.publish(INSTRUCTION, instruction(8), retain=True)
                 await until(lambda: observer.latest[STATUS]["active"] == 8)
     assert applied == [7, 8]
+
+
+async def test_an_empty_instruction_leaves_no_status_behind(broker_url, observer):
+    async with node(broker_url):
+        await answer(observer, instruction(7))
+        assert observer.latest[STATUS]["memories"] == 2
+        observer.publish(INSTRUCTION, b"", retain=True)
+        await until(lambda: observer.latest[STATUS] is None)
+        assert await answer(observer, instruction(3)) == (3, None, None)
+
+
+async def test_a_callback_that_blocks_holds_up_nothing_but_the_next_one(mosquitto):
+    calls, release = [], threading.Event()
+
+    def apply(chain, part):
+        calls.append(part.version)
+        repeater.report_node(memories=part.version)
+        assert release.wait(20)
+
+    with Observer(mosquitto.url) as observer:
+        async with Repeater("r1", apply, broker=mosquitto.url) as repeater:
+            observer.publish(INSTRUCTION, instruction(7), retain=True)
+            await until(lambda: (observer.latest.get("nodes/r1/telemetry") or {}).get("memories") == 7)
+            observer.publish(INSTRUCTION, instruction(8), retain=True)
+            assert (calls, observer.all(STATUS)) == ([7], [])
+            release.set()
+            await until(lambda: len(observer.all(STATUS)) == 2)
+        assert [status["active"] for status in observer.all(STATUS)] == calls == [7, 8]
+
+
+@pytest.mark.parametrize("debug", [False, True])
+def test_a_plain_callback_may_still_set_events_and_start_tasks(mosquitto, debug):
+    async def main():
+        queue, event, tasks = asyncio.Queue(), asyncio.Event(), []
+
+        def apply(chain, part):
+            event.set()
+            tasks.append(asyncio.create_task(queue.put(part.version)))
+
+        async with asyncio.timeout(20), Repeater("r1", apply, broker=mosquitto.url):
+            await event.wait()
+            return await queue.get()
+
+    with Observer(mosquitto.url) as observer:
+        observer.publish(INSTRUCTION, instruction(7), retain=True)
+        assert asyncio.run(main(), debug=debug) == 7
+
+
+class LoopWithoutReaders(asyncio.SelectorEventLoop):
+    """Like Windows' default loop."""
+
+    def add_reader(self, *_):
+        raise NotImplementedError
+
+    add_writer = remove_reader = remove_writer = add_reader
+
+
+def test_a_node_connects_and_reconnects_on_a_loop_that_cannot_watch_sockets(mosquitto):
+    async def main():
+        async with node(mosquitto.url) as applied:
+            for version in (7, 8):
+                with Observer(mosquitto.url) as observer:
+                    observer.publish(INSTRUCTION, instruction(version), retain=True)
+                    await until(lambda v=version, o=observer: (o.latest.get(STATUS) or {}).get("active") == v)
+                mosquitto.stop()
+                mosquitto.start()
+        return applied
+
+    with asyncio.Runner(loop_factory=LoopWithoutReaders) as runner:
+        assert runner.run(main()) == [7, 8]
+    wait_for(lambda: all(thread.name != "voraswap-socket" for thread in threading.enumerate()))
+
+
+async def test_a_node_is_told_which_of_its_topics_the_acl_denies(tmp_path):
+    (tmp_path / "acl").write_text("topic read voraswap/#\ntopic write voraswap/v1/nodes/r1/telemetry\n")
+    with Mosquitto(tmp_path, f"allow_anonymous true\nacl_file {tmp_path / 'acl'}") as server:
+        with capture_logs() as logs:
+            async with Repeater("r1", print, broker=server.url) as repeater:
+                repeater.report_link("a-r1", up=True)
+                repeater.report_node(memories=2)
+                told = await until(lambda: [entry for entry in logs if "ACL denies" in entry["event"]])
+        assert told[0]["topics"] == ["voraswap/v1/links/a-r1/telemetry"]

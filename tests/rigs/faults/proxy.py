@@ -58,10 +58,13 @@ class Proxy:
                 while data := source.recv(65536):
                     time.sleep(self.delay_s)
                     if source not in self._dead:
-                        sink.sendall(data)
+                        sink.sendall(self._passed(source, data))
             self._open.discard(source)
             if source not in self._dead:
                 _shut(sink)
+
+    def _passed(self, source, data):
+        return data
 
     def __enter__(self):
         return self

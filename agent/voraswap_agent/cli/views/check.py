@@ -7,6 +7,7 @@ from voraswap_agent.core.plan.conditions import file_conditions
 from voraswap_agent.core.plan.objective import Objective
 from voraswap_agent.core.plan.planner import plan_from_file
 from voraswap_agent.daemon.admin.probe import Findings, Heard, UnknownTopics
+from voraswap_agent.daemon.admin.retention import Retention
 from voraswap_engine import balanced_order
 from voraswap_protocol.errors import printable
 from voraswap_protocol.network import Network, Route
@@ -54,6 +55,10 @@ def show_findings(findings: Findings, seconds: float) -> None:
 def _lines(findings: Findings, seconds: float) -> Iterator[str]:
     if not findings.denied:
         yield "  This login may write and read instructions, plans and agents' statuses."
+    if findings.retention is Retention.FULL:
+        yield "  The broker keeps retained messages, and sends them to wildcards."
+    elif findings.retention is Retention.EXACT_ONLY:
+        yield f"  ! The broker {findings.retention.value}"
     for kind, senders in findings.heard.items():
         reporting = sum(heard.messages > 0 for heard in senders.values())
         yield f"{kind.capitalize()}s reporting in {seconds:g} s: {reporting} of {len(senders)}"

@@ -11,6 +11,7 @@ SILENT_S = 3.0
 """An agent that has not been heard for this long is taken to be dead."""
 # Shorter than SILENT_S, so that a leader has stood down by the time another takes over.
 _LAPSE_S = 2.5
+_LONE_LAPSE_S = 6.0
 _CLEAR_S = 5.0
 _LAGGING_S = 10.0
 _MAX_PEERS = 1000
@@ -29,6 +30,7 @@ class Leadership:
 
     It leads once it has read its own claim back, and only while its beats keep coming back. That shows that
     the broker accepts what it publishes, and that it has read all that was published before.
+    Late beats cost it the lead only if another agent could do better.
     """
 
     def __init__(self, agent_id: str, chains: Iterable[str]) -> None:
@@ -40,6 +42,13 @@ class Leadership:
         self._echoed_beat = -inf
         self._listening_since = -inf
         self._lapsed_at = -inf
+        self._echo_heard_at = -inf
+        self._awake_at = -inf
+        self._listening_s = 0.0
+
+    def listen_before_claiming(self) -> None:
+        """For a broker that does not hand over the other agents' retained statuses: wait for their beats."""
+        self._listening_s = SILENT_S
 
     @property
     def leading(self) -> frozenset[str]:
@@ -47,7 +56,16 @@ class Leadership:
 
     def confirmed(self, now: float) -> bool:
         """Whether a recent beat has come back."""
-        return now - self._echoed_beat < _LAPSE_S
+        age_s = now - self._echoed_beat
+        return age_s < _LAPSE_S or (age_s < _LONE_LAPSE_S and self._may_be_slow(now))
+
+    def _may_be_slow(self, now: float) -> bool:
+        if now - self._awake_at >= _LAPSE_S:
+            # While this agent was frozen, another may have started and taken over.
+            return False
+        rivals = [peer for peer in self._peers.values() if not peer.chains.isdisjoint(self.chains)]
+        # Rivals that are as slow stay back for as long as this agent's beats keep coming.
+        return not rivals or (all(peer.lagging for peer in rivals) and now - self._echo_heard_at < _LAPSE_S)
 
     def lapsed(self, now: float) -> bool:
         return self._echoed_beat > -inf and not self.confirmed(now)
@@ -70,6 +88,9 @@ class Leadership:
             if status and status.online and self._listening_since <= (status.time or -inf) <= now:
                 self._echoed_beat = max(self._echoed_beat, status.time or -inf)
                 self._echoed = frozenset(status.leading)
+                self._echo_heard_at = now
+                if now - self._echoed_beat >= _LAPSE_S - BEAT_S:
+                    self._lapsed_at = now
         elif status is None:
             self._peers.pop(agent_id, None)
         elif agent_id in self._peers or len(self._peers) < _MAX_PEERS:
@@ -78,7 +99,8 @@ class Leadership:
 
     def elect(self, now: float) -> None:
         """Bring the claims up to date. Of two that claim one chain, the lower id keeps it."""
-        if not self.confirmed(now):
+        self._awake_at = now
+        if not self.confirmed(now) or now - self._listening_since < self._listening_s:
             return
         claims = set(self.chains)
         for agent_id, peer in self._peers.items():

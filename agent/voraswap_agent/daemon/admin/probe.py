@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from voraswap_agent.core.listen.events import BadMessage, Event, TelemetryHeard, UnknownName
 from voraswap_agent.core.listen.listener import Listener
+from voraswap_agent.daemon.admin.retention import Retention, retention_of
 from voraswap_protocol.errors import BrokerError, nearest, quoted
 from voraswap_protocol.mqtt.broker import Broker
 from voraswap_protocol.mqtt.client import ANSWER_TIMEOUT_S
@@ -74,6 +75,7 @@ class Findings:
         self.translator = self._listener.translator
         self.denied: list[str] = []
         """The topics that an agent writes, and on which nothing came back."""
+        self.retention = Retention.FULL
         self._network = network
         self._topics = Topics(network.agent.prefix)
 
@@ -126,6 +128,7 @@ async def probe(network: Network, broker: Broker, seconds: float) -> Findings:
     retained, and go to a node, a chain and an agent of a random name, so nobody acts on them.
     """
     topics, findings = Topics(network.agent.prefix), Findings(network)
+    findings.retention = await retention_of(broker, topics)
     name = f"check-{secrets.token_hex(6)}"
     awaited = {topics.of(kind, name, name): topics.of(kind) for kind in _STEERING}
     all_back = asyncio.Event()

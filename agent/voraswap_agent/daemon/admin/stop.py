@@ -3,6 +3,7 @@
 import time
 
 from voraswap_agent.core.rollout.statuses import NodeStatuses
+from voraswap_agent.daemon.admin.retention import Retention
 from voraswap_agent.daemon.admin.survey import surveyed
 from voraswap_protocol.errors import BrokerError, InputError, nearest, quoted
 from voraswap_protocol.messages import Instruction, Part
@@ -22,11 +23,15 @@ async def stop_chain(broker: Broker, topics: Topics, name: str) -> tuple[int, li
                 f"Chain {quoted(chain)} is served by agent {', '.join(map(quoted, agents))}, which would "
                 "start it again. End the agent or run it without this chain, then stop the chain."
             )
+        if survey.retention is Retention.REFUSED:
+            raise BrokerError(f"The broker at {broker} {survey.retention.value}")
         held = survey.chains[chain]
         nodes = _nodes(held)
         if not nodes:
             known = [other for other, found in survey.chains.items() if _nodes(found)]
             cure = nearest(chain, known) if known else "It has none at all: check --broker and --prefix."
+            if survey.retention is not Retention.FULL:
+                cure = "This broker cannot list its chains, so give the name exactly as in the network file."
             raise InputError(f"CHAIN: {broker} has no chain {quoted(chain)} under {topics.prefix}. {cure}")
         now = time.time()
         stop = Part(version=held.new_version(now))

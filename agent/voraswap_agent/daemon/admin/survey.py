@@ -5,13 +5,14 @@ import contextlib
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass, field
 
 import structlog
 
-from voraswap_agent.core.control.leadership import SILENT_S
+from voraswap_agent.core.control.leadership import BEAT_S, SILENT_S
 from voraswap_agent.core.rollout.statuses import NodeStatuses
+from voraswap_agent.daemon.admin.retention import Retention, retention_of
 from voraswap_protocol.bad_messages import BadMessageLog
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import AgentStatus, Instruction, NodeStatus, Plan
@@ -32,6 +33,9 @@ class Survey:
     beating: set[str] = field(default_factory=set)
     """The agents whose heartbeat was heard. A retained status alone may be that of a dead one."""
     bad_messages: BadMessageLog = field(default_factory=lambda: BadMessageLog(log.warning))
+    retention: Retention = Retention.FULL
+    """Unless it is full, the survey has only the chains that a live agent serves or that were named."""
+    _any_retained: bool = False
     _heard: asyncio.Event = field(default_factory=asyncio.Event)
 
     def serving(self, chain: str) -> list[str]:
@@ -43,6 +47,7 @@ class Survey:
         if address is None or not payload:
             return
         self._heard.set()
+        self._any_retained |= retained
         try:
             if address.kind is Kind.AGENT_STATUS:
                 self.agents[address.name] = status = AgentStatus.decode(payload)
@@ -67,6 +72,14 @@ class Survey:
                     await self._heard.wait()
         return condition()
 
+    def _plan(self, chain: str) -> Plan | None:
+        return self.chains[chain].plan if chain in self.chains else None
+
+    def _nodes_to_ask(self, chain: str) -> Sequence[str | None]:
+        """None is the wildcard, which also finds the nodes that have left the route."""
+        plan = self._plan(chain)
+        return plan.route if plan and self.retention is not Retention.FULL else [None]
+
     def _all_beating(self) -> bool:
         return all(name in self.beating for name, status in self.agents.items() if status.online)
 
@@ -75,20 +88,30 @@ class Survey:
 async def surveyed(broker: Broker, topics: Topics, *also: str) -> AsyncIterator[tuple[Survey, Connection]]:
     """Survey every chain that has a plan or an agent, and those in `also`."""
     survey = Survey(topics)
+    agents = (topics.of(Kind.AGENT_STATUS), 1)
     connection = Connection(
         broker,
         survey.receive,
-        subscriptions=[(topics.of(Kind.AGENT_STATUS), 1), (topics.of(Kind.PLAN), 1)],
+        # Mosquitto queues only a thousand messages of QoS 1 for a client, and drops the rest.
+        subscriptions=[agents, (topics.of(Kind.PLAN), 0)],
         marker=topics.of(Kind.SYNC, f"survey-{secrets.token_hex(3)}"),
     )
     async with connection.once():
+        if not survey._any_retained:
+            survey.retention = await retention_of(broker, topics)
+        if survey.retention is not Retention.FULL:
+            # Agents' ids cannot be known, so they are found by their heartbeats.
+            await asyncio.sleep(2 * BEAT_S)
         served = (chain for status in survey.agents.values() for chain in status.chains)
         chains = sorted({*survey.chains, *served, *also})
+        if missing := [chain for chain in chains if survey._plan(chain) is None]:
+            await connection.resubscribe([agents, *((topics.of(Kind.PLAN, chain), 1) for chain in missing)])
         await connection.resubscribe(
             connection.subscriptions
             + [
-                (topics.of(kind, None, chain), 1)
+                (topics.of(kind, node, chain), 1)
                 for chain in chains
+                for node in survey._nodes_to_ask(chain)
                 for kind in (Kind.INSTRUCTION, Kind.NODE_STATUS)
             ]
         )

@@ -7,6 +7,8 @@ import pytest
 from tests.agent.core.control.test_restarts import NETWORK, better_plan, interrupted, switches
 from tests.rigs.networks import chain_network, chain_text
 from tests.rigs.virtual import Lab
+from voraswap_agent.core.control.leadership import Leadership
+from voraswap_protocol.messages import AgentStatus
 from voraswap_protocol.network_file import parse_network
 
 
@@ -174,3 +176,31 @@ def test_a_leader_on_a_slow_line_gives_way_to_a_sound_standby_for_good():
             hear(*line.pop(0)[1:])
         lab.settle()
         assert tick < 50 or leaders(lab) == ["z"]
+
+
+@pytest.mark.parametrize("round_trip_s", [1.6, 2.8])
+@pytest.mark.parametrize("names", ["a", "ab"])
+def test_a_slow_line_costs_no_lead_if_no_other_agent_could_do_better(names, round_trip_s):
+    lab, *agents = lab_with(*names)
+    line = []
+    for agent in agents:
+        agent.hear = lambda *message, hear=agent.hear: line.append((lab.now + round_trip_s, hear, message))
+    for tick in range(300):
+        lab.run(0.1)
+        while line and line[0][0] <= lab.now:
+            _, hear, message = line.pop(0)
+            hear(*message)
+        lab.settle()
+        assert leaders(lab) == ["a"] or (len(names) > 1 and tick < 200)
+
+
+def test_an_agent_that_gets_no_retained_statuses_hears_the_leader_before_it_claims():
+    leadership = Leadership("a", ["main"])
+    leadership.listen_before_claiming()
+    leadership.stand_by(100)
+    for now in (100, 101, 102, 103, 104):
+        leadership.hear("a", AgentStatus(online=True, time=now), now)
+        if now > 101:
+            leadership.hear("b", AgentStatus(online=True, chains=["main"], leading=["main"]), now)
+        leadership.elect(now)
+        assert not leadership.claims

@@ -30,10 +30,10 @@ def check(
     It forecasts each chain as the agent would plan it, and says if a floor or secret key is out of reach,
     which is no failure. In a large file it plans only the first chains, and those that mind fidelity first.
 
-    With --broker or --seconds it also connects, tries the rights that an agent needs, and says which links,
-    nodes and chains are reporting and which unknown topics it hears. This disturbs no chain: it sends only
-    unretained messages under a random name. It exits with 1 if it cannot connect or a right is missing;
-    silence is no failure.
+    With --broker or --seconds it also connects, tries the rights and the retained messages that an agent
+    needs, and says which links, nodes and chains are reporting and which unknown topics it hears. This
+    disturbs no chain: it sends only under a random name, and leaves nothing retained. It exits with 1 if it
+    cannot connect, a right is missing or the broker retains nothing; silence is no failure.
 
     Example: voraswap check examples/six-node.toml --broker mqtt://127.0.0.1:1883
     """
@@ -80,6 +80,7 @@ def _check_broker(network: "Network", broker: "Broker", seconds: float) -> None:
     from voraswap_agent.cli.views.check import show_findings
     from voraswap_agent.cli.views.progress import showing_progress
     from voraswap_agent.daemon.admin.probe import probe
+    from voraswap_agent.daemon.admin.retention import Retention
     from voraswap_protocol.errors import BrokerError, printable
 
     async def listen() -> None:
@@ -89,6 +90,8 @@ def _check_broker(network: "Network", broker: "Broker", seconds: float) -> None:
         print(printable(f"Connected to {broker} {login}, under the prefix {network.agent.prefix}."))
         show_findings(findings, seconds)
         sys.stdout.flush()
+        if findings.retention in (Retention.DROPPED, Retention.REFUSED):
+            raise BrokerError(f"The broker at {broker} {findings.retention.value}")
         if findings.denied:
             raise BrokerError(
                 "An agent could not steer with this login: nothing came back on "
