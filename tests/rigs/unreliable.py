@@ -30,6 +30,9 @@ class LaggingNode(VirtualNode):
         self.slow = self.deaf = False
         while self.inbox:
             self.obey_one()
+        # Nobody can know that a node which has never answered has missed something, but MQTT reconnects it.
+        if not self.followers:
+            self.connect()
 
     def _report(self, chain):
         """A node of the first release does not say how many memories it uses."""

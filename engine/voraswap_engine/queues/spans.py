@@ -110,15 +110,21 @@ def side_of(span: Span, on_left: bool, cutoff_s: float, decay: Array, grid: AgeG
     queue = queue_of(outer, inner)
     arrivals = queue.arrivals(span.flow if on_left else span.flow.T) * in_time
     life_s = max(spare_s - float(fresh[0] @ grid.times), spare_s / 4)
-    busy = float(arrivals[0, 0]) * life_s
-    life_s *= 1 - _PASSED_OVER * busy / (_HALF_PASSED_OVER + busy)
     return Side(span, outer, inner, queue, arrivals, young, fresh, life_s, decay)
 
 
-def meet(left: Side, right: Side, from_left: Array, from_right: Array) -> tuple[Array, tuple[Line, Line]]:
+def _useful_life_s(side: Side) -> float:
+    """In a busy queue the older pairs are passed over, though they hold their memories to the end."""
+    busy = float(side.arrivals[0, 0]) * side.life_s
+    return side.life_s * (1 - _PASSED_OVER * busy / (_HALF_PASSED_OVER + busy))
+
+
+def meet(
+    left: Side, right: Side, from_left: Array, from_right: Array, lives_s: tuple[float, float]
+) -> tuple[Array, tuple[Line, Line]]:
     """The matches and the lines of a repeater whose sides have these arrivals."""
-    on_left = log_odds(left.queue, from_left, left.life_s, from_right[:, 0])
-    on_right = log_odds(right.queue, from_right, right.life_s, from_left[:, 0])
+    on_left = log_odds(left.queue, from_left, lives_s[0], from_right[:, 0])
+    on_right = log_odds(right.queue, from_right, lives_s[1], from_left[:, 0])
     return balance(from_left, from_right, on_left, on_right)
 
 
@@ -147,7 +153,9 @@ def joined_ages(
 
 
 def swap(left: Side, right: Side, repeater: Repeater, grid: AgeGrid) -> Span | None:
-    matches, lines = meet(left, right, left.arrivals, right.arrivals)
+    matches, lines = meet(
+        left, right, left.arrivals, right.arrivals, (_useful_life_s(left), _useful_life_s(right))
+    )
     rate, q = float(matches[0, 0]), repeater.swap_success
     if rate * q < NOTHING:
         return None

@@ -53,7 +53,7 @@ def _wait(own: Side, other: Side, held: Array) -> Wait:
     free = held[:-1] + 1e-12
     time = float(free.sum())
     arrivals, partners = free.sum(axis=1) @ own.arrivals / time, free.sum(axis=0)[:-1] @ other.arrivals / time
-    line = meet(own, other, arrivals[None], partners[None])[1][0]
+    line = meet(own, other, arrivals[None], partners[None], (own.life_s, other.life_s))[1][0]
     return Wait(line, float(partners[0]), line.matches * time)
 
 

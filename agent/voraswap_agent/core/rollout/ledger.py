@@ -66,6 +66,8 @@ class Ledger:
 
     def sent(self, chain: str, node: str, part: Part) -> None:
         account = self._account(chain, node)
+        # A node that left the route cleared its own status. Once it is back, it is waited for again.
+        account.excused &= part.stopped or any(not earlier.stopped for earlier in account.parts.values())
         account.parts[part.version], account.cleared = part, False
         if len(account.parts) > _MOST_VERSIONS:
             del account.parts[min(account.parts)]

@@ -139,8 +139,13 @@ class Rollout:
         waiting_for = self.waiting_for()
         for node, part in self._active_parts.items():
             status, held = heard.latest.get(node), heard.instructions.get(node)
-            behind = node in waiting_for or (status and status.active != active.version)
-            if behind or not held or (held.active, held.next) != (part, self._offered(node)):
+            behind = status.active != active.version if status else heard.ledger.waits_for(self._chain, node)
+            if (
+                behind
+                or node in waiting_for
+                or not held
+                or (held.active, held.next) != (part, self._offered(node))
+            ):
                 self._send(node, part)
         self._stop_former_nodes(active)
 
