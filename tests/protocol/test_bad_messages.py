@@ -21,7 +21,7 @@ def test_a_repeater_logs_few_of_many_bad_instructions_and_obeys_the_next_good_on
             await repeater.connected()
             await sender.ready.wait()
             for _ in range(100):
-                sender.publish(Publish("voraswap/v1/nodes/a/instructions/\x1bc", b"{"))
+                sender.publish(Publish("voraswap/v1/nodes/a/instructions/\u202ec", b"{"))
             sender.publish(Publish("voraswap/v1/nodes/a/instructions/main", good.encode()))
             await switched.wait()
 
@@ -29,4 +29,4 @@ def test_a_repeater_logs_few_of_many_bad_instructions_and_obeys_the_next_good_on
         asyncio.run(scene())
     topics = [line["topic"] for line in logs if line["event"] == "Dropped a bad instruction"]
     assert 10 <= len(topics) <= 40
-    assert set(topics) == {"voraswap/v1/nodes/a/instructions/\\x1bc"}
+    assert set(topics) == {"voraswap/v1/nodes/a/instructions/\\u202ec"}

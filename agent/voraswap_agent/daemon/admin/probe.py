@@ -152,7 +152,7 @@ async def probe(network: Network, broker: Broker, seconds: float) -> Findings:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(max(ANSWER_TIMEOUT_S - seconds, 0)):
                 await all_back.wait()
-        if not await connection.flush():
+        if not await connection.flush(ANSWER_TIMEOUT_S):
             raise BrokerError(f"Lost the broker at {broker} during the check. See its log, and try again.")
     findings.denied = list(awaited.values())
     return findings

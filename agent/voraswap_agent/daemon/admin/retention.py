@@ -1,4 +1,4 @@
-"""A test of what a broker does with retained messages, which are all that an agent or a node restarts from."""
+"""A test of what a broker does with retained messages, from which agents and nodes restart."""
 
 import secrets
 from enum import Enum
@@ -14,7 +14,7 @@ class Retention(Enum):
 
     FULL = ""
     EXACT_ONLY = (
-        "sends no retained message to a subscription with a wildcard, as is usual on RabbitMQ. The agent then "
+        "sends no retained message to a subscription with a wildcard, as on RabbitMQ. The agent then "
         "names exact topics and repeats its instructions, so a node that starts late waits some seconds."
     )
     DROPPED = (
