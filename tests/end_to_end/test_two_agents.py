@@ -1,4 +1,4 @@
-"""Two agents as processes, on both brokers."""
+"""Two agents as processes."""
 
 import signal
 import time
