@@ -138,7 +138,9 @@ class Service:
 
     async def _try_subscriptions(self, network: Network, chains: list[str]) -> None:
         """On a connection of its own, as a broker may also answer a refusal by hanging up."""
-        future = Controller(network, self.agent_id, chains=chains, watching=self.controller.watching)
+        future = await asyncio.to_thread(
+            Controller, network, self.agent_id, chains=chains, watching=self.controller.watching
+        )
         if self._exact_topics:
             future.use_exact_topics()
         held = set(self.connection.subscriptions)
