@@ -83,6 +83,7 @@ async def test_each_login_writes_only_its_own_topics_whatever_the_names(tmp_path
         return {f"nodes/{node}/telemetry", f"nodes/{node}/status/main"}
 
     instructions = {f"nodes/{node}/instructions/main" for node in ("alice", spelt, "bob")}
+    statuses = {f"nodes/{node}/status/main" for node in ("alice", spelt, "bob")}
     allowed = {
         "viewer": {"agents/a/sync"},
         "node-alice": own("alice") | first,
@@ -90,7 +91,7 @@ async def test_each_login_writes_only_its_own_topics_whatever_the_names(tmp_path
         "node-bob": own("bob") | second | {"chains/main/telemetry"},
         f"link-alice-{spelt}": first,
         f"link-{spelt}-bob": second,
-        "agent": instructions | {"chains/main/plan", "agents/a/status", "agents/a/sync"},
+        "agent": instructions | statuses | {"chains/main/plan", "agents/a/status", "agents/a/sync"},
     }
     acl = voraswap("acl", file).stdout
     assert sorted(line[5:] for line in acl.splitlines() if line.startswith("user ")) == sorted(allowed)
