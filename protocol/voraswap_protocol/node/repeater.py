@@ -147,16 +147,14 @@ class Repeater:
                 self._publish(Publish(topic, NodeTelemetry(time=time.time(), up=up).encode(), qos=0))
 
     def _publish(self, message: Publish) -> None:
-        self._rights.used(message.topic)
-        self._connection.publish(message)
+        if not self._rights.tries(message):
+            self._connection.publish(message)
 
     def _harmless(self, topic: str) -> bytes | None:
         """What the node could send on a topic without changing anything."""
         address, now = self._topics.parse(topic), time.time()
         if address and address.chain in self._followers:
             return self._followers[address.chain].status(now).encode()
-        if address and address.kind is Kind.CHAIN_TELEMETRY:
-            return ChainTelemetry(time=now).encode()
         return NodeTelemetry(time=now, up=self._up[topic]).encode() if topic in self._up else None
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:

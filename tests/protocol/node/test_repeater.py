@@ -200,5 +200,12 @@ async def test_a_node_is_told_which_of_its_topics_the_acl_denies(tmp_path):
             async with Repeater("r1", print, broker=server.url) as repeater:
                 repeater.report_link("a-r1", up=True)
                 repeater.report_node(memories=2)
+                repeater.report_chain("main", delivered=1)
                 told = await until(lambda: [entry for entry in logs if "ACL denies" in entry["event"]])
-        assert told[0]["topics"] == ["voraswap/v1/links/a-r1/telemetry"]
+                assert told[0]["topics"] == ["voraswap/v1/links/a-r1/telemetry"]
+
+                def told_of_counts():
+                    repeater.report_chain("main", delivered=1)
+                    return logs[-1].get("topics") == ["voraswap/v1/chains/main/telemetry"]
+
+                await until(told_of_counts)
