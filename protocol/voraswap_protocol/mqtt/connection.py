@@ -142,7 +142,7 @@ class Connection:
         """Change a ready connection's subscriptions, and wait for the new ones' retained messages."""
         before, self.subscriptions = set(self.subscriptions), list(subscriptions)
         if (client := self._client) is None:
-            return
+            return None
 
         async def change() -> None:
             if dropped := [topic for topic, _ in before - set(subscriptions)]:
