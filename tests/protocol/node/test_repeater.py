@@ -195,17 +195,17 @@ def test_a_node_connects_and_reconnects_on_a_loop_that_cannot_watch_sockets(mosq
 
 async def test_a_node_is_told_which_of_its_topics_the_acl_denies(tmp_path):
     (tmp_path / "acl").write_text("topic read voraswap/#\ntopic write voraswap/v1/nodes/r1/telemetry\n")
-    with Mosquitto(tmp_path, f"allow_anonymous true\nacl_file {tmp_path / 'acl'}") as server:
-        with capture_logs() as logs:
-            async with Repeater("r1", print, broker=server.url) as repeater:
-                repeater.report_link("a-r1", up=True)
-                repeater.report_node(memories=2)
+    settings = f"allow_anonymous true\nacl_file {tmp_path / 'acl'}"
+    with Mosquitto(tmp_path, settings) as server, capture_logs() as logs:
+        async with Repeater("r1", print, broker=server.url) as repeater:
+            repeater.report_link("a-r1", up=True)
+            repeater.report_node(memories=2)
+            repeater.report_chain("main", delivered=1)
+            told = await until(lambda: [entry for entry in logs if "ACL denies" in entry["event"]])
+            assert told[0]["topics"] == ["voraswap/v1/links/a-r1/telemetry"]
+
+            def told_of_counts():
                 repeater.report_chain("main", delivered=1)
-                told = await until(lambda: [entry for entry in logs if "ACL denies" in entry["event"]])
-                assert told[0]["topics"] == ["voraswap/v1/links/a-r1/telemetry"]
+                return logs[-1].get("topics") == ["voraswap/v1/chains/main/telemetry"]
 
-                def told_of_counts():
-                    repeater.report_chain("main", delivered=1)
-                    return logs[-1].get("topics") == ["voraswap/v1/chains/main/telemetry"]
-
-                await until(told_of_counts)
+            await until(told_of_counts)
