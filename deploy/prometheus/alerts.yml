@@ -36,6 +36,20 @@ groups:
         annotations:
           summary: "A node of chain {{ $labels.chain }} does not run the active plan."
 
+      - alert: VoraswapLinkDead
+        expr: max by (link) (voraswap_link_dead) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Link {{ $labels.link }} makes next to nothing."
+
+      - alert: VoraswapSwapsDead
+        expr: max by (node) (voraswap_node_swaps_dead) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Nearly all swaps fail at node {{ $labels.node }}."
+
       - alert: VoraswapAgentDown
         expr: up{job="voraswap"} == 0
         for: 2m
@@ -63,6 +77,34 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "A node of chain {{ $labels.chain }} holds up a better plan."
+
+      - alert: VoraswapLinkWeak
+        expr: max by (link) (voraswap_link_weak) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Link {{ $labels.link }} is far under its figures in the network file."
+
+      - alert: VoraswapSwapsWeak
+        expr: max by (node) (voraswap_node_swaps_weak) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Swaps at node {{ $labels.node }} fail far more often than the network file says."
+
+      - alert: VoraswapChainSlowed
+        expr: max by (chain) (voraswap_chain_troubles{kind="slowed"}) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Chain {{ $labels.chain }} has lost much of its rate, and no plan would do better."
+
+      - alert: VoraswapChainHeldUp
+        expr: max by (chain) (voraswap_chain_troubles{kind="held_up"}) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Chain {{ $labels.chain }} waits for memories that another chain has not freed."
 
       - alert: VoraswapPlanningFails
         expr: max by (chain) (voraswap_chain_troubles{kind="planner_failed"}) > 0

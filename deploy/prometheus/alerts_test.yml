@@ -248,3 +248,93 @@ tests:
           - exp_labels: {severity: warning, chain: main}
             exp_annotations:
               summary: The tests of chain main do not show the fidelity that is forecast.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_link_dead{link="r1-r2"}'
+        values: 0x9 1x30
+      - series: 'voraswap_link_dead{link="brief"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapLinkDead, eval_time: 11m, exp_alerts: []}
+      - alertname: VoraswapLinkDead
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, link: r1-r2}
+            exp_annotations:
+              summary: Link r1-r2 makes next to nothing.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_node_swaps_dead{node="r2"}'
+        values: 0x9 1x30
+      - series: 'voraswap_node_swaps_dead{node="brief"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapSwapsDead, eval_time: 11m, exp_alerts: []}
+      - alertname: VoraswapSwapsDead
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, node: r2}
+            exp_annotations:
+              summary: Nearly all swaps fail at node r2.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_link_weak{link="r1-r2"}'
+        values: 0x9 1x30
+      - series: 'voraswap_link_weak{link="brief"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapLinkWeak, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapLinkWeak
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, link: r1-r2}
+            exp_annotations:
+              summary: Link r1-r2 is far under its figures in the network file.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_node_swaps_weak{node="r2"}'
+        values: 0x9 1x30
+      - series: 'voraswap_node_swaps_weak{node="brief"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapSwapsWeak, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapSwapsWeak
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, node: r2}
+            exp_annotations:
+              summary: Swaps at node r2 fail far more often than the network file says.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="slowed"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="slowed"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapChainSlowed, eval_time: 24m, exp_alerts: []}
+      - alertname: VoraswapChainSlowed
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: Chain main has lost much of its rate, and no plan would do better.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="held_up"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="held_up"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapChainHeldUp, eval_time: 11m, exp_alerts: []}
+      - alertname: VoraswapChainHeldUp
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: Chain main waits for memories that another chain has not freed.

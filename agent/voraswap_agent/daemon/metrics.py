@@ -1,18 +1,22 @@
 """The agent's Prometheus metrics. All but the two histograms are read from the core at each scrape."""
 
+import asyncio
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import Protocol, TypeVar
+from weakref import WeakKeyDictionary
 
-from prometheus_client import CollectorRegistry, Histogram, Metric, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
 
 from voraswap_agent.core.control.controller import Controller
 from voraswap_agent.core.control.dispatch import OUTCOMES
+from voraswap_agent.core.control.steering import Steering
 from voraswap_agent.core.effects import Activated
+from voraswap_agent.core.report.damage import extra_loss_db
 from voraswap_agent.core.report.state import running_plan
 from voraswap_agent.core.report.troubles import KINDS
 from voraswap_agent.daemon.backlog import Backlog
+from voraswap_agent.daemon.web.exposition import Family
 
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 
@@ -29,7 +33,7 @@ class Measured(Protocol):
 
 
 class Metrics:
-    """One service's metrics. The core has no locks, so `render` belongs on the event loop."""
+    """One service's metrics. The core has no locks, so they are read on the event loop."""
 
     def __init__(self, service: Measured) -> None:
         self._service = service
@@ -46,23 +50,38 @@ class Metrics:
             buckets=_BUCKETS_S,
             registry=registry,
         )
-        self._activated: Counter[str] = Counter()
+        # By the chain itself, so that a count goes when its chain does.
+        self._activated: WeakKeyDictionary[Steering, int] = WeakKeyDictionary()
         ProcessCollector(registry=registry)
-        registry.register(self)
 
     def count(self, activated: Activated) -> None:
-        self._activated[activated.plan.chain] += 1
+        if chain := self._service.controller.chains.get(activated.plan.chain):
+            self._activated[chain] = self._activated.get(chain, 0) + 1
         if activated.rollout_s is not None:
             self._rollout.observe(activated.rollout_s)
 
     def render(self) -> bytes:
         """The metrics in Prometheus's text format."""
-        return generate_latest(self._registry)
+        return b"".join(self._pieces())
 
-    def collect(self) -> Iterator[Metric]:
+    async def scrape(self) -> bytes:
+        """The same, built in small pieces between which the agent goes on with its work."""
+        pieces = []
+        for piece in self._pieces():
+            pieces.append(piece)
+            await asyncio.sleep(0)
+        return b"".join(pieces)
+
+    def _pieces(self) -> Iterator[bytes]:
+        yield generate_latest(self._registry)
+        for family in self._collect():
+            yield from family.pieces()
+
+    def _collect(self) -> Iterator[Family]:
+        """The core moves on between two pieces, so each family must read from its own copy of a mapping."""
         controller = self._service.controller
         ready = controller.ready(self._service.now())
-        yield GaugeMetricFamily("voraswap_ready", "1 if connected, and restored from the broker.", ready)
+        yield Family("ready", "1 if connected, and restored from the broker.", (), [((), ready)])
         # A series that starts at its first event hides that event from rate(), so they all start at 0.
         outcomes = {
             **dict.fromkeys(OUTCOMES, 0),
@@ -78,12 +97,12 @@ class Metrics:
         yield from _nodes(controller)
 
 
-def _chains(controller: Controller, activated: Counter[str]) -> Iterator[Metric]:
-    chain = _families("chain", controller.chains)
+def _chains(controller: Controller, activated: Mapping[Steering, int]) -> Iterator[Family]:
+    chain = _families("chain", dict(controller.chains))
     yield chain(
         "chain_leading", "1 if this agent steers the chain.", lambda c: _steers(controller, c.leading)
     )
-    yield chain("chain_plans_total", "Plans that this agent made active.", lambda c: activated[c.route.name])
+    yield chain("chain_plans_total", "Plans that this agent made active.", lambda c: activated.get(c, 0))
     yield chain("chain_delivered_pairs_total", "Pairs reported delivered.", lambda c: c.delivery.pairs)
     # A standby does not plan, so it would only repeat the figure of the plan's day.
     led = _families("chain", {name: c for name, c in controller.chains.items() if c.leading})
@@ -94,8 +113,8 @@ def _chains(controller: Controller, activated: Counter[str]) -> Iterator[Metric]
     )
 
 
-def _quality(controller: Controller, now: float) -> Iterator[Metric]:
-    chains = controller.chains
+def _quality(controller: Controller, now: float) -> Iterator[Family]:
+    chains = dict(controller.chains)
     yield _families("chain", chains)(
         "chain_min_fidelity_ratio", "The floor that the file sets.", lambda c: c.route.min_fidelity
     )
@@ -112,15 +131,11 @@ def _quality(controller: Controller, now: float) -> Iterator[Metric]:
     )
 
 
-def _cutoffs(controller: Controller) -> Metric:
-    family = GaugeMetricFamily(
-        "voraswap_chain_cutoff_seconds", "The age at which a repeater drops a pair.", labels=("chain", "node")
-    )
-    for name, chain in controller.chains.items():
-        if plan := running_plan(chain):
-            for node, cutoff_s in plan.repeater_cutoffs_s().items():
-                family.add_metric((name, node), cutoff_s)
-    return family
+def _cutoffs(controller: Controller) -> Family:
+    plans = {name: plan for name, chain in controller.chains.items() if (plan := running_plan(chain))}
+    series = (((name, node), age) for name in plans for node, age in plans[name].repeater_cutoffs_s().items())
+    meaning = "The age at which a repeater drops a pair."
+    return Family("chain_cutoff_seconds", meaning, ("chain", "node"), series)
 
 
 def _steers(controller: Controller, leading: bool) -> bool:
@@ -128,20 +143,25 @@ def _steers(controller: Controller, leading: bool) -> bool:
     return leading and not controller.watching
 
 
-def _troubles(controller: Controller) -> Metric:
-    family = GaugeMetricFamily(
-        "voraswap_chain_troubles", "The troubles of a chain that this agent leads.", labels=("chain", "kind")
-    )
-    for name, chain in controller.chains.items():
-        if chain.leading:
-            counts = Counter(trouble.kind for trouble in controller.troubles.get(name, ()))
-            for kind, count in {**dict.fromkeys(KINDS, 0), **counts}.items():
-                family.add_metric((name, kind), count)
-    return family
+def _troubles(controller: Controller) -> Family:
+    led = [name for name, chain in controller.chains.items() if chain.leading]
+    counts = Counter((name, one.kind) for name, some in controller.troubles.items() for one in some)
+    series = (((name, kind), counts[name, kind]) for name in led for kind in KINDS)
+    meaning = "The troubles of a chain that this agent leads."
+    return Family("chain_troubles", meaning, ("chain", "kind"), series)
 
 
-def _links(controller: Controller) -> Iterator[Metric]:
-    known = controller.estimates.links
+def _flags(
+    controller: Controller, label: str, parts: Mapping[str, object], kind: str, name: str, meaning: str
+) -> Family:
+    """Which links or nodes have a trouble of this kind."""
+    troubled = {one.name for some in controller.troubles.values() for one in some if one.kind == kind}
+    series = (((part,), part in troubled) for part in parts)
+    return Family(name, f"1 if {meaning}, on a chain that this agent leads.", (label,), series)
+
+
+def _links(controller: Controller) -> Iterator[Family]:
+    known, in_file = controller.estimates.links, controller.network.links
     links = {name: known[name] for chain in controller.chains.values() for name in chain.route.links}
     link = _families("link", links)
     yield link("link_up", "0 if the link has reported itself down.", lambda e: e.up)
@@ -166,15 +186,20 @@ def _links(controller: Controller) -> Iterator[Metric]:
         "The standard error of that, in units of fidelity.",
         lambda e: e["link_fidelity"].value * e["link_fidelity"].error,
     )
-    stale = {t.name for troubles in controller.troubles.values() for t in troubles if t.kind == "stale"}
-    yield _families("link", {name: name in stale for name in links})(
-        "link_stale", "1 if the link has gone silent, on a chain that this agent leads.", float
+    yield _families("link", {name: name for name in links})(
+        "link_extra_loss_decibels",
+        "How far the estimated success is under the file's.",
+        lambda name: extra_loss_db(links[name]["success"], in_file[name].success),
     )
+    yield _flags(controller, "link", links, "stale", "link_stale", "the link has gone silent")
+    yield _flags(controller, "link", links, "weak_link", "link_weak", "it is far under the file's figures")
+    yield _flags(controller, "link", links, "dead_link", "link_dead", "it makes next to nothing")
 
 
-def _nodes(controller: Controller) -> Iterator[Metric]:
+def _nodes(controller: Controller) -> Iterator[Family]:
     known, routes = controller.estimates.nodes, [chain.route for chain in controller.chains.values()]
     node = _families("node", {name: known[name] for route in routes for name in route.nodes})
+    repeaters = {name: known[name] for route in routes for name in route.nodes[1:-1]}
     yield node("node_up", "0 if the node has reported itself down.", lambda e: e.up)
     yield node("node_memories", "The node's memories.", lambda e: e["node_memories"].value)
     yield node(
@@ -182,7 +207,9 @@ def _nodes(controller: Controller) -> Iterator[Metric]:
     )
     yield node("node_t2_seconds", "Its memories' time of phase decay.", lambda e: e["t2_s"].value)
     yield node("node_t1_seconds", "Its memories' time of energy decay.", lambda e: e["t1_s"].value)
-    repeater = _families("node", {name: known[name] for route in routes for name in route.nodes[1:-1]})
+    yield _flags(controller, "node", repeaters, "weak_swaps", "node_swaps_weak", "far too many swaps fail")
+    yield _flags(controller, "node", repeaters, "dead_swaps", "node_swaps_dead", "nearly all its swaps fail")
+    repeater = _families("node", repeaters)
     yield repeater(
         "node_swap_success_ratio",
         "The estimated chance that a swap succeeds.",
@@ -195,15 +222,10 @@ def _nodes(controller: Controller) -> Iterator[Metric]:
 
 def _families(
     label: str, subjects: Mapping[str, _Subject]
-) -> Callable[[str, str, Callable[[_Subject], float | None]], Metric]:
-    """A maker of metrics, with no series where a value is None. A name ending in _total makes a counter."""
+) -> Callable[[str, str, Callable[[_Subject], float | None]], Family]:
+    """A maker of metrics, with no series where a value is None."""
 
-    def family(name: str, meaning: str, value_of: Callable[[_Subject], float | None]) -> Metric:
-        kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-        metric = kind(f"voraswap_{name}", meaning, labels=(label,))
-        for key, subject in subjects.items():
-            if (value := value_of(subject)) is not None:
-                metric.add_metric((key,), value)
-        return metric
+    def family(name: str, meaning: str, value_of: Callable[[_Subject], float | None]) -> Family:
+        return Family(name, meaning, (label,), (((key,), value_of(one)) for key, one in subjects.items()))
 
     return family

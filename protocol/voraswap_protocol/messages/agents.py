@@ -1,6 +1,6 @@
 """What an agent says of itself and of its chains."""
 
-from pydantic import Field
+from pydantic import Field, FiniteFloat
 
 from voraswap_protocol.messages.payloads import Message
 from voraswap_protocol.values import Amount, Listed, Name, Time
@@ -10,8 +10,8 @@ class Trouble(Message):
     """Something about a chain that a person should look at."""
 
     kind: str
-    """halted, held_up, stalled, out_of_step, stale, off_forecast, off_fidelity, below_fidelity or
-    planner_failed. Later releases may add more."""
+    """halted, held_up, dead_link, dead_swaps, weak_link, weak_swaps, slowed, stalled, out_of_step, stale,
+    off_forecast, off_fidelity, below_fidelity or planner_failed. Later releases may add more."""
     name: str
     """The node, link or chain concerned."""
     detail: str
@@ -38,3 +38,7 @@ class AgentStatus(Message):
     """The same for the mean fidelity of the pairs."""
     key_bits_per_s: dict[Name, Amount] = Field(default_factory=dict)
     """The same for secret key."""
+    delivered_pairs_per_s: dict[Name, Amount] = Field(default_factory=dict)
+    """What they have delivered in the last few seconds, where that is reported."""
+    extra_loss_db: dict[Name, Listed[FiniteFloat | None]] = Field(default_factory=dict)
+    """How far each link's success is under the file's, in dB, along the route. Null until it is measured."""

@@ -126,3 +126,33 @@ async def test_a_node_that_does_not_answer_shows_as_a_stall(embedded_url, send):
 async def test_a_dry_run_does_not_count_as_a_leader(embedded_url):
     async with running(embedded_url, chain_network(), dry_run=True) as service:
         assert samples(service)["chain_leading", "main"] == 0
+
+
+async def test_a_chain_that_is_removed_and_added_again_starts_afresh(embedded_url):
+    async with running(embedded_url, chain_network()) as service:
+        service.controller.reload(parse_network(many_chains_text(1)), ["c0"], service.now())
+        service.controller.reload(chain_network(), ["main"], service.now())
+        assert samples(service)["chain_plans_total", "main"] == 0
+
+
+async def test_a_scrape_lets_the_agent_work_and_survives_a_reload_at_every_turn():
+    networks = [parse_network(many_chains_text(chains)) for chains in (50, 1)]
+    service, turns = unconnected(networks[0]), 0
+    whole = (await service.metrics.scrape()).decode()
+    assert (whole.count("# TYPE voraswap_link_up "), whole.count("\nvoraswap_link_up{")) == (1, 250)
+    scrape = asyncio.create_task(service.metrics.scrape())
+    while not scrape.done():
+        await asyncio.sleep(0)
+        turns += 1
+        service.controller.reload(networks[turns % 2], networks[turns % 2].chains, service.now())
+    assert turns > len(list(text_string_to_metric_families(scrape.result().decode()))) > 30
+
+
+async def test_damage_shows_under_the_name_of_its_link_or_node(embedded_url, send):
+    async with running(embedded_url, chain_network()) as service:
+        send("links/r1-r2/telemetry", attempts=100_000, successes=0)
+        send("nodes/r3/telemetry", swaps=1000, swap_successes=100)
+        await reaches(service, 1, "link_dead", "r1-r2")
+        await reaches(service, 1, "node_swaps_weak", "r3")
+        assert samples(service)["link_extra_loss_decibels", "r1-r2"] > 40
+        assert samples(service)["link_dead", "r2-r3"] == 0

@@ -152,3 +152,15 @@ def test_the_demo_keeps_one_page_and_its_history_through_its_stages(page):
         expect(page.locator("#plans")).to_contain_text(re.compile("r2-r3: fidelity fell.*The first plan"))
         expect(page.locator(".chart .delivered")).to_have_attribute("d", re.compile("L"))
         assert demo.process.wait(120) == 0
+
+
+def test_a_phone_shows_a_links_loss_and_a_down_node_is_not_in_step(start, page):
+    agent, observer = start(chain_text())
+    observer.publish("nodes/r2/status/main", {"active": observer.wait("chains/main/plan")["version"]})
+    observer.publish("links/r1-r2/telemetry", DEGRADED)
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(agent.url)
+    expect(page.locator("#links td", has_text="dB")).to_be_visible()
+    assert page.locator("#links").evaluate("table => table.scrollWidth <= table.parentNode.clientWidth")
+    observer.publish("nodes/r2/telemetry", {"up": False})
+    expect(page.locator("#nodes tr", has_text="r2").locator(".words")).to_have_text("down")

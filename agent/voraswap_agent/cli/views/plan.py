@@ -27,6 +27,7 @@ _LEGEND = {
     "cut-off": "the age at which a pair is dropped",
     "slot": "the model's time step, in which links make pairs and repeaters swap them",
     "score": "the end-to-end pairs that the model expects in one slot",
+    "balanced": "a chain with no planning: the balanced order, and each node's memories split evenly",
     "more": "docs/start/glossary.md",
 }
 

@@ -16,16 +16,24 @@ from voraswap_protocol.network import Settings
 _MOST_TUNED_LINKS = 20
 
 
+def _usual_ways(chosen: Choice) -> dict[str, Choice]:
+    """The usual orders on the plan's memories. The bare word "balanced" is kept for `Plan.balanced`."""
+    names = {"balanced": "balanced order", "balanced, mirrored": "its mirror image"}
+    return {
+        f"{names.get(name, name)}, plan's memories": Choice(order, chosen.memories)
+        for name, order in usual_orders(len(chosen.memories)).items()
+    }
+
+
 def scored_rivals(plan: Plan, conditions: Conditions) -> dict[str, Baseline]:
     """The usual orders beside the plan, all scored at its slot."""
     assert plan.slot_s and plan.voraswap and plan.balanced
     model, chosen = SlotModel(conditions, plan.slot_s), choice_of(plan)
-    usual = usual_orders(len(plan.links))
     return {
         "this plan": model.baseline(chosen),
         "the paper's algorithm": plan.voraswap,
-        **{name: model.baseline(chosen._replace(order=order)) for name, order in usual.items()},
-        "balanced, even split": plan.balanced,
+        **{name: model.baseline(way) for name, way in _usual_ways(chosen).items()},
+        "balanced": plan.balanced,
     }
 
 
@@ -40,10 +48,7 @@ def forecast_rivals(
         "the plan for most pairs": choice_of(make_plan(replace(conditions, route=careless), settings)),
     }
     if 1 < len(plan.links) <= _MOST_TUNED_LINKS:
-        usual = {
-            name: Choice(order, chosen.memories) for name, order in usual_orders(len(plan.links)).items()
-        }
-        usual["balanced, even split"] = balanced(conditions)
+        usual = {**_usual_ways(chosen), "balanced": balanced(conditions)}
         ways |= {name: _with_cutoffs(way, conditions, settings) for name, way in usual.items()}
     for name, way in ways.items():
         yield name, way, objective.forecast(way)

@@ -9,12 +9,21 @@ from voraswap_agent.daemon.admin.survey import Survey
 from voraswap_protocol.errors import printable
 from voraswap_protocol.messages import AgentStatus, NodeStatus, Plan, Trouble
 
+_OF_CHAINS = {
+    "troubles",
+    "pairs_per_s",
+    "fidelity",
+    "key_bits_per_s",
+    "delivered_pairs_per_s",
+    "extra_loss_db",
+}
+
 
 def status_of(survey: Survey) -> dict[str, Any]:
     agents = [
         {
             "id": name,
-            **status.model_dump(exclude={"troubles", "pairs_per_s", "fidelity", "key_bits_per_s"}),
+            **status.model_dump(exclude=_OF_CHAINS),
             "online": name in survey.beating,
         }
         for name, status in sorted(survey.agents.items())
@@ -44,6 +53,7 @@ def _chain(survey: Survey, name: str) -> dict[str, Any]:
         "state": state,
         "leader": leader,
         **_forecast(name, plan, survey.agents[leader] if leader else None),
+        **_measured(name, plan, survey.agents[leader] if leader else AgentStatus(online=False)),
         "offer": offer,
         "troubles": [trouble.model_dump() for trouble in troubles],
         "nodes": [_node(held, node, offer) for node in nodes],
@@ -63,10 +73,41 @@ def _forecast(chain: str, plan: Plan | None, leader: AgentStatus | None) -> dict
     return {figure: getattr(leader, figure).get(chain, planned) for figure, planned in forecast.items()}
 
 
+def _measured(chain: str, plan: Plan | None, leader: AgentStatus) -> dict[str, Any]:
+    links, losses = plan.links if plan else [], leader.extra_loss_db.get(chain, [])
+    # For a moment after a reload, the plan is for another route.
+    known = dict(zip(links, losses, strict=True)) if len(links) == len(losses) else {}
+    return {
+        "delivered_pairs_per_s": leader.delivered_pairs_per_s.get(chain),
+        "links": [{"link": link, "extra_loss_db": known.get(link)} for link in links],
+    }
+
+
+def _losses(links: list[dict[str, Any]]) -> str:
+    if all(link["extra_loss_db"] is None for link in links):
+        return "not measured"
+    return ", ".join(
+        f"{link['link']} {'not measured' if (loss := link['extra_loss_db']) is None else f'{loss:+z.1f} dB'}"
+        for link in links
+    )
+
+
 def _node(held: NodeStatuses, node: str, offer: int | None) -> dict[str, Any]:
     status = held.latest.get(node, NodeStatus())
     step = held.step(node, held.plan.version if held.plan else None, offer)
     return {"node": node, "step": step, **status.model_dump(exclude={"time"})}
+
+
+def _standing(node: dict[str, Any], plan: dict[str, Any]) -> str:
+    """What a node last said of its plan is no comfort while it keeps the chain from running."""
+    name, reports = node["node"], plan.get("down_reports")
+    # A link may have the same name.
+    owners = {report["owner"] for report in reports or () if report["name"] == name}
+    if "node" in owners:
+        return "down"
+    if plan.get("down", []).count(name) > len(owners):
+        return "down or unfit" if reports is None else "unfit"
+    return str(node["step"])
 
 
 def show_status(status: dict[str, Any], prefix: str) -> None:
@@ -93,12 +134,17 @@ def show_status(status: dict[str, Any], prefix: str) -> None:
                 f"forecast {forecast}",
             ]
             lines += quality.details(plan)
+        if chain["leader"] and plan and plan.state == "active":
+            rate = chain["delivered_pairs_per_s"]
+            lines.append("delivered: not reported" if rate is None else f"delivered {rate:g} pairs/s")
+        if chain["leader"] and chain["links"]:
+            lines.append(f"loss against the file: {_losses(chain['links'])}")
         lines += [warning for warning in (quality.warnings(plan) if plan else ()) if warning not in lines]
         if chain["offer"]:
             lines.append(f"version {chain['offer']} is on offer")
-        for step in dict.fromkeys(node["step"] for node in chain["nodes"]):
-            lines.append(
-                f"{step}: {', '.join(node['node'] for node in chain['nodes'] if node['step'] == step)}"
-            )
+        steps: dict[str, list[str]] = {}
+        for node in chain["nodes"]:
+            steps.setdefault(_standing(node, chain["plan"] or {}), []).append(node["node"])
+        lines += [f"{step}: {', '.join(nodes)}" for step, nodes in steps.items()]
         for line in lines:
             console.print(f"  {printable(line)}")

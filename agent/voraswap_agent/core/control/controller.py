@@ -17,6 +17,7 @@ from voraswap_agent.core.listen.listener import Listener
 from voraswap_agent.core.plan.job import PlanJob, Proposal
 from voraswap_agent.core.report import troubles
 from voraswap_agent.core.report.heartbeat import heartbeat
+from voraswap_agent.core.report.history import MEAN_SAMPLES, History
 from voraswap_agent.core.report.views import LeaderHeartbeat
 from voraswap_agent.core.rollout.ledger import Ledger
 from voraswap_protocol.messages import AgentStatus, Trouble
@@ -62,6 +63,7 @@ class Controller:
         """How many messages were accepted, duplicate, retained, unknown, unmatched or bad."""
         self.troubles: dict[str, list[Trouble]] = {}
         """The troubles of the chains that this agent steers, as of its last beat."""
+        self._recent = History(MEAN_SAMPLES)
         self._synced = False
         self._beat_at = -inf
         self._leading: frozenset[str] = frozenset()
@@ -236,20 +238,15 @@ class Controller:
 
     def _review_troubles(self, now: float) -> None:
         led = ((name, chain) for name, chain in self.chains.items() if chain.leading)
-        found = {name: troubles.troubles_of(chain, self.estimates, now) for name, chain in led}
+        found = {name: troubles.troubles_of(chain, chain.damage, self.estimates, now) for name, chain in led}
         self._effects += troubles.changes(self.troubles, found)
         self.troubles = {name: some for name, some in found.items() if some}
 
     def _beat(self, now: float) -> None:
         self._beat_at = now
-        leadership = self.leadership
-        self._emit(
-            self._status(
-                heartbeat(
-                    self, leadership.chains, leadership.claims, lagging=leadership.lagging(now), now=now
-                )
-            )
-        )
+        self._recent.observe(self, now)
+        served, claims, lagging = self.leadership.chains, self.leadership.claims, self.leadership.lagging(now)
+        self._emit(self._status(heartbeat(self, self._recent, served, claims, lagging=lagging, now=now)))
 
     def _status(self, payload: bytes) -> Publish:
         return Publish(self.topics.of(Kind.AGENT_STATUS, self.agent_id), payload, retain=True)

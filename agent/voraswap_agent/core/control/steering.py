@@ -19,6 +19,7 @@ from voraswap_agent.core.plan.job import PlanJob, Proposal
 from voraswap_agent.core.plan.outages import Outage, halted_plan, lists, outages
 from voraswap_agent.core.plan.planner import patient_settings
 from voraswap_agent.core.plan.reason import REFINED, file_change, what_changed
+from voraswap_agent.core.report.damage import DamageWatch
 from voraswap_agent.core.report.views import LeaderHeartbeat
 from voraswap_agent.core.rollout.rollout import RESEND_S, Rollout
 from voraswap_agent.core.rollout.statuses import NodeStatuses
@@ -60,6 +61,7 @@ class Steering:
         self.held_up_since = inf
         self.planning_failure: str | None = None
         self.delivery = Delivery()
+        self.damage = DamageWatch()
         self.statuses = statuses
         self.rollout = Rollout(route.name, self.statuses, topics, emit)
         self._estimates = estimates

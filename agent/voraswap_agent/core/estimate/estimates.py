@@ -1,6 +1,7 @@
 """What the agent believes of each link and node, from the file, earlier plans and telemetry."""
 
 from collections.abc import Container, Iterator, Mapping
+from math import inf
 from typing import Self
 
 from voraswap_agent.core.estimate.averaged import AveragedValue
@@ -46,6 +47,8 @@ class Estimate(TelemetryStream):
         self._figures = _FIGURES_OF[type(in_file)]
         self._estimators = {name: _estimator(figure, in_file) for name, figure in self._figures.items()}
         self._implied: Mapping[str, Implied] = {}
+        self.idle_since = inf
+        """Since when a link's windows have all been without attempts."""
 
     def __getitem__(self, figure: str) -> Estimator:
         return self._implied.get(figure) or self._estimators[figure]
@@ -76,6 +79,8 @@ class Estimate(TelemetryStream):
 
     def add(self, message: Telemetry, now: float) -> Significance:
         significance, fields, stated = self._update_health(message), message.__dict__, False
+        if (attempts := fields.get("attempts")) is not None:
+            self.idle_since = inf if attempts else min(self.idle_since, now)
         for name, figure in self._figures.items():
             estimator, how = self._estimators[name], figure.estimated
             if isinstance(estimator, RateEstimator):

@@ -4,7 +4,7 @@ from array import array
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
-from math import inf, sqrt
+from math import inf, log, sqrt
 from typing import NamedTuple
 
 from voraswap_agent.core.estimate.delivery import Delivery
@@ -13,12 +13,14 @@ from voraswap_protocol.messages import Baseline, Plan
 
 SAMPLE_S = 1.0
 SAMPLES = 300
+MEAN_SAMPLES = 30
+"""The most that the delivered rate rests on."""
 PLANS = 12
 
 _MEAN_S = 5.0
 _MEAN_PAIRS = 100
-_LONGEST_MEAN_SAMPLES = 30
 _MISSED_REPORTS = 3
+_STEP_DEVIANCE = 16.0
 
 
 class Sample(NamedTuple):
@@ -56,7 +58,8 @@ class Delivered(NamedTuple):
 
 
 class ChainHistory:
-    def __init__(self) -> None:
+    def __init__(self, samples: int) -> None:
+        self._most_samples = samples
         self.plans: deque[PastPlan] = deque(maxlen=PLANS)
         """The newest comes first."""
         self.delivered: Delivered | None = None
@@ -101,7 +104,7 @@ class ChainHistory:
             now, delivery.pairs - pairs, delivery.seconds - seconds, chain.current_outlook(now).pairs_per_s
         )
         self._samples.extend(sample)
-        del self._samples[: -SAMPLES * len(sample)]
+        del self._samples[: -self._most_samples * len(sample)]
         if sample.seconds:
             self.delivered = self._recent()
             self._lapses_at = now + stale_after_s + _MISSED_REPORTS * sample.seconds
@@ -109,11 +112,11 @@ class ChainHistory:
             self.delivered = None
 
     def _recent(self) -> Delivered:
-        """The mean of the last few seconds, or longer on a slow chain, but not back beyond its plan."""
+        """The mean of the last few seconds, or longer on a slow chain, but not past a plan or a step."""
         pairs = seconds = 0.0
         since = self.plans[0].time if self.plans else -inf
-        for sample in islice(self.samples(), _LONGEST_MEAN_SAMPLES):
-            enough = seconds >= _MEAN_S and pairs >= _MEAN_PAIRS
+        for sample in islice(self.samples(), MEAN_SAMPLES):
+            enough = seconds >= _MEAN_S and (pairs >= _MEAN_PAIRS or _is_a_step(sample, pairs, seconds))
             if enough or (seconds and sample.time - sample.seconds < since):
                 break
             pairs += sample.pairs
@@ -124,20 +127,30 @@ class ChainHistory:
 class History:
     """It can outlive an agent, and go on with the next one."""
 
-    def __init__(self) -> None:
+    def __init__(self, samples: int = SAMPLES) -> None:
+        self._samples = samples
         self.chains: dict[str, ChainHistory] = {}
         self._sampled_at = -inf
 
     def observe(self, agent: AgentView, now: float) -> None:
         """Call this at every tick: a plan that comes and goes between two calls is missed."""
         if self.chains.keys() != agent.chains.keys():
-            self.chains = {name: self.chains.get(name) or ChainHistory() for name in agent.chains}
+            self.chains = {
+                name: self.chains.get(name) or ChainHistory(self._samples) for name in agent.chains
+            }
         if due := now - self._sampled_at >= SAMPLE_S:
             self._sampled_at = now
         for name, chain in agent.chains.items():
             self.chains[name].note_plan(chain.rollout.active)
             if due:
                 self.chains[name].sample(chain, agent.network.agent.stale_after_s, now)
+
+
+def _is_a_step(earlier: Sample, pairs: float, seconds: float) -> bool:
+    """Whether a sample and the pairs since are too far apart for one Poisson rate."""
+    rate = (earlier.pairs + pairs) / (earlier.seconds + seconds)
+    counts = ((earlier.pairs, earlier.seconds), (pairs, seconds))
+    return 2 * sum(n * log(n / (rate * span)) for n, span in counts if n > 0 and span > 0) > _STEP_DEVIANCE
 
 
 def _gain(plan: Plan, other: Baseline | None) -> float | None:

@@ -5,6 +5,7 @@ from typing import Any
 from voraswap_agent.core.estimate.estimates import Estimator
 from voraswap_agent.core.plan.choice import slowest_first
 from voraswap_agent.core.plan.parts import parts
+from voraswap_agent.core.report.damage import extra_loss_db
 from voraswap_agent.core.report.history import ChainHistory, History
 from voraswap_agent.core.report.views import AgentView, ChainView
 from voraswap_protocol.messages import Plan, Trouble
@@ -12,6 +13,7 @@ from voraswap_protocol.messages import Plan, Trouble
 Json = dict[str, Any]
 
 _WORST_FIRST = ("halted", "trouble", "waiting", "healthy")
+_NAMED_NODES = 6
 
 
 def overview(agent: AgentView, history: History, now: float) -> list[Json]:
@@ -65,8 +67,8 @@ def _row(agent: AgentView, chain: ChainView, past: ChainHistory, now: float) -> 
         health, summary = "waiting", "no agent is known to lead it"
     elif plan is None:
         health, summary = "waiting", "it has no plan yet"
-    elif not _heard(agent, chain):
-        health, summary = "waiting", "nothing has been heard from its links or nodes"
+    elif unheard := [node for node in chain.route.nodes if not _heard(agent, chain, node)]:
+        health, summary = "waiting", _never_heard(unheard, chain)
     else:
         health, summary = "healthy", ""
     outlook = chain.current_outlook(now)
@@ -85,14 +87,18 @@ def _row(agent: AgentView, chain: ChainView, past: ChainHistory, now: float) -> 
     }
 
 
-def _heard(agent: AgentView, chain: ChainView) -> bool:
-    estimates, route = agent.estimates, chain.route
-    return bool(
-        chain.statuses.latest
-        or chain.delivery.heard_at
-        or any(estimates.links[link].heard_at for link in route.links)
-        or any(estimates.nodes[node].heard_at for node in route.nodes)
-    )
+def _heard(agent: AgentView, chain: ChainView, node: str) -> bool:
+    return node in chain.statuses.latest or agent.estimates.nodes[node].heard_at is not None
+
+
+def _never_heard(nodes: list[str], chain: ChainView) -> str:
+    if len(nodes) == len(chain.route.nodes):
+        return "nothing has been heard from its nodes, so they may not run the plan"
+    if len(nodes) == 1:
+        return f"nothing has been heard from node {nodes[0]}, so it may not run the plan"
+    more = f" and {len(nodes) - _NAMED_NODES} more" if len(nodes) > _NAMED_NODES else ""
+    named = ", ".join(nodes[:_NAMED_NODES]) + more
+    return f"nothing has been heard from nodes {named}, so they may not run the plan"
 
 
 def _troubles(agent: AgentView, chain: ChainView, now: float) -> list[Trouble]:
@@ -118,6 +124,7 @@ def _node(agent: AgentView, chain: ChainView, name: str, offer: int | None, cuto
     return {
         "name": name,
         "up": estimate.up,
+        "heard": _heard(agent, chain, name),
         "memories": int(estimate["node_memories"].value),
         "coherence_s": estimate["coherence_s"].value,
         "swap_success": _estimate(estimate["swap_success"]) if swaps else None,
@@ -146,6 +153,7 @@ def _links(agent: AgentView, chain: ChainView, plan: Plan | None, now: float) ->
                 "memories": memories,
                 "success": _estimate(estimate["success"]),
                 "success_in_file": link.success,
+                "extra_loss_db": extra_loss_db(estimate["success"], link.success),
                 "fidelity": _estimate(estimate["link_fidelity"]),
                 "attempt_rate_hz": _estimate(estimate["attempt_rate_hz"]),
                 "pairs_per_s": memories

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from voraswap_agent.core.effects import Note
 from voraswap_agent.core.estimate.estimates import Estimates
+from voraswap_agent.core.report import damage
 from voraswap_agent.core.report.views import ChainView
 from voraswap_agent.core.rollout.rollout import RESEND_S
 from voraswap_protocol.messages import Trouble
@@ -12,6 +13,7 @@ from voraswap_protocol.messages import Trouble
 KINDS = (
     "halted",
     "held_up",
+    *damage.KINDS,
     "stalled",
     "out_of_step",
     "stale",
@@ -22,12 +24,15 @@ KINDS = (
 )
 
 _OF_A_KIND = 8
+_IN_A_HEARTBEAT = 500
 
 _Found = Iterator[tuple[str, str, str]]
 """Each trouble's kind, name and detail."""
 
 
-def troubles_of(chain: ChainView, estimates: Estimates, now: float) -> list[Trouble]:
+def troubles_of(
+    chain: ChainView, watch: damage.DamageWatch, estimates: Estimates, now: float
+) -> list[Trouble]:
     """The troubles of a chain that this agent leads, the gravest first."""
     settings = estimates.network.agent
     found = (
@@ -35,13 +40,18 @@ def troubles_of(chain: ChainView, estimates: Estimates, now: float) -> list[Trou
         *_of_its_pairs(chain, now),
         *_stalled(chain, now - settings.rollout_timeout_s),
         *_out_of_step(chain, now),
+        *watch.review(chain, estimates, now),
         *_of_links(chain, estimates, now),
     )
-    return [Trouble(kind=kind, name=name, detail=detail) for kind, name, detail in found]
+    ranked = sorted(found, key=lambda one: one[0] not in ("halted", *damage.DEAD))
+    if any(kind in damage.DEAD for kind, _, _ in found):
+        # The forecast then rests on a mere bound, so falling short of it says nothing more.
+        ranked = [one for one in ranked if one[0] != "off_forecast"]
+    return [Trouble(kind=kind, name=name, detail=detail) for kind, name, detail in ranked]
 
 
 def changes(before: Mapping[str, list[Trouble]], found: Mapping[str, list[Trouble]]) -> Iterator[Note]:
-    """A line for the log as each trouble begins, and as a chain's last one ends."""
+    """A line for the log as each trouble begins, as damage is mended, and as a chain's last trouble ends."""
     for name, troubles in found.items():
         known = {(trouble.kind, trouble.name) for trouble in before.get(name, ())}
         for trouble in troubles:
@@ -49,24 +59,34 @@ def changes(before: Mapping[str, list[Trouble]], found: Mapping[str, list[Troubl
                 yield Note("warning", "Trouble", chain=name, kind=trouble.kind, detail=trouble.detail)
         if known and not troubles:
             yield Note("info", "The trouble is over", chain=name)
+            continue
+        for kind, part in sorted(known):
+            if kind in damage.KINDS and kind != "slowed" and all(one.name != part for one in troubles):
+                yield Note("info", "One trouble is over", chain=name, kind=kind, name=part)
 
 
-def abridged(troubles: list[Trouble]) -> list[Trouble]:
-    """The first few of each kind: the heartbeat stays small, and no kind hides another."""
+def abridged(troubles: Mapping[str, list[Trouble]]) -> dict[str, list[Trouble]]:
+    """The first few of each kind, so that no kind hides another; fewer if many chains are in trouble."""
+    for most in (_OF_A_KIND, 1):
+        kept = {name: list(_first_of_each_kind(some, most)) for name, some in troubles.items()}
+        if sum(map(len, kept.values())) <= _IN_A_HEARTBEAT:
+            return kept
+    return {name: some[:1] for name, some in troubles.items()}
+
+
+def _first_of_each_kind(troubles: list[Trouble], most: int) -> Iterator[Trouble]:
     counts: Counter[str] = Counter()
-    kept = []
     for trouble in troubles:
         counts[trouble.kind] += 1
-        if counts[trouble.kind] <= _OF_A_KIND:
-            kept.append(trouble)
-    return kept
+        if counts[trouble.kind] <= most:
+            yield trouble
 
 
 def _of_the_chain(chain: ChainView, now: float) -> _Found:
     name, active = chain.route.name, chain.rollout.active
     halted = active is not None and active.state == "halted"
-    for _, part, why in chain.down:
-        yield "halted", part, f"halted: {why}"
+    for outage in chain.down:
+        yield "halted", outage.name, f"halted: {outage.why}"
     if halted and not chain.down and chain.is_damped(now):
         yield "halted", name, "halted until all stays up a while"
     if not chain.down and now - chain.held_up_since >= RESEND_S:

@@ -23,6 +23,7 @@ class HttpAnswers:
         self._history = History()
         self._trade_offs = TradeOffs(lambda: self.service.now())
         self._answers: dict[object, object] = {}
+        self._scraping = asyncio.Lock()
 
     async def watch(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -36,8 +37,11 @@ class HttpAnswers:
     def ready(self) -> bool:
         return self.service.controller.ready(self.service.now())
 
-    def metrics(self) -> bytes:
-        return self._cached("metrics", self.service.metrics.render)
+    async def metrics(self) -> bytes:
+        async with self._scraping:
+            if "metrics" not in self._answers:
+                self._answers["metrics"] = await self.service.metrics.scrape()
+            return cast(bytes, self._answers["metrics"])
 
     def state(self, name: str | None) -> bytes:
         """Every chain's row, and all about the one that is named, or else the one that most needs a look."""

@@ -76,7 +76,7 @@ def _application(answers: HttpAnswers) -> web.Application:
 
     async def metrics(request: web.Request) -> web.Response:
         kind = "text/plain; version=0.0.4; charset=utf-8"
-        return web.Response(body=answers.metrics(), headers={"Content-Type": kind})
+        return web.Response(body=await answers.metrics(), headers={"Content-Type": kind})
 
     application = web.Application(middlewares=[_send])
     routes = {"/": page, "/api/state": state, "/healthz": healthz, "/readyz": readyz, "/metrics": metrics}

@@ -16,7 +16,7 @@ const SIDE_BY_SIDE_PX = 820;
 const BETWEEN_DRAWINGS_PX = 58;
 
 export function chainView(chain, now, width) {
-  const ready = chain.nodes.filter((node) => node.step === "ready").length;
+  const ready = chain.nodes.filter((node) => node.up && node.step === "ready").length;
   const rollout = chain.offer == null ? "no plan on offer" : `a plan is on offer: ${ready} of ${chain.nodes.length} ready`;
   const drawing = diagram(chain, width);
   const bottleneck = chain.links.find((link) => link.bottleneck);
@@ -59,8 +59,10 @@ const card = (title, aside, ...content) =>
     content,
   );
 
+const toneOf = (chain) => (chain.troubles.some(({ kind }) => kind.startsWith("dead_")) ? "bad" : HEALTH[chain.health].tone);
+
 function heading(chain) {
-  const { tone, words } = HEALTH[chain.health];
+  const [tone, { words }] = [toneOf(chain), HEALTH[chain.health]];
   const km = chain.links.reduce((sum, link) => sum + link.length_km, 0);
   const facts = [
     chain.ends.join(" to "),
@@ -82,7 +84,7 @@ function heading(chain) {
 
 function troubles(chain) {
   if (chain.health === "healthy") return null;
-  const { tone } = HEALTH[chain.health];
+  const tone = toneOf(chain);
   // The first of each kind goes first, so that many of one kind hide no other.
   const firsts = chain.troubles.filter((one) => one === chain.troubles.find((other) => other.kind === one.kind));
   const details = [...new Set([...firsts, ...chain.troubles])].map((trouble) => trouble.detail);

@@ -22,22 +22,43 @@ function table(name, columns, rows) {
   );
 }
 
-export function linkTable({ links }) {
+const DAMAGE = {
+  dead_link: ["bad", "makes nothing"],
+  dead_swaps: ["bad", "swaps fail"],
+  weak_link: ["warn", "weak"],
+  weak_swaps: ["warn", "weak swaps"],
+};
+
+// A link and a node may share a name, so the kind's ending says which is meant.
+function damage(troubles, name, ending) {
+  const found = troubles.find((one) => one.name === name && one.kind.endsWith(ending) && one.kind in DAMAGE);
+  return found && status(...DAMAGE[found.kind]);
+}
+
+function decibels(loss) {
+  if (loss == null) return faint(NONE);
+  const size = Math.abs(loss).toFixed(1);
+  return [`${size === "0.0" ? "" : loss < 0 ? "−" : "+"}${size}`, faint(" dB")];
+}
+
+export function linkTable({ links, troubles }) {
   const most = Math.max(...links.flatMap((link) => [link.success.value + (link.success.error ?? 0), link.success_in_file]));
-  const columns = [["Link", "name"], ["Success", "figure"], ["", "extra"], ["Fidelity", "figure"], ["Pairs/s", "figure"]];
+  const columns = [["Link", "name"], ["Success", "figure"], ["", "extra"], ["Loss over file", "figure"], ["Fidelity", "figure"], ["Pairs/s", "figure"]];
   const rows = links.map((link) => [
-    [link.name, html("small", {}, linkNote(link))],
+    [link.name, html("small", {}, linkNote(link, damage(troubles, link.name, "_link")))],
     estimate(link.success),
     gauge(link, most),
+    decibels(link.extra_loss_db),
     estimate(link.fidelity),
     number(link.pairs_per_s),
   ]);
   return table("links", columns, rows);
 }
 
-function linkNote(link) {
+function linkNote(link, damaged) {
   if (!link.up) return status("bad", "down");
   if (link.stale) return status("warn", `silent for ${span(link.silent_s)}`);
+  if (damaged) return damaged;
   if (link.bottleneck) return html("span", { class: "warn" }, "▲ bottleneck");
   return link.success.error == null && "not measured";
 }
@@ -55,7 +76,14 @@ function gauge({ success: { value, error }, success_in_file: inFile }, most) {
   );
 }
 
-export function nodeTable({ nodes }) {
+// What a node last said of its plan is no comfort once it is down.
+function step(node) {
+  if (!node.up) return status("bad", "down");
+  if (node.step === "not heard" && node.heard) return status("idle", "no status");
+  return status(STEP_TONES[node.step] ?? "idle", node.step);
+}
+
+export function nodeTable({ nodes, troubles }) {
   const columns = [
     ["Node", "name"],
     ["Rollout", "words"],
@@ -65,8 +93,8 @@ export function nodeTable({ nodes }) {
     ["Cut-off", "figure"],
   ];
   const rows = nodes.map((node) => [
-    [node.name, !node.up && html("small", {}, status("bad", "down"))],
-    [status(STEP_TONES[node.step] ?? "idle", node.step), node.refusal && html("q", {}, node.refusal)],
+    [node.name, html("small", {}, damage(troubles, node.name, "_swaps"))],
+    [step(node), node.refusal && html("q", {}, node.refusal)],
     node.swap_success ? estimate(node.swap_success) : faint(NONE),
     node.swap_fidelity ? estimate(node.swap_fidelity) : faint(NONE),
     html("span", { title: `T1 ${duration(node.t1_s)}, coherence time ${duration(node.coherence_s)}` }, duration(node.t2_s)),
