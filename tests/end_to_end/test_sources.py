@@ -27,8 +27,6 @@ OURS = {
     12: ("nodes/r2", {"up": True}),
     16: ("links/r1-r2", {"attempts": 6655, "successes": 1185}),
     18: ("nodes/r1", {"swaps": 400, "swap_successes": 204, "coherence_s": 0.006}),
-    20: ("links/r2-bob", {"up": False}),
-    22: ("links/r2-bob", {"up": True}),
 }
 OVERLAPPING = chain_text() + "".join(
     f'[[sources]]\ntopic = "{topic}"\nlink = "payload.id"\nfields.up = "payload.ok"\n{where}\n'
@@ -41,24 +39,34 @@ def test_a_recording_gives_the_same_plans_in_quant_nets_form_and_in_ours(tmp_pat
         {"time": 1798000000 + second, "topic": f"voraswap/v1/{sender}/telemetry", "payload": payload}
         for second, (sender, payload) in OURS.items()
     ]
+    lines += [json.loads(line) for line in RECORDING.read_text().splitlines() if "agentHeartbeat" in line]
+    lines.sort(key=lambda line: line["time"])
     (tmp_path / "ours.jsonl").write_text("".join(f"{json.dumps(line)}\n" for line in lines))
     theirs, ours = (
         voraswap("replay", EXAMPLE, path, "--json") for path in (RECORDING, tmp_path / "ours.jsonl")
     )
-    assert theirs.stdout == ours.stdout
-    plans = [json.loads(line) for line in theirs.stdout.splitlines()]
-    assert [plan["down"] for plan in plans if plan["state"] == "halted"] == [["r2"], ["r2-bob"]]
+    plans, our_plans = (
+        [json.loads(line) | {"down_reports": None} for line in done.stdout.splitlines()]
+        for done in (theirs, ours)
+    )
+    assert plans == our_plans
+    assert [plan["down"] for plan in plans if plan["state"] == "halted"] == [["r2"], ["r1"]]
+    assert plans[-1]["state"] == "active"
     assert len({tuple(plan["memories"]) for plan in plans if plan["memories"]}) == 2
     assert "bad message" not in theirs.stderr
-    assert [done.stderr.count("No message matched a source") for done in (theirs, ours)] == [0, 4]
+    assert [done.stderr.count("No message matched a source") for done in (theirs, ours)] == [0, 3]
 
 
 def test_a_message_that_matches_no_source_is_counted_and_not_logged():
     controller = Controller(read_network(EXAMPLE), "agent")
     down = b'{"rid": "QREP-1", "eventType": "agentState", "value": "OUT_OF_SPEC"}'
-    for topic, payload in [("monitor", b'{"eventType": "agentHeartbeat"}'), ("monitor", b"{"), ("rpc", down)]:
+    for topic, payload in [
+        ("monitor", b'{"eventType": "agentTaskResult"}'),
+        ("monitor", b"{"),
+        ("rpc", down),
+    ]:
         assert controller.receive(topic, payload, 1.0) == []
-    assert controller.receive("monitor", down, 1.0, retained=True) == []
+    assert controller.receive("monitor", b"{}", 1.0, retained=True) == []
     assert controller.outcomes == {"unmatched": 3, "retained": 1}
 
 

@@ -10,7 +10,7 @@ from tests.rigs.commands import Running, voraswap
 def test_a_recording_replays_to_the_plans_that_the_live_agent_made(
     broker_url, observer, six_node_file, tmp_path
 ):
-    observer.publish("links/r2-r3/telemetry", {"up": False}, retain=True)
+    observer.publish("links/r2-r3/telemetry", {"attempts": 9000, "successes": 1}, retain=True)
     with Running("record", "--broker", broker_url) as recorder:
         wait_for(lambda: recorder.stdout)
         with agent_on(broker_url, six_node_file):
@@ -23,7 +23,7 @@ def test_a_recording_replays_to_the_plans_that_the_live_agent_made(
     assert json.loads(recorded.splitlines()[0]) | {"time": 0} == {
         "time": 0,
         "topic": "voraswap/v1/links/r2-r3/telemetry",
-        "payload": {"up": False},
+        "payload": {"attempts": 9000, "successes": 1},
         "retained": True,
     }
     replayed = voraswap("replay", six_node_file, tmp_path / "day.jsonl", "--json").stdout.splitlines()

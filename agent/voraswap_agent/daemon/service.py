@@ -51,7 +51,7 @@ class Service:
         # The core's clock must never jump, so it is the monotonic one, set by the wall clock once.
         self._clock_offset = time.time() - time.monotonic()
         self._on_plan = on_plan
-        self.backlog = Backlog()
+        self.backlog = Backlog(controller.listener.news)
         self.metrics = Metrics(self)
         self._arrived = asyncio.Event()
         self._jobs: asyncio.Queue[PlanJob] = asyncio.Queue()

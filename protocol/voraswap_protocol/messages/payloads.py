@@ -14,6 +14,12 @@ from voraswap_protocol.errors import InputError, complaint, place
 MAX_MESSAGE_BYTES = 1_000_000
 
 _KEY_WITH_CAPITAL = re.compile(rb'"[a-z_ ]*+[A-Z][\w ]*+"\s*+:')
+# The C libraries' spellings, old and new, of what is no number. Text in quotes is matched to be passed over.
+_TEXT_OR_NO_NUMBER = re.compile(
+    rb'(?P<text>"(?:[^"\\]++|\\.)*+"?)|[-+]?\b(?:nan[qs]?(?:\(\w*+\))?|inf(?:inity)?|1\.#[a-z]++\d*+)(?!\w)',
+    re.IGNORECASE | re.DOTALL,
+)
+_MAY_HOLD_NO_NUMBER = re.compile(rb"nan|inf|#")
 
 
 class Message(BaseModel):
@@ -49,12 +55,19 @@ def without_padding(payload: bytes) -> bytes:
     return payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\r\n ")
 
 
+def with_readable_nans(payload: bytes) -> bytes:
+    """With each nan or inf that C printed spelt as the parser knows it, so that it spoils only its field."""
+    if not payload.lstrip().startswith((b"{", b"[")) or not _MAY_HOLD_NO_NUMBER.search(payload.lower()):
+        return payload
+    return _TEXT_OR_NO_NUMBER.sub(lambda found: found["text"] or b"NaN", payload)
+
+
 class LabMessage(Message):
     """One that a lab's own software writes. Its keys may be in any case: SWAP_SUCCESSES, swapSuccesses."""
 
     @classmethod
     def _tidied(cls, payload: bytes) -> bytes:
-        payload = without_padding(payload)
+        payload = with_readable_nans(without_padding(payload))
         if payload.islower() or not _KEY_WITH_CAPITAL.search(payload):
             return payload
         try:
@@ -64,7 +77,8 @@ class LabMessage(Message):
             return payload
 
 
-def _letters(key: str) -> str:
+def key_letters(key: str) -> str:
+    """The form in which keys are compared."""
     return key.lower().replace("_", "").replace(" ", "")
 
 
@@ -72,12 +86,12 @@ def _letters(key: str) -> str:
 def _spellings(model: type[Message]) -> Mapping[str, str]:
     schema = model.model_json_schema()
     tables = (schema, *schema.get("$defs", {}).values())
-    return {_letters(key): key for table in tables for key in table["properties"]}
+    return {key_letters(key): key for table in tables for key in table["properties"]}
 
 
 def _respelt(value: object, spellings: Mapping[str, str]) -> object:
     """A key that is spelt exactly beats one that is not, which may be a field of the sender's own."""
     if not isinstance(value, dict):
         return value
-    known = {spellings[_letters(key)]: item for key, item in value.items() if _letters(key) in spellings}
+    known = {ours: item for key, item in value.items() if (ours := spellings.get(key_letters(key)))}
     return {key: _respelt(value.get(key, item), spellings) for key, item in known.items()}

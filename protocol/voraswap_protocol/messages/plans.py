@@ -30,6 +30,7 @@ _KEPT_AT_A_STOP = {
     "route",
     "links",
     "down",
+    "down_reports",
     "from_file",
     "objective",
     "min_fidelity",
@@ -58,6 +59,19 @@ class FidelityLoss(Message):
     """To decay while the news of new pairs and of swaps is in flight."""
 
 
+class DownReport(Message):
+    """On whose word a link or node is down."""
+
+    owner: Literal["link", "node"]
+    name: Name
+    by: Literal["telemetry", "source", "silence", "unknown"]
+    """voraswap's own telemetry, a source's word, a source's silence, or a plan that did not say."""
+    source: str = ""
+    """The source's topic, and its `where`."""
+    sender: str = ""
+    """The lab's id for the link or node."""
+
+
 class Plan(Message):
     """A chain's active plan, and the figures that it was made from."""
 
@@ -73,6 +87,8 @@ class Plan(Message):
     """The ids of the links along the route."""
     down: Listed[Name] = Field(default_factory=list)
     """The links and nodes that keep a halted chain from running."""
+    down_reports: Listed[DownReport] | None = None
+    """Those of them that were reported down. The others are nodes that are up, but unfit for any plan."""
     objective: Objective = "pairs"
     """What the plan maximises: pairs or secret key, each per second."""
     min_fidelity: Fidelity | None = None

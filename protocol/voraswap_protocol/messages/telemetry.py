@@ -27,7 +27,7 @@ class Telemetry(LabMessage):
     """Counts over the window that ends at `time`. Senders give what they have."""
 
     time: Time | None = None
-    """The end of the window: Unix seconds or RFC 3339. It tells duplicates apart."""
+    """The end of the window: Unix seconds or RFC 3339. It helps to tell duplicates apart."""
     window_s: Seconds | None = None
     """The window's length, in seconds."""
 

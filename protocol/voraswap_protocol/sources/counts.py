@@ -1,9 +1,15 @@
 """One window's counts, from what a lab reports in their place: running totals, or a probability."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 # A reading this little older than the last was overtaken on its way. One older still is from a new clock.
 _LATE_S = 5.0
+_WRAP = 2**32
+# A total that gains this many times its most so far was misread, or belongs to another counter.
+_LEAP = 1000
+# For so many windows after a break, the totals from before it may still come back.
+_DOUBTED_WINDOWS = 3
 # What a bare probability is worth where it is the file's figure: about ±10%.
 _USUAL_HITS = 100
 _FEWEST_HITS = 10
@@ -14,33 +20,94 @@ ASSUMED_TESTS = 2000
 """What a bare error rate is worth in each basis. The file's figure is no guide, as it may be no errors."""
 
 
+class _Reading(NamedTuple):
+    totals: Mapping[str, float]
+    time: float | None
+    heard_at: float
+
+    def gained_since(self, earlier: "_Reading") -> dict[str, float] | None:
+        """None if a counter went back, or the two are not of the same counters."""
+        if not self.totals.keys() ^ earlier.totals.keys() <= {"memory_seconds"}:
+            return None
+        gained = {key: self.totals[key] - earlier.totals[key] for key in self.totals.keys() & earlier.totals}
+        return gained if all(gain >= 0 for gain in gained.values()) else None
+
+
+def unsigned(total: object) -> object:
+    """A signed 32-bit total that has wrapped, as it would stand without a sign. Anything else is kept."""
+    try:
+        number = float(total) if isinstance(total, int | float | str) else 0
+    except (ValueError, OverflowError):
+        return total
+    return number + _WRAP if -_WRAP / 2 <= number < 0 else total
+
+
 class CountState:
     """What one source remembers of one group of one sender's counts."""
 
     def __init__(self) -> None:
-        self._totals: Mapping[str, float] = {}
-        self._time: float | None = None
-        self._heard_at = 0.0
+        self._last: _Reading | None = None
+        self._before_break: _Reading | None = None
+        self._windows_since_break = 0
+        self._most_gained = 0.0
+        self._usual_s = 0.0
+        self._coarse_clock = False
         self._remainder = 0.0
 
     def growth(self, totals: Mapping[str, float], time: float | None, now: float) -> dict[str, float]:
         """What the counters have gained, with `window_s`. The first reading only sets the start.
 
-        So does one after a reset: nothing says when each counter began again, or that all of them did.
+        So does one after a break: nothing says when each counter began again, or that all of them did.
+        A break that the next readings take back was a misreading, and costs no counts.
         """
-        before = self._totals
-        window_s = now - self._heard_at if time is None or self._time is None else time - self._time
-        shared = totals.keys() & before.keys()
-        comparable = totals.keys() ^ before.keys() <= {"memory_seconds"}
-        went_back = comparable and any(totals[key] < before[key] for key in shared)
-        repeated = time is not None and time == self._time and totals == before
-        if repeated or (went_back and -_LATE_S < window_s < 0):
+        reading, last = _Reading(totals, time, now), self._last
+        if last and time is not None and last.time is not None:
+            late = -_LATE_S < time - last.time < 0 and reading.gained_since(last) is None
+            if late or (time == last.time and totals == last.totals):
+                return {}
+            self._coarse_clock |= time == last.time
+        self._last = reading
+        if last is None:
             return {}
-        self._totals, self._time, self._heard_at = totals, time, now
-        if went_back or not comparable:
+        if (before := self._before_break) and self._is_back(reading, last, before):
+            last, self._before_break = before, None
+        if (gained := self._believable_gain(reading, last)) is None:
+            if self._before_break is None or self._windows_since_break:
+                self._before_break, self._windows_since_break = last, 0
             return {}
-        gained = {key: totals[key] - before[key] for key in shared}
+        if most := max(gained.values(), default=0):
+            self._most_gained, self._usual_s = max(self._most_gained, most), now - last.heard_at
+            self._windows_since_break += 1
+            if self._windows_since_break > _DOUBTED_WINDOWS:
+                self._before_break = None
+        if time is None or last.time is None or self._coarse_clock:
+            window_s = now - last.heard_at
+        else:
+            window_s = time - last.time
         return gained | {"window_s": window_s} if window_s > 0 else gained
+
+    def _is_back(self, reading: _Reading, last: _Reading, before: _Reading) -> bool:
+        """Whether the totals go on from before the break. After a true reset they only creep up to those."""
+        if self._believable_gain(reading, before) is None:
+            return False
+        if not self._windows_since_break:
+            return last.gained_since(before) is None or self._believable_gain(reading, last) is None
+        largest = max(before.totals, key=before.totals.__getitem__)
+        return 2 * last.totals.get(largest, 0) < before.totals[largest]
+
+    def _believable_gain(self, reading: _Reading, earlier: _Reading) -> dict[str, float] | None:
+        if (gained := reading.gained_since(earlier)) is None:
+            return None
+        most = max(gained.values(), default=0)
+        # A failed read is often -1, which is all ones.
+        if any(gain > _WRAP / 4 and reading.totals[key] == _WRAP - 1 for key, gain in gained.items()):
+            return None
+        waited = max((reading.heard_at - earlier.heard_at) / self._usual_s, 1) if self._usual_s > 0 else 1
+        if not self._most_gained or most <= _LEAP * self._most_gained * waited:
+            return gained
+        # A second leap in a row shows the counter's new pace.
+        before = self._before_break
+        return gained if before and before is not earlier and earlier.gained_since(before) else None
 
     def hits(self, chance: float, trials: int) -> int:
         """The hits among known trials. Fractions carry over, or a weak link would round to none for ever."""

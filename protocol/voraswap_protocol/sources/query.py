@@ -57,6 +57,9 @@ class Query:
                     f"Write payload.{name} for a field, or '{name}' for the text itself."
                 )
 
+    def __str__(self) -> str:
+        return str(self._compiled.expression).strip()
+
     def constant(self, key: str | None = None) -> object:
         """What the query always gives, or always gives under a key. None if that depends on the message."""
         node: _Node = self._compiled.parsed

@@ -16,9 +16,10 @@ from voraswap_protocol.mqtt.filters import check_filter, disjoint, overlap
 from voraswap_protocol.sources import units
 from voraswap_protocol.sources.query import Query
 from voraswap_protocol.topics import Kind, Topics
-from voraswap_protocol.values import Listed, Name, normal_name
+from voraswap_protocol.values import Duration, Listed, Name, normal_name
 
 MAX_SOURCES = 1000
+TIMES = frozenset({"time", "window_s"})
 
 
 class SourceTable(Table):
@@ -36,7 +37,7 @@ class SourceTable(Table):
     """A query for the id of the chain that a message is about."""
     ids: dict[Name, Name] = Field(default_factory=dict)
     """From the lab's ids to this file's names. An id that is not listed stands for itself."""
-    fields: dict[str, str]
+    fields: dict[str, str] = Field(default_factory=dict)
     """A query for each field of telemetry that the messages hold, or for what may stand in for
     counts: success, swap_success, error_rate_x, error_rate_z, or error_rate for both."""
     up_words: Listed[Name] = Field(default_factory=list)
@@ -45,6 +46,11 @@ class SourceTable(Table):
     """Those that mean false."""
     counters: bool = False
     """Whether the counts are running totals, and not those of one window."""
+    down_after_s: Duration | None = None
+    """The silence after which a link or node is down, in seconds. Its next message ends that."""
+    changes_only: bool | None = None
+    """Whether messages come only when something changes, so that silence makes no link stale. By default
+    that is so if the fields hold nothing but up."""
 
 
 class Subject(NamedTuple):
@@ -111,6 +117,18 @@ class Source:
     fields: Mapping[str, Query]
     words: Mapping[str, bool]
     counters: bool
+    down_after_s: float | None = None
+    changes_only: bool = False
+
+    @property
+    def label(self) -> str:
+        """What tells it from the others, even once the file's sources have changed places."""
+        return self.topic if self.where is None else f"{self.topic} where {self.where}"
+
+    def known_senders(self) -> list[str]:
+        """The lab's ids that the file spells out."""
+        fixed = self.id.constant()
+        return list(self.ids) if fixed is None else [normal_name(str(fixed))]
 
 
 @contextmanager
@@ -164,11 +182,29 @@ def _source(table: SourceTable, here: str, names: Mapping[str, Collection[str]])
             _check_name(ours, subject, names)
     fields = _fields(table, subject, here)
     with errors_at(here, "fields"):
+        if not fields.keys() - TIMES and table.down_after_s is None:
+            raise InputError("names nothing that is measured. Add a query for a count, or for up.")
         _check_together(fields, subject)
+    if table.down_after_s is not None and subject.key == "chain":
+        raise InputError(f"{here}.down_after_s: only a link or a node can be down. Remove this key.")
+    if table.down_after_s is not None and table.changes_only:
+        raise InputError(f"{here}.down_after_s: silence is normal where changes_only is true. Remove one.")
     if table.counters and not COUNTS & fields.keys():
         raise InputError(f"{here}.counters: none of the fields is a count. Add one, or remove this key.")
+    words, only_states = _words(table, fields, here), fields.keys() - TIMES <= {"up"}
+    changes_only = only_states if table.changes_only is None else table.changes_only
     return Source(
-        here, topic, where, subject, sender, table.ids, fields, _words(table, fields, here), table.counters
+        here,
+        topic,
+        where,
+        subject,
+        sender,
+        table.ids,
+        fields,
+        words,
+        table.counters,
+        table.down_after_s,
+        changes_only,
     )
 
 
@@ -195,8 +231,6 @@ def _fields(table: SourceTable, subject: Subject, here: str) -> dict[str, Query]
 
 def _check_together(fields: Mapping[str, Query], subject: Subject) -> None:
     """Refuse fields that the agent could make nothing of."""
-    if not fields.keys() - {"time", "window_s"}:
-        raise InputError("names nothing that is measured. Add a query for a count, or for up.")
     for name, (hits, trials) in subject.chances.items():
         if name in fields and hits in fields:
             raise InputError(f"{name} stands in for {hits}. Keep one of them.")

@@ -1,20 +1,23 @@
 """A lab's own messages, turned into our telemetry. No I/O, and no clock."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json
 
 from voraswap_protocol.errors import InputError, complaint, quoted
-from voraswap_protocol.messages.payloads import MAX_MESSAGE_BYTES, without_padding
+from voraswap_protocol.messages.payloads import MAX_MESSAGE_BYTES, with_readable_nans, without_padding
 from voraswap_protocol.mqtt.filters import overlap
 from voraswap_protocol.network import Network
-from voraswap_protocol.sources.counts import ASSUMED_TESTS, CountState, counts_for
+from voraswap_protocol.sources.counts import ASSUMED_TESTS, CountState, counts_for, unsigned
 from voraswap_protocol.sources.source import (
     COUNT_GROUPS,
+    COUNTS,
     SUBJECTS,
+    TIMES,
     Source,
     comparable_word,
     errors_at,
@@ -41,7 +44,7 @@ _VALUES: Mapping[str, TypeAdapter[Any]] = {
         for name in (*subject.chances, *subject.error_rates)
     },
 }
-_TIMES = frozenset({"time", "window_s"})
+_STATED = {name for one in SUBJECTS for name in one.model.model_fields} - COUNTS - TIMES
 _GROUP_OF = {field: group for group in COUNT_GROUPS for field in group}
 
 _States = Mapping[frozenset[str], CountState]
@@ -52,6 +55,15 @@ class Translation(NamedTuple):
 
     address: Address
     payload: bytes
+    source: Source
+    sender: str
+    """The lab's id for it."""
+
+
+def name_of(network: Network, source: Source, sender: str) -> str:
+    """The file's name for a lab's id, or the id itself if it has none."""
+    name = source.ids.get(sender, sender)
+    return network.find(source.subject.key, name) or name
 
 
 class Translator:
@@ -62,12 +74,11 @@ class Translator:
         """The sources that no message has matched yet."""
         self.never_found = {(source.place, field) for source in network.sources for field in source.fields}
         """The fields for which no message has had a value yet."""
-        self._down: set[Address] = set()
         self._network = network
         self._counts: defaultdict[tuple[str, str], _States] = defaultdict(lambda: defaultdict(CountState))
 
     def reload(self, network: Network) -> None:
-        """What was reported down stays so. Counters start again, as a source may now mean others."""
+        """Counters start again, as a source may now mean others."""
         self._network = network
         self._counts.clear()
 
@@ -79,7 +90,7 @@ class Translator:
         if len(payload) > MAX_MESSAGE_BYTES:
             yield InputError(f"the payload is over the limit of {MAX_MESSAGE_BYTES:,} bytes. Send less.")
             return
-        message = {"topic": topic.split("/"), "payload": _parsed(payload)}
+        message = _message(topic, payload)
         given: defaultdict[Address, set[str]] = defaultdict(set)
         for source in sources:
             if source.where is None or source.where.holds(message):
@@ -89,16 +100,60 @@ class Translator:
                 except InputError as error:
                     yield error
 
+    def states(self, topic: str, payload: bytes) -> Iterator[Translation]:
+        """Only what a message says of being up. That is all that a retained one is good for."""
+        for source, message, sender, name in self._matches(topic, payload, lambda one: "up" in one.fields):
+            if (up := _state(source, message)) is not None:
+                self.unused.pop(source.place, None)
+                self.never_found.discard((source.place, "up"))
+                values: dict[str, Any] = {"up": up}
+                with suppress(KeyError, InputError):
+                    values["time"] = _value(source, "time", message)
+                yield _translation(source, sender, Address(source.subject.kind, name, ""), values)
+
+    def news(self, topic: str, payload: bytes) -> tuple[tuple[str, ...], ...]:
+        """Who states which fields in a message, or shows a sign of life. Counts are no news: more will come.
+
+        A later message with equal news makes this one needless. It changes nothing here.
+        """
+        found = []
+        for source, message, sender, _ in self._matches(topic, payload, _bears_news):
+            stated = []
+            for field in source.fields:
+                with suppress(InputError):
+                    if field in _STATED and _value(source, field, message) is not None:
+                        stated.append(field)
+            if stated or source.down_after_s:
+                found.append((source.place, sender, *stated))
+        return tuple(found)
+
+    def _matches(
+        self, topic: str, payload: bytes, wanted: Callable[[Source], bool]
+    ) -> Iterator[tuple[Source, Mapping[str, object], str, str]]:
+        """The wanted sources that find in a message a sender whom the file knows, with its id and name."""
+        sources = [one for one in self._network.sources if wanted(one) and overlap(one.topic, topic)]
+        if not sources or len(payload) > MAX_MESSAGE_BYTES:
+            return
+        message = _message(topic, payload)
+        for source in sources:
+            if source.where is None or source.where.holds(message):
+                try:
+                    sender = _id(source, message)
+                except InputError:
+                    continue
+                name = name_of(self._network, source, sender)
+                if name in self._network.named(source.subject.key):
+                    yield source, message, sender, name
+
     def _through(
         self, source: Source, message: Mapping[str, object], now: float, given: Mapping[Address, set[str]]
     ) -> Iterator[Translation]:
         """`given` holds the fields that earlier sources took from this message, which count only once."""
         theirs = _id(source, message)
-        name = source.ids.get(theirs, theirs)
-        name = self._network.find(source.subject.key, name) or name
+        name = name_of(self._network, source, theirs)
         address = Address(source.subject.kind, name, "")
         if name not in self._network.named(source.subject.key):
-            yield Translation(address, b"{}")
+            yield Translation(address, b"{}", source, theirs)
             return
         try:
             values = _values(source, message)
@@ -107,27 +162,15 @@ class Translator:
             taken = given[address]
             values = {field: value for field, value in values.items() if field not in taken}
             # Counts belong together: one source's successes are not among another's attempts.
-            taken.update(*(_GROUP_OF.get(field, (field,)) for field in values.keys() - _TIMES))
-            yield self._translation(source, address, values)
+            taken.update(*(_GROUP_OF.get(field, (field,)) for field in values.keys() - TIMES))
+            yield _translation(source, theirs, address, values)
         except InputError:
             # An instrument that has failed may well send nonsense beside the word that says so.
-            if _says_down(source, message):
-                yield self._translation(source, address, {"up": False})
+            if _state(source, message) is False:
+                yield _translation(source, theirs, address, {"up": False})
+            elif source.down_after_s:
+                yield _translation(source, theirs, address, {})
             raise
-
-    def _translation(self, source: Source, address: Address, values: dict[str, Any]) -> Translation:
-        # A lab may send a state only when it changes, so here a success does not end a halt.
-        if values.get("up") is True:
-            self._down.discard(address)
-        elif "up" in values or address in self._down:
-            self._down.add(address)
-            values["up"] = False
-        try:
-            # With nothing to count yet, a message still shows that its sender is alive.
-            telemetry = source.subject.model.model_validate(values or {"window_s": 0})
-        except ValidationError as failure:
-            raise InputError(f"{source.place}.fields: {complaint(failure.errors()[0])}") from None
-        return Translation(address, telemetry.encode())
 
     def _count(self, source: Source, name: str, states: _States, values: dict[str, Any], now: float) -> None:
         """Replace totals and probabilities with one window's counts."""
@@ -148,6 +191,23 @@ class Translator:
             values.pop("memory_seconds", None)
 
 
+def _translation(source: Source, sender: str, address: Address, values: dict[str, Any]) -> Translation:
+    try:
+        # With nothing to count yet, a message still shows that its sender is alive.
+        telemetry = source.subject.model.model_validate(values or {"window_s": 0})
+    except ValidationError as failure:
+        raise InputError(f"{source.place}.fields: {complaint(failure.errors()[0])}") from None
+    return Translation(address, telemetry.encode(), source, sender)
+
+
+def _bears_news(source: Source) -> bool:
+    return source.down_after_s is not None or not _STATED.isdisjoint(source.fields)
+
+
+def _message(topic: str, payload: bytes) -> Mapping[str, object]:
+    return {"topic": topic.split("/"), "payload": _parsed(payload)}
+
+
 def _count_errors(source: Source, states: _States, values: dict[str, Any]) -> None:
     """Replace each error rate with errors among the tests that came with it, or else among assumed ones."""
     for key, bases in source.subject.error_rates.items():
@@ -165,7 +225,7 @@ def _count_errors(source: Source, states: _States, values: dict[str, Any]) -> No
 def _parsed(payload: bytes) -> object:
     """JSON where it is JSON, and else text, such as a bare ONLINE."""
     try:
-        return from_json(without_padding(payload))
+        return from_json(with_readable_nans(without_padding(payload)))
     except ValueError:
         return without_padding(payload).decode(errors="replace")
 
@@ -182,18 +242,23 @@ def _id(source: Source, message: Mapping[str, object]) -> str:
     return normal_name(str(found))[: MAX_NAME_CHARACTERS + 1]
 
 
+def _value(source: Source, field: str, message: Mapping[str, object]) -> object:
+    try:
+        found = source.fields[field].find(message)
+        found = _up(source, found) if field == "up" else plain(found, units_of(field))
+        if source.counters and field in COUNTS and field != "memory_seconds":
+            found = unsigned(found)
+        return None if found is None else _VALUES[field].validate_python(found)
+    except (InputError, ValidationError) as error:
+        problem = complaint(error.errors()[0]) if isinstance(error, ValidationError) else error
+        raise InputError(f"{source.place}.fields.{field}: {problem}") from None
+
+
 def _values(source: Source, message: Mapping[str, object]) -> dict[str, Any]:
-    values = {}
-    for field, query in source.fields.items():
-        try:
-            found = query.find(message)
-            found = _up(source, found) if field == "up" else plain(found, units_of(field))
-            if found is not None:
-                values[field] = _VALUES[field].validate_python(found)
-        except (InputError, ValidationError) as error:
-            problem = complaint(error.errors()[0]) if isinstance(error, ValidationError) else error
-            raise InputError(f"{source.place}.fields.{field}: {problem}") from None
-    if not values.keys() - _TIMES:
+    values = {
+        field: found for field in source.fields if (found := _value(source, field, message)) is not None
+    }
+    if not values.keys() - TIMES and source.down_after_s is None:
         raise InputError(
             f"{source.place}.fields: found none in {quoted(message['payload'])}. "
             "Mend the queries, or leave such messages out with where."
@@ -210,11 +275,9 @@ def _up(source: Source, found: object) -> object:
     return meaning
 
 
-def _says_down(source: Source, message: Mapping[str, object]) -> bool:
+def _state(source: Source, message: Mapping[str, object]) -> object:
+    """Whether a message says up or down, whatever else is wrong with it. None if it says neither."""
     try:
-        return (
-            "up" in source.fields
-            and _VALUES["up"].validate_python(_up(source, source.fields["up"].find(message))) is False
-        )
-    except (InputError, ValidationError):
-        return False
+        return _value(source, "up", message) if "up" in source.fields else None
+    except InputError:
+        return None

@@ -72,6 +72,8 @@ def lab(*tables):
         ({"fields": COUNTS | {"success": "payload"}}, "fields: success stands in for successes"),
         ({"fields": {"success": "{value: payload, unit: 'dB'}"}}, 'fields.success: the unit "dB" is unknown'),
         ({"fields": {"up": "payload"}, "counters": True}, "counters: none of the fields is a count"),
+        ({"down_after_s": 5, "changes_only": True}, "down_after_s: silence is normal"),
+        ({"link": None, "chain": "'main'", "fields": {}, "down_after_s": 5}, "only a link or a node"),
         ({"up_words": ["ok"]}, "fields.up: is missing"),
         ({"fields": {"up": "payload"}, "up_words": ["ok"], "down_words": ["OK"]}, "is in up_words too"),
         ({"topic": "lab/a+"}, "misplaces a wildcard"),
@@ -237,11 +239,39 @@ def test_counters_keep_counting_when_memory_seconds_comes_and_goes():
     ]
 
 
-def test_down_counts_beside_a_bad_count_and_holds_until_a_source_says_up():
+def test_down_counts_beside_a_bad_count():
     send = lab(table(fields=COUNTS | {"up": "payload.u"}, up_words=["ok"], down_words=["fault"]))
     down, error = send({"n": -1, "k": -1, "u": "fault"})
     assert down == ("r1-r2", {"up": False})
     assert "fields.attempts" in error
-    assert send({"n": 9, "k": 3})[0][1]["up"] is False
-    assert send({"u": "ok"})[0][1]["up"] is True
-    assert "up" not in send({"n": 9, "k": 3})[0][1]
+
+
+N = 5_000_000
+
+
+@pytest.mark.parametrize(
+    ("totals", "counted"),
+    [
+        ([N, 0, N + 780], 780),
+        ([N, N + 400, 0, 0, 0, N + 780], 780),
+        ([N, N + 400, 0, 3, N + 780], 783),
+        ([N, N + 400, N - 9, N + 780], 780),
+        ([N, -1, N + 780], 780),
+        ([N, N + 400, 999_999_999, N + 780], 780),
+        ([N, N + 400, 0, 400, 780], 1180),
+        ([500, 0, 300, 600, 900], 900),
+        ([2**31 - 600, 2**31 - 200, 200 - 2**31, str(600 - 2**31)], 1200),
+        ([-900, -500, -100, 300, 700], 1200),
+        ([0, 1, N, 2 * N, 3 * N], 2 * N + 1),
+    ],
+)
+def test_totals_count_once_through_misreadings_resets_and_wraps(totals, counted):
+    send = lab(table(link=None, chain="'main'", fields={"delivered": "payload.n"}, counters=True))
+    windows = [send({"n": total}, now=now)[0][1] for now, total in enumerate(totals)]
+    assert sum(window.get("delivered", 0) for window in windows) == counted
+
+
+def test_totals_dated_in_whole_seconds_cover_each_second_once():
+    send = lab(table(counters=True))
+    windows = [send({"t": at // 10, "n": at, "k": 0}, now=at / 10)[0][1] for at in range(51)]
+    assert sum(window.get("window_s", 0) for window in windows) == pytest.approx(5)

@@ -14,6 +14,7 @@ from voraswap_agent.core.effects import Note
 from voraswap_agent.core.estimate.estimates import Estimates
 from voraswap_agent.core.listen.events import AgentHeard
 from voraswap_agent.core.listen.listener import Listener
+from voraswap_agent.core.listen.state_topics import state_topics
 from voraswap_agent.core.plan.job import PlanJob, Proposal
 from voraswap_agent.core.report import troubles
 from voraswap_agent.core.report.heartbeat import heartbeat
@@ -65,12 +66,17 @@ class Controller:
         """The troubles of the chains that this agent steers, as of its last beat."""
         self._recent = History(MEAN_SAMPLES)
         self._synced = False
+        self._awaiting_retained = True
         self._beat_at = -inf
         self._leading: frozenset[str] = frozenset()
 
     def telemetry_filters(self) -> list[str]:
         foreign = disjoint(source.topic for source in self.network.sources)
-        return [*(self.topics.of(kind) for kind in TELEMETRY), *foreign]
+        filters = [*(self.topics.of(kind) for kind in TELEMETRY), *foreign]
+        if self._exact_topics and self._awaiting_retained:
+            # Only until their retained states are in, as a broker may send a copy for each filter.
+            return list(dict.fromkeys([*filters, *state_topics(self.network, self.topics)]))
+        return filters
 
     def control_filters(self) -> list[str]:
         plans = [self.topics.of(Kind.PLAN, chain) for chain in self.chains]
@@ -115,6 +121,8 @@ class Controller:
         self.estimates.reload(network)
         self.listener.reload(network)
         self._dispatcher.unknown_names.clear()
+        self._dispatcher.silence.reload(network)
+        self._awaiting_retained = True
         served = list(chains)
         for name in sorted(self.chains.keys() - set(served)):
             chain = self.chains.pop(name)
@@ -128,11 +136,13 @@ class Controller:
 
     def subscribed(self, now: float) -> list[Effect]:
         """The retained messages of the chains that a reload added have all arrived."""
+        self._awaiting_retained = False
         self.leadership.chains = list(self.chains)
         return self.tick(now)
 
     def disconnected(self, now: float) -> list[Effect]:
-        self._synced = False
+        self._synced, self._awaiting_retained = False, True
+        self._dispatcher.silence.interrupt()
         self.leadership.stand_by(now)
         self._elect(now)
         for chain in self.chains.values():
@@ -161,6 +171,8 @@ class Controller:
         self._elect(now)
         if self.ready(now):
             self._neighbours.advance(self.network.chains, now)
+        if self._synced:
+            self._dispatcher.check_silence(now)
         self._advance(self.chains.values(), now)
         self._refine(now)
         if self._synced and now - self._beat_at >= BEAT_S:

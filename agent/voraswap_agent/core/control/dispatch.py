@@ -8,6 +8,7 @@ from voraswap_agent.core.control.sharing import Sharing
 from voraswap_agent.core.control.steering import Steering
 from voraswap_agent.core.effects import Emit, Note
 from voraswap_agent.core.estimate.estimates import Estimates
+from voraswap_agent.core.estimate.health import OWN, Witness
 from voraswap_agent.core.estimate.significance import Significance
 from voraswap_agent.core.listen.events import (
     AgentHeard,
@@ -20,6 +21,7 @@ from voraswap_agent.core.listen.events import (
     TelemetryHeard,
     UnknownName,
 )
+from voraswap_agent.core.listen.silence import Silence
 from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_protocol.bad_messages import BadMessageLog
 from voraswap_protocol.errors import InputError, nearest, quoted
@@ -47,6 +49,8 @@ class Dispatcher:
         self.bad_messages = BadMessageLog(lambda event, **fields: emit(Note("warning", event, **fields)))
         self.unknown_names: set[UnknownName] = set()
         """Those that have been logged."""
+        self.silence = Silence(estimates.network)
+        self._told_unpaired: set[tuple[str, str, str]] = set()
         self._estimates = estimates
         self._chains = chains
         self._sharing = sharing
@@ -91,25 +95,52 @@ class Dispatcher:
                 return "bad", ()
         return "accepted", (self._chains[name],)
 
+    def check_silence(self, now: float) -> None:
+        for source, owner, name in self.silence.fallen_silent(now):
+            self._estimates.of(owner)[name].health.say_down(Witness("silence", source))
+            self._pass_on(owner, name, Significance.HEALTH)
+
     def _telemetry(self, event: TelemetryHeard, now: float) -> tuple[str, Sequence[Steering]]:
-        owner, name, telemetry = event
-        if isinstance(telemetry, ChainTelemetry):
+        owner, name, source = event.owner, event.name, event.source
+        if event.unpaired and not event.retained:
+            self._unpaired(event)
+        if isinstance(event.telemetry, ChainTelemetry):
             chain = self._chains[name]
-            if not chain.delivery.is_new(telemetry, now):
+            if chain.delivery.new_part(event.telemetry, source, now) is not event.telemetry:
                 return "duplicate", ()
-            chain.delivery.add(telemetry, chain.rollout.active, chain.outlook, now)
+            chain.delivery.add(event.telemetry, chain.rollout.active, chain.outlook, now)
             return "accepted", ()
-        estimate = self._estimates.of(owner)[name]
-        if not estimate.is_new(telemetry, now):
-            return "duplicate", ()
-        if not (significance := estimate.add(telemetry, now)):
-            return "accepted", ()
+        estimate, significance = self._estimates.of(owner)[name], Significance.NONE
+        health, down_by = estimate.health, estimate.health.down_by
+        news = event.telemetry if event.retained else estimate.new_part(event.telemetry, source, now)
+        if source and source.down_after_s and not event.retained:
+            self.silence.hear(source, name, now)
+            health.hear_life(Witness("silence", source.label))
+        if news is not None:
+            witness = Witness("source", source.label, event.sender) if source else OWN
+            health.hear(news, witness, now, retained=event.retained)
+            if not event.retained:
+                significance = estimate.add(news, now)
+        if health.down_by != down_by:
+            significance = Significance.HEALTH
+        if not significance:
+            return "accepted" if news is event.telemetry else "duplicate", ()
+        return "accepted", self._pass_on(owner, name, significance)
+
+    def _pass_on(self, owner: str, name: str, significance: Significance) -> Sequence[Steering]:
         if owner == "node" and significance == Significance.HEALTH:
             self._sharing.share_again([name])
         chains = self._sharing.users(owner, name)
         for chain in chains:
             chain.hear(significance)
-        return "accepted", chains
+        return chains
+
+    def _unpaired(self, event: TelemetryHeard) -> None:
+        for field, problem in event.unpaired:
+            if (event.owner, event.name, field) not in self._told_unpaired:
+                self._told_unpaired.add((event.owner, event.name, field))
+                sender = {event.owner: event.name, **({"source": event.source.place} if event.source else {})}
+                self._emit(Note("warning", "A count came without its partner", **sender, problem=problem))
 
     def _plan(self, chain: Steering, plan: Plan | None, now: float) -> None:
         """A standby, and a dry run, take up the leader's plan, and its estimates where they have none."""

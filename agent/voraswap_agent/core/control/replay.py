@@ -16,6 +16,7 @@ from voraswap_protocol.topics import TELEMETRY
 _PLANNING_S = 0.005
 # After so long without a message no timer is left, so the rest of a gap needs no ticks.
 _QUIET_S = 120.0
+_LONGEST_SILENCE_S = 86_400.0
 _AFTERMATH_S = 2.0
 # Lines a little out of order come from merging recordings. A longer step back is the recorder's clock.
 _CLOCK_JUMP_S = 5.0
@@ -59,6 +60,8 @@ class _Driver:
         self.controller = Controller(network, "replay", watching=True)
         self.now = now
         self._tick_at = now + TICK_S
+        silences_s = (source.down_after_s or 0 for source in network.sources)
+        self._quiet_s = _QUIET_S + min(max(silences_s, default=0), _LONGEST_SILENCE_S)
         self._jobs: list[tuple[float, PlanJob]] = []
 
     def start(self) -> Iterator[Plan | Note]:
@@ -76,7 +79,7 @@ class _Driver:
             yield from self._carry_out(effects)
 
     def run_to(self, time: float) -> Iterator[Plan | Note]:
-        until = min(time, self.now + _QUIET_S)
+        until = min(time, self.now + self._quiet_s)
         while True:
             if self._jobs and self._jobs[0][0] <= min(until, self._tick_at):
                 self.now, job = self._jobs.pop(0)

@@ -263,7 +263,7 @@ class Steering:
         reason = (
             f"{self._why_a_plan_is_needed}, and planning {'failed' if self.planning_failure else 'is slow'}"
         )
-        self.rollout.activate(halted_plan(self.conditions(), []).model_copy(update={"reason": reason}), now)
+        self.rollout.activate(self._halted_plan([]).model_copy(update={"reason": reason}), now)
         self._move(Trigger.NO_REPLACEMENT, now)
 
     def _keep_halted(self, now: float) -> None:
@@ -271,17 +271,20 @@ class Steering:
         active, reason = self.rollout.active, "; ".join(outage.why for outage in self.down)
         if active is None or active.state != "halted" or tuple(active.route) != self.route.nodes:
             self._damper.plan_lost(now)
-            self._activate(halted_plan(self.conditions(), self.down), reason, now)
-        elif not lists(active, self.down) and now - self._reworded_at >= RESEND_S:
+            self._activate(self._halted_plan(self.down), reason, now)
+        elif not lists(active, self.down, self._estimates) and now - self._reworded_at >= RESEND_S:
             self._reworded_at = now
             update = {"version": active.version, "time": now, "reason": reason}
-            self.rollout.reword(halted_plan(self.conditions(), self.down).model_copy(update=update))
+            self.rollout.reword(self._halted_plan(self.down).model_copy(update=update))
 
     def _make_way(self, now: float) -> None:
         """Stop a plan that cannot run. It may hold the very memories for which another chain waits."""
         active = self.rollout.active
         if active and (active.state != "halted" or active.down):
-            self._activate(halted_plan(self.conditions(), []), "; ".join(self.held_up.values()), now)
+            self._activate(self._halted_plan([]), "; ".join(self.held_up.values()), now)
+
+    def _halted_plan(self, down: list[Outage]) -> Plan:
+        return halted_plan(self.conditions(), down, self._estimates)
 
     def _activate(self, plan: Plan, reason: str, now: float) -> None:
         self.rollout.activate(plan.model_copy(update={"reason": reason}), now)

@@ -1,12 +1,14 @@
 """What the agent believes of each link and node, from the file, earlier plans and telemetry."""
 
 from collections.abc import Container, Iterator, Mapping
+from functools import partial
 from math import inf
 from typing import Self
 
 from voraswap_agent.core.estimate.averaged import AveragedValue
 from voraswap_agent.core.estimate.fidelity import FidelityEstimator
 from voraswap_agent.core.estimate.figures import Figures
+from voraswap_agent.core.estimate.health import OWN, UNKNOWN, Health, Witness
 from voraswap_agent.core.estimate.implied import Implied, implied_figures
 from voraswap_agent.core.estimate.rate import RateEstimator
 from voraswap_agent.core.estimate.significance import Significance
@@ -43,12 +45,17 @@ class Estimate(TelemetryStream):
 
     def __init__(self, in_file: Link | Node) -> None:
         super().__init__()
+        self.health = Health()
         self._in_file = in_file
         self._figures = _FIGURES_OF[type(in_file)]
         self._estimators = {name: _estimator(figure, in_file) for name, figure in self._figures.items()}
         self._implied: Mapping[str, Implied] = {}
         self.idle_since = inf
         """Since when a link's windows have all been without attempts."""
+
+    @property
+    def up(self) -> bool:
+        return not self.health.down_by
 
     def __getitem__(self, figure: str) -> Estimator:
         return self._implied.get(figure) or self._estimators[figure]
@@ -78,7 +85,7 @@ class Estimate(TelemetryStream):
             self._imply()
 
     def add(self, message: Telemetry, now: float) -> Significance:
-        significance, fields, stated = self._update_health(message), message.__dict__, False
+        significance, fields, stated = Significance.NONE, message.__dict__, False
         if (attempts := fields.get("attempts")) is not None:
             self.idle_since = inf if attempts else min(self.idle_since, now)
         for name, figure in self._figures.items():
@@ -132,6 +139,9 @@ class Estimates:
         self.links = _revised(self.links, network.links)
         self.nodes = _revised(self.nodes, network.nodes)
         self._restored_at.clear()
+        for owner in ("link", "node"):
+            for name, estimate in self.of(owner).items():
+                estimate.health.keep(partial(Witness.is_in, network=network, owner=owner, name=name))
 
     def of(self, owner: str) -> Mapping[str, Estimate]:
         """The estimates of every "link" or of every "node"."""
@@ -173,8 +183,14 @@ class Estimates:
                 estimate = self.of(owner).get(name)
                 if estimate and self._restored_at.get(estimate, plan.time) <= plan.time:
                     self._restored_at[estimate] = plan.time
-                    if estimate.heard_at is None:
-                        estimate.up = name not in plan.down or name in unfit
+                    if plan.down_reports is not None:
+                        reports = (one for one in plan.down_reports if (one.owner, one.name) == (owner, name))
+                        down_by = [Witness(one.by, one.source, one.sender) for one in reports]
+                    elif _was_down(plan, owner, name, unfit):
+                        down_by = [UNKNOWN if UNKNOWN.is_in(self.network, owner, name) else OWN]
+                    else:
+                        down_by = []
+                    estimate.health.restore(one for one in down_by if one.is_in(self.network, owner, name))
 
     def _along(self, route: Route) -> Iterator[tuple[str, int, Estimate]]:
         """Each figure's name, with each position in its list and the estimate that belongs there."""
@@ -183,6 +199,17 @@ class Estimates:
             for position, owner in enumerate(route.owners(figure.of)):
                 if owner in estimates:
                     yield name, position, estimates[owner]
+
+
+def _was_down(plan: Plan, owner: str, name: str, unfit: Container[str]) -> bool:
+    """For a plan with only names in `down`. Where a link and a node share one, its reason tells which."""
+    if name not in plan.down:
+        return False
+    if f"; {owner} {name} is down; " in f"; {plan.reason}; ":
+        return True
+    if name in plan.links and name in plan.route and plan.down.count(name) == 1:
+        return False
+    return owner == "link" or name not in unfit
 
 
 def _revised(old: Mapping[str, Estimate], in_file: Mapping[str, Link | Node]) -> dict[str, Estimate]:

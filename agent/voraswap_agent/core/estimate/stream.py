@@ -1,42 +1,89 @@
-"""The messages about one link, node or chain: whether they are new, and whether it is up."""
+"""The messages about one link, node or chain: when they came, and what in them is new."""
 
-from voraswap_agent.core.estimate.significance import Significance
 from voraswap_protocol.messages import Telemetry
+from voraswap_protocol.sources.source import COUNTS, Source
 
-_REMEMBERED_MESSAGES = 128
-# A window that ended this little before its sender went down has been overtaken, and ends no halt.
-_LATE_S = 5.0
+JUST_BOOTED_S = 60.0
+"""A clock that shows less has not been set, and shows the same at every boot."""
+
+_REMEMBERED = 128
+# Two such windows fit into one whole second.
+_SHORT_WINDOW_S = 0.5
+# Messages that lead with different counts may come from different programs, each with its own clock.
+_LEADING_COUNTS = ("attempts", "swaps", "delivered", "tests_x", "tests_z")
+
+
+class _Dates:
+    """One kind of a sender's windows, by their times.
+
+    An equal message is a copy only if its time stands for one window. Where several windows share a time,
+    the likeliest counts repeat most, so to drop repeats would bias the estimate. To count a copy does not.
+    """
+
+    def __init__(self) -> None:
+        self.latest: float | None = None
+        self._recent: dict[tuple[float, int], None] = {}
+        self._repeated: tuple[float, int] | None = None
+        self._fractions = False
+        self._shared_for = 0
+        """For how many more times the sender is taken to give several windows the same one."""
+
+    def is_copy(self, time: float, contents: int, window_s: float | None) -> bool:
+        self._fractions |= not time.is_integer()
+        seen = (time, contents) in self._recent
+        if time == self.latest:
+            self._note_shared_time(time, contents, window_s, seen=seen)
+            if seen and not self._shared_for:
+                return True
+        elif seen:
+            return True
+        else:
+            went_back = self.latest is not None and time < self.latest
+            if went_back and time < JUST_BOOTED_S and any(time == then for then, _ in self._recent):
+                self._recent.clear()
+            self.latest, self._shared_for = time, max(self._shared_for - 1, 0)
+        self._recent[time, contents] = None
+        if len(self._recent) > _REMEMBERED:
+            del self._recent[next(iter(self._recent))]
+        return False
+
+    def _note_shared_time(self, time: float, contents: int, window_s: float | None, *, seen: bool) -> None:
+        # A weak link's windows may all be empty. Copies would not be the same from one second to the next.
+        habit = self._repeated is not None and self._repeated[0] != time and self._repeated[1] == contents
+        short = window_s is not None and 0 < window_s <= _SHORT_WINDOW_S
+        self._repeated = (time, contents)
+        if not seen or (not self._fractions and (habit or short)):
+            self._shared_for = _REMEMBERED
 
 
 class TelemetryStream:
     def __init__(self) -> None:
-        self.up = True
         self.heard_at: float | None = None
-        self._down_at: float | None = None
-        self._recent: dict[int, None] = {}
+        self._regular = False
+        self._dates: dict[str, _Dates] = {}
+        self._last: Telemetry | None = None
 
     def is_stale(self, now: float, after_s: float) -> bool:
-        """Whether it has reported, and then fallen silent."""
-        return self.heard_at is not None and now - self.heard_at > after_s
+        """Whether it has reported regularly, and then fallen silent."""
+        return self._regular and self.heard_at is not None and now - self.heard_at > after_s
 
-    def is_new(self, message: Telemetry, now: float) -> bool:
-        """Note a message, and say whether it is new. An old time is no sign, as clocks jump."""
-        self.heard_at = now
-        if message.time is None:
-            return True
-        key = hash(tuple(message.__dict__.values()))
-        if key in self._recent:
-            return False
-        self._recent[key] = None
-        if len(self._recent) > _REMEMBERED_MESSAGES:
-            del self._recent[next(iter(self._recent))]
-        return True
-
-    def _update_health(self, message: Telemetry) -> Significance:
-        (up, succeeded), time, was_up = message.health(), message.time, self.up
-        if up is False:
-            self._down_at = time
-        elif time is not None and self._down_at is not None and 0 < self._down_at - time < _LATE_S:
-            return Significance.NONE
-        self.up = (was_up or succeeded) if up is None else up
-        return Significance.NONE if self.up == was_up else Significance.HEALTH
+    def new_part(self, message: Telemetry, source: Source | None, now: float) -> Telemetry | None:
+        """Note a message, and return it if it is new. Of a copy, at most what it states still counts."""
+        self.heard_at, time, fields = now, message.time, message.__dict__
+        self._regular |= source is None or not source.changes_only
+        last, self._last = self._last, message
+        # The growth of running totals is never a copy.
+        if time is None or (source and source.counters):
+            return message
+        kind = next((name for name in _LEADING_COUNTS if fields.get(name) is not None), "")
+        dates = self._dates.get(kind) or self._dates.setdefault(kind, _Dates())
+        contents = hash(tuple(value for name, value in fields.items() if name != "time"))
+        if not kind:
+            if message != last:
+                return message
+        elif not dates.is_copy(time, contents, message.window_s):
+            return message
+        elif time != dates.latest and time >= JUST_BOOTED_S:
+            return None
+        outdated = (fields.keys() - {"time", "up"}) if message == last else (fields.keys() & COUNTS)
+        return message.model_copy(update=dict.fromkeys(outdated))

@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import AgentStatus, Instruction, NodeStatus, Plan, Telemetry
+from voraswap_protocol.sources.source import Source
 from voraswap_protocol.topics import Address
 
 
@@ -13,6 +14,13 @@ class TelemetryHeard(NamedTuple):
     name: str
     """As the network file has it, whichever of a link's names the sender used."""
     telemetry: Telemetry
+    source: Source | None = None
+    sender: str = ""
+    """The source that translated it, if any, and the lab's id for its sender."""
+    retained: bool = False
+    """If so it is of any age, and only its `up` counts."""
+    unpaired: tuple[tuple[str, str], ...] = ()
+    """The counts that came without their partners, each with a sentence that says so."""
 
 
 class StatusHeard(NamedTuple):

@@ -13,11 +13,12 @@ from voraswap_agent.core.listen.events import (
     TelemetryHeard,
     UnknownName,
 )
+from voraswap_agent.core.listen.partners import paired
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import AgentStatus, Instruction, NodeStatus, Plan
 from voraswap_protocol.network import Network
 from voraswap_protocol.sources.source import SUBJECTS
-from voraswap_protocol.sources.translator import Translator
+from voraswap_protocol.sources.translator import Translation, Translator
 from voraswap_protocol.topics import Address, Kind, Topics
 
 _SUBJECTS = {subject.kind: subject for subject in SUBJECTS}
@@ -42,15 +43,41 @@ class Listener:
         address = self._topics.parse(topic)
         if (address is None and not self._network.sources) or (address and address.kind is Kind.SYNC):
             return (Ignored("unknown"),)
-        # Retained telemetry is of any age, and an empty payload only clears it.
         if (retained or not payload) and (address is None or address.kind in _SUBJECTS):
-            return (Ignored("retained"),)
+            # An empty payload only clears a retained one.
+            return (payload and self._retained_states(topic, address, payload)) or (Ignored("retained"),)
         if address is not None:
             return (self._event(topic, address, payload),)
         return [
-            BadMessage(topic, result, None) if isinstance(result, InputError) else self._event(topic, *result)
+            BadMessage(topic, result, None)
+            if isinstance(result, InputError)
+            else self._translated(topic, result)
             for result in self.translator.translate(topic, payload, now)
         ] or (Ignored("unmatched"),)
+
+    def news(self, topic: str, payload: bytes) -> tuple[object, ...] | None:
+        """Who states what in a lab's own message. None for a message on one of our topics."""
+        if not self._network.sources or self._topics.parse(topic):
+            return None
+        return self.translator.news(topic, payload)
+
+    def _retained_states(self, topic: str, address: Address | None, payload: bytes) -> list[Event]:
+        """Retained counts are of any age, but a retained state is its sender's last word."""
+        if address is None:
+            events = [self._translated(topic, state) for state in self.translator.states(topic, payload)]
+        else:
+            events = [self._event(topic, address, payload)]
+        return [
+            event._replace(retained=True)
+            for event in events
+            if isinstance(event, TelemetryHeard) and event.telemetry.health()[0] is not None
+        ]
+
+    def _translated(self, topic: str, translation: Translation) -> Event:
+        event = self._event(topic, translation.address, translation.payload)
+        if isinstance(event, TelemetryHeard):
+            return event._replace(source=translation.source, sender=translation.sender)
+        return event
 
     def _event(self, topic: str, address: Address, payload: bytes) -> Event:
         try:
@@ -65,7 +92,8 @@ class Listener:
             return UnknownName(subject.key, address.name)
         if subject.key == "chain" and name not in self._served:
             return Ignored("unknown")
-        return TelemetryHeard(subject.key, name, subject.model.decode(payload))
+        telemetry, unpaired = paired(subject, subject.model.decode(payload), payload)
+        return TelemetryHeard(subject.key, name, telemetry, unpaired=unpaired)
 
     def _control(self, address: Address, payload: bytes) -> Event:
         kind, name, chain = address.kind, address.name, address.chain or address.name

@@ -6,6 +6,10 @@ from typing import NamedTuple
 from voraswap_agent.core.estimate.estimates import Estimates
 from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_protocol.messages import Plan
+from voraswap_protocol.messages.plans import DownReport
+
+# What a plan without `down_reports` is read as.
+_UNSPOKEN = ("telemetry", "unknown")
 
 
 class Outage(NamedTuple):
@@ -18,26 +22,44 @@ class Outage(NamedTuple):
 
 def outages(conditions: Conditions, estimates: Estimates) -> list[Outage]:
     route = conditions.route
-    nodes = conditions.unfit_nodes(estimates.network.links_at)
-    nodes |= {node: f"node {node} is down" for node in route.nodes if not estimates.nodes[node].up}
-    return [
-        *(
-            Outage("link", link, f"link {link} is down")
-            for link in route.links
-            if not estimates.links[link].up
-        ),
-        *(Outage("node", node, why) for node, why in nodes.items()),
-    ]
+    nodes = {
+        node: Outage("node", node, why)
+        for node, why in conditions.unfit_nodes(estimates.network.links_at).items()
+    }
+    nodes |= {
+        node: _reported("node", node, estimates) for node in route.nodes if not estimates.nodes[node].up
+    }
+    links = (_reported("link", link, estimates) for link in route.links if not estimates.links[link].up)
+    return [*links, *nodes.values()]
 
 
-def halted_plan(conditions: Conditions, down: Sequence[Outage]) -> Plan:
-    """It keeps the figures, for an agent that restarts meanwhile."""
-    names = [outage.name for outage in down]
+def _reported(owner: str, name: str, estimates: Estimates) -> Outage:
+    down_by = estimates.of(owner)[name].health.down_by
+    silent = ": it has gone silent" * any(witness.by == "silence" for witness in down_by)
+    return Outage(owner, name, f"{owner} {name} is down{silent}")
+
+
+def halted_plan(conditions: Conditions, down: Sequence[Outage], estimates: Estimates) -> Plan:
+    """It keeps the figures, and who said what is down, for an agent that restarts meanwhile."""
+    blamed = {"down": [outage.name for outage in down], "down_reports": _reports(down, estimates)}
     return Plan.model_validate(
-        {**conditions.plan_fields(), "version": 0, "time": 0, "state": "halted", "down": names}
+        {**conditions.plan_fields(), "version": 0, "time": 0, "state": "halted", **blamed}
     )
 
 
-def lists(plan: Plan, down: Sequence[Outage]) -> bool:
+def lists(plan: Plan, down: Sequence[Outage], estimates: Estimates) -> bool:
     """Whether a halted plan still says what is down."""
-    return plan.down == [outage.name for outage in down]
+    if plan.down != [outage.name for outage in down]:
+        return False
+    reports = _reports(down, estimates)
+    if plan.down_reports is None:
+        return all(report.by in _UNSPOKEN for report in reports)
+    return plan.down_reports == reports
+
+
+def _reports(down: Sequence[Outage], estimates: Estimates) -> list[DownReport]:
+    return [
+        DownReport.model_validate({"owner": outage.owner, "name": outage.name, **witness._asdict()})
+        for outage in down
+        for witness in sorted(estimates.of(outage.owner)[outage.name].health.down_by)
+    ]

@@ -69,7 +69,7 @@ def test_a_damaged_line_is_reported_with_its_number_and_skipped(six_node_file, t
     lines[3:3] = ['{"time": 18000', "", '{"time": "soon", "topic": "a", "payload": 1}', "x" * 3_000_000]
     (tmp_path / "torn.jsonl").write_text("\n".join(lines))
     done = voraswap("replay", six_node_file, tmp_path / "torn.jsonl", "--json")
-    assert [json.loads(line)["line"] for line in done.stderr.splitlines()] == [4, 6, 7]
+    assert [json.loads(line)["line"] for line in done.stderr.splitlines() if "Skipped" in line] == [4, 6, 7]
     assert [Plan.decode(line.encode()) for line in done.stdout.splitlines()] == plans(STORY)
 
 
