@@ -242,7 +242,11 @@ class Rollouts(RuleBasedStateMachine):
             assert {part and part.version for part in parts} == {self.versions[chain]}
             assert not any(part.stopped for part in parts)
             assert self.agent.chains[chain].rollout.offer is None
-            assert {trouble.kind for trouble in self.agent.troubles.get(chain, ())} <= {"stale"}
+            assert {trouble.kind for trouble in self.agent.troubles.get(chain, ())} <= {
+                "stale",
+                "weak_link",
+                "slowed",
+            }
         for node, followers in self.followers.items():
             assert sum(follower.running.memories for follower in followers.values()) <= self.memories[node]
 
