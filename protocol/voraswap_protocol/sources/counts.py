@@ -10,6 +10,8 @@ _WRAP = 2**32
 _LEAP = 1000
 # For so many windows after a break, the totals from before it may still come back.
 _DOUBTED_WINDOWS = 3
+# A first gain this large, from totals of 0, may be a whole lifetime's after a read that failed.
+_DOUBTED_FIRST_GAIN = 100_000
 # What a bare probability is worth where it is the file's figure: about ±10%.
 _USUAL_HITS = 100
 _FEWEST_HITS = 10
@@ -33,6 +35,12 @@ class _Reading(NamedTuple):
         return gained if all(gain >= 0 for gain in gained.values()) else None
 
 
+def _keeps_pace(first: _Reading, second: _Reading, third: _Reading) -> bool:
+    """Whether the gain from the first to the second is like that from the second to the third."""
+    before, after = second.gained_since(first), third.gained_since(second)
+    return bool(before and after and max(before.values()) <= _LEAP * max(after.values()))
+
+
 def unsigned(total: object) -> object:
     """A signed 32-bit total that has wrapped, as it would stand without a sign. Anything else is kept."""
     try:
@@ -47,6 +55,7 @@ class CountState:
 
     def __init__(self) -> None:
         self._last: _Reading | None = None
+        self._doubted_start: _Reading | None = None
         self._before_break: _Reading | None = None
         self._windows_since_break = 0
         self._most_gained = 0.0
@@ -69,6 +78,13 @@ class CountState:
         self._last = reading
         if last is None:
             return {}
+        if start := self._doubted_start:
+            self._doubted_start = None
+            if _keeps_pace(start, last, reading):
+                last = start
+        elif self._may_be_a_lifetime(reading, last):
+            self._doubted_start = last
+            return {}
         if (before := self._before_break) and self._is_back(reading, last, before):
             last, self._before_break = before, None
         if (gained := self._believable_gain(reading, last)) is None:
@@ -85,6 +101,12 @@ class CountState:
         else:
             window_s = time - last.time
         return gained | {"window_s": window_s} if window_s > 0 else gained
+
+    def _may_be_a_lifetime(self, reading: _Reading, last: _Reading) -> bool:
+        """No earlier gain says how much is usual, so only the next reading can tell."""
+        if self._most_gained or self._before_break or any(last.totals.values()):
+            return False
+        return _DOUBTED_FIRST_GAIN < max(reading.totals.values()) != _WRAP - 1
 
     def _is_back(self, reading: _Reading, last: _Reading, before: _Reading) -> bool:
         """Whether the totals go on from before the break. After a true reset they only creep up to those."""
