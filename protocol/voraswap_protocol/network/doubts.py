@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 from voraswap_protocol.errors import place, quoted, stray_space
 from voraswap_protocol.network.network import Network
 from voraswap_protocol.network.tables import NetworkFile
+from voraswap_protocol.network.topology import DOUBTFUL_RATE_HZ
 
 _LOSS_KEYS = ("attenuation_db_per_km", "memory_efficiency", "detector_efficiency")
 _SWAP_KEYS = ("swap_success", "swap_fidelity")
-# Above this, it is seldom the light's flight that limits a memory's attempts, but its own cycle.
-_DOUBTFUL_RATE_HZ = 1e5
 _MOST_NAMED = 6
 
 
@@ -64,7 +63,7 @@ def _assumed_rates(file: NetworkFile, network: Network) -> Iterator[str]:
         link
         for link, table in zip(network.links.values(), file.links, strict=True)
         if not (table.attempt_rate_hz or file.defaults.attempt_rate_hz)
-        and link.attempt_rate_hz > _DOUBTFUL_RATE_HZ
+        and link.attempt_rate_hz > DOUBTFUL_RATE_HZ
         and link.id in network.chains_on
     ]
     if short:

@@ -4,6 +4,10 @@ from dataclasses import dataclass
 
 LIGHT_KM_PER_S = 2e5
 """The speed of light in fibre."""
+ASSUMED_HZ_KM = LIGHT_KM_PER_S / 5
+"""An attempt rate times the link's length, where the file gives no rate: five flights an attempt."""
+DOUBTFUL_RATE_HZ = 1e5
+"""Above this, it is seldom the light's flight that limits a memory's attempts, but its own cycle."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What a person should know before trusting a plan, each as a sentence."""
 
 from collections.abc import Iterator
+from math import isclose
 from statistics import fmean
 
 from voraswap_agent.core.plan.choice import Choice
@@ -8,6 +9,7 @@ from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.plan.objective import Objective
 from voraswap_engine.queues.losses import Losses
 from voraswap_protocol.network import LIGHT_KM_PER_S
+from voraswap_protocol.network.topology import ASSUMED_HZ_KM, DOUBTFUL_RATE_HZ
 
 BELOW_FIDELITY = "below_fidelity"
 """How the caveat starts when the floor, or any key, is out of reach."""
@@ -27,6 +29,7 @@ def caveats(objective: Objective, choice: Choice, lost: Losses) -> list[str]:
     return [
         *_of_quality(objective, choice, lost),
         *_perfect_links(conditions),
+        *_assumed_rates(conditions),
         *_cut_short(conditions),
         *untested,
     ]
@@ -92,6 +95,21 @@ def _perfect_links(conditions: Conditions) -> Iterator[str]:
     elif perfect:
         names = ", ".join(perfect[:_NAMED_LINKS]) + (", …" if len(perfect) > _NAMED_LINKS else "")
         yield f"some links are taken as perfect ({names}). {cure}"
+
+
+def _assumed_rates(conditions: Conditions) -> Iterator[str]:
+    rates, lengths_km = conditions["attempt_rate_hz"], conditions.lengths_km
+    doubtful = [
+        (rates[at], conditions.route.links[at])
+        for at in conditions.from_file.get("attempt_rate_hz", ())
+        if rates[at] > DOUBTFUL_RATE_HZ and isclose(rates[at] * lengths_km[at], ASSUMED_HZ_KM)
+    ]
+    if doubtful:
+        rate, link = max(doubtful)
+        yield (
+            f"the forecast may be far too high: {rate / 1e6:.3g} MHz of attempts is assumed on the short "
+            f"link {link}. Set attempt_rate_hz, or send memory_seconds"
+        )
 
 
 def _cut_short(conditions: Conditions) -> Iterator[str]:

@@ -3,10 +3,11 @@
 import pytest
 
 from benchmarks.quality.emulated import emulate, planned, tables_of
-from tests.rigs.networks import SIX_NODE_KM
+from tests.rigs.networks import SIX_NODE_KM, chain_text
 from voraswap_agent.core.plan.parts import parts
 from voraswap_agent.core.plan.planner import plan_from_file
 from voraswap_engine import Hardware, optimise
+from voraswap_protocol.network_file import parse_network
 
 
 def six_nodes(fidelity=0.99, t2_s=0.1, **more):
@@ -100,3 +101,9 @@ def test_the_library_finds_such_plans_from_numbers_alone():
     found = optimise(hardware, 8, objective="key")
     assert found.reached and found.memories[1] > found.memories[0] and found.forecast.key_bits_per_s > 0
     assert not optimise(hardware, 8, min_fidelity=0.99).reached
+
+
+@pytest.mark.parametrize(("key", "doubted"), [("", True), ("attempt_rate_hz = 1e6", False)])
+def test_a_plan_says_that_a_short_links_attempt_rate_is_only_assumed(key, doubted):
+    network = parse_network(chain_text([0.002, 0.002]).replace("[defaults]", f"[defaults]\n{key}"))
+    assert ("MHz of attempts is assumed" in " ".join(plan_from_file(network, "main").caveats)) == doubted
