@@ -10,7 +10,9 @@ from tests.rigs.brokers import MOSQUITTO, Observer, wait_for
 from tests.rigs.commands import Running, voraswap
 from tests.rigs.networks import chain_text
 from tests.rigs.secured import SecuredMosquitto
+from voraswap_agent.cli.views.check import show_findings
 from voraswap_agent.core.control.controller import Controller
+from voraswap_agent.daemon.admin.probe import Findings
 from voraswap_protocol.mqtt.connection import Connection
 from voraswap_protocol.network_file import parse_network, read_network
 from voraswap_protocol.topics import Publish
@@ -127,3 +129,16 @@ async def test_only_the_source_login_writes_the_sources_topics_and_it_writes_no_
             )
             async with reader.once():
                 assert heard == {"lab/east/state": b"source"}
+
+
+def test_check_says_what_a_source_with_no_fields_gives(tmp_path):
+    source = '[[sources]]\ntopic = "lab/+"\nnode = "topic[1]"\ndown_after_s = 35\n'
+    (tmp_path / "lab.toml").write_text(chain_text() + source)
+    assert "gives a node's heartbeat (down after 35 s)" in voraswap("check", tmp_path / "lab.toml").stdout
+
+
+def test_check_names_a_count_that_came_without_its_partner(capsys):
+    findings = Findings(parse_network(chain_text()))
+    findings.receive("voraswap/v1/links/r1-r2/telemetry", b'{"attempts": 1000, "sucesses": 10}', False)
+    show_findings(findings, 1)
+    assert '1 message, but attempts came without successes. If "sucesses"' in capsys.readouterr().out

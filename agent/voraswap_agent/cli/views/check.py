@@ -76,7 +76,8 @@ def _lines(findings: Findings, seconds: float) -> Iterator[str]:
 
 def _senders(senders: Mapping[str, Heard]) -> Iterator[str]:
     """The troubled ones first, as the list may be cut."""
-    ranked = sorted(senders, key=lambda name: (senders[name].problem is None, senders[name].messages > 0))
+    troubled = {name for name, heard in senders.items() if heard.problem is not None or heard.unpaired}
+    ranked = sorted(senders, key=lambda name: (name not in troubled, senders[name].messages > 0))
     width = max(len(name) for name in ranked[:_MOST_ROWS])
     for name in ranked[:_MOST_ROWS]:
         yield f"  {name:{width}}  {_state(senders[name])}"
@@ -88,6 +89,8 @@ def _state(heard: Heard) -> str:
     good = _messages(heard.messages) + (" through [[sources]]" if heard.through_source else "")
     if heard.problem is not None:
         return f"{f'{good}, and ' if heard.messages else ''}a bad message: {heard.problem}"
+    if heard.unpaired:
+        return f"{good}, but {' '.join(heard.unpaired.values())}"
     if heard.messages:
         return good
     return "silent, but for a retained message of unknown age" if heard.retained else "silent"

@@ -35,6 +35,8 @@ class Heard:
     through_source: bool = False
     problem: str | None = None
     """What was wrong with its latest bad message."""
+    unpaired: dict[str, str] = field(default_factory=dict)
+    """The counts that came without their partners, each with a sentence that says so."""
 
 
 @dataclass
@@ -97,6 +99,7 @@ class Findings:
             case TelemetryHeard(owner, name):
                 heard = self.heard[owner][name]
                 heard.messages += not retained
+                heard.unpaired.update(() if retained else event.unpaired)
             case BadMessage(_, error, Address(kind, written)):
                 owner = _OWNERS[kind]
                 heard = self.heard[owner][self._network.find(owner, written) or written]

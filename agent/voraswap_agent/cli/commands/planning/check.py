@@ -69,7 +69,8 @@ def _describe(network: "Network") -> None:
         if link not in network.chains_on:
             print(printable(f"  link {link} is on no chain"))
     for source in network.sources:
-        fields = ", ".join(source.fields)
+        silence = [f"heartbeat (down after {source.down_after_s:g} s)"] if source.down_after_s else []
+        fields = ", ".join([*source.fields, *silence])
         print(printable(f"  {source.place}: {source.topic} gives a {source.subject.key}'s {fields}"))
 
 
