@@ -5,6 +5,7 @@ import contextlib
 import threading
 import time
 from collections.abc import Awaitable, Callable
+from math import inf
 from types import TracebackType
 from typing import Self
 
@@ -29,6 +30,8 @@ from voraswap_protocol.topics import DEFAULT_PREFIX, Kind, Publish, Topics
 from voraswap_protocol.values import normal_name
 
 _REPEAT_UP_S = 1.0
+# The broker sends its retained instructions together, but in any order.
+_RETAINED_WITHIN_S = 0.2
 
 log = structlog.get_logger()
 
@@ -63,6 +66,7 @@ class Repeater:
         # An instruction is whole, so only each chain's latest needs to wait here.
         self._waiting: dict[str, Instruction | None] = {}
         self._arrived = asyncio.Event()
+        self._retained_at = -inf
         self._uncleared: set[str] = set()
         """Chains that have ended, and whose status the broker may still hold."""
         self._callbacks = Callbacks()
@@ -169,6 +173,8 @@ class Repeater:
             self._bad_messages.add(topic, error, time.monotonic())
             return
         self._waiting[address.chain] = instruction
+        if retained:
+            self._retained_at = time.monotonic()
         self._arrived.set()
 
     async def _follow(self) -> None:
@@ -176,8 +182,19 @@ class Repeater:
             await self._arrived.wait()
             self._arrived.clear()
             while self._waiting:
-                chain = next(iter(self._waiting))
-                await self._obey(chain, self._waiting.pop(chain))
+                # An agent that started with an empty broker cannot know what this node holds, so free first.
+                chain = min(self._waiting, key=self._grows)
+                wait_s = self._retained_at + _RETAINED_WITHIN_S - time.monotonic()
+                if wait_s > 0 and self._grows(chain) and self._followers.keys() - {chain}:
+                    await asyncio.sleep(wait_s)
+                else:
+                    await self._obey(chain, self._waiting.pop(chain))
+
+    def _grows(self, chain: str) -> bool:
+        """Whether a chain's waiting instruction takes more memories than it has."""
+        follower = self._followers.get(chain) or Follower()
+        wanted, running = follower.wanted(self._waiting[chain]), follower.running
+        return (wanted.memories if wanted else 0) > (running.memories if running else 0)
 
     async def _obey(self, chain: str, instruction: Instruction | None) -> None:
         follower = self._followers.setdefault(chain, Follower())

@@ -209,3 +209,29 @@ async def test_a_node_is_told_which_of_its_topics_the_acl_denies(tmp_path):
                 return logs[-1].get("topics") == ["voraswap/v1/chains/main/telemetry"]
 
             await until(told_of_counts)
+
+
+async def test_of_the_instructions_that_wait_those_that_free_memories_go_first(broker_url, observer):
+    applied, busy = [], asyncio.Event()
+
+    async def apply(chain, part):
+        applied.append((chain, part.memories))
+        await busy.wait()
+
+    def tell(chain, version, memories):
+        told = instruction(version, side=SIDE | {"memories": memories}) | {"chain": chain}
+        observer.publish(f"nodes/r1/instructions/{chain}", told, retain=True)
+
+    async with Repeater("r1", apply, broker=broker_url) as repeater:
+        await repeater.connected()
+        tell("main", 1, 8)
+        await until(lambda: applied)
+        with capture_logs() as logs:
+            tell("other", 1, 4)
+            tell("main", 2, 4)
+            # It is logged on arrival, which shows that the two before it have come.
+            observer.publish("nodes/r1/instructions/bad", b"{")
+            await until(lambda: logs)
+        busy.set()
+        await until(lambda: len(applied) == 3)
+    assert applied == [("main", 8), ("main", 4), ("other", 4)]
