@@ -30,7 +30,7 @@ class Sharing:
             over = {chain for node in nodes for chain in self._over.get(node, ()) if chain != route.name}
             free = min(share, self._free(route.name, owner, name, nodes, total)) if over else share
             if free < share:
-                held_up[name] = self._why_held_up(f"{owner} {name}", over)
+                held_up[name] = self._why_held_up(f"{owner} {name}", nodes, over)
             return free
 
         nodes = zip(route.nodes, shares.nodes, strict=True)
@@ -105,7 +105,9 @@ class Sharing:
                 min(ledger.holding(one, nodes, link).at_worst, total) for one in holders
             )
         own = ledger.holding(chain, nodes, link)
-        return int(max(own.known, total - self._totals[owner, name] + min(own.at_worst, total)))
+        # It may have been given its memories before the node was heard, and nobody will shrink those chains.
+        kept = own.known if link else min(own.known, max(total - ledger.left_running(name), 0))
+        return int(max(kept, total - self._totals[owner, name] + min(own.at_worst, total)))
 
     def _allot(self, nodes: Iterable[str]) -> list[Steering]:
         changed = []
@@ -115,8 +117,12 @@ class Sharing:
                 changed.append(chain)
         return changed
 
-    def _why_held_up(self, where: str, over: set[str]) -> str:
-        strays = over - self._estimates.network.chains.keys()
+    def _why_held_up(self, where: str, nodes: Sequence[str], over: set[str]) -> str:
+        strays = {
+            chain
+            for chain in over - self._estimates.network.chains.keys()
+            if not any(self._ledger.is_told_to_stop(chain, node) for node in nodes)
+        }
         cure = (
             "It is not in this file: end it with `voraswap stop`" if strays else "See that the node answers"
         )

@@ -105,6 +105,15 @@ class Ledger:
         account = self._accounts.get(node, {}).get(chain)
         return node in self._answering and not (account and account.excused)
 
+    def is_told_to_stop(self, chain: str, node: str) -> bool:
+        account = self._accounts.get(node, {}).get(chain)
+        return bool(account and account.parts and account.parts[max(account.parts)].stopped)
+
+    def left_running(self, node: str) -> int:
+        """What a node says that it holds for chains with no instruction, as when the broker has lost them."""
+        accounts = self._accounts.get(node, {}).values()
+        return sum(one.status.memories or 0 for one in accounts if one.status and not one.parts)
+
     def holders(self, node: str) -> Collection[str]:
         return self._accounts.get(node, {}).keys()
 

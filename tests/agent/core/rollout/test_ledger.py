@@ -173,3 +173,26 @@ def test_no_node_is_over_its_memories_whatever_happens(seed):
     assert all(map(lab.runs, routes)), agent.controller.troubles
     assert {topic[-1] for topic in lab.retained if "/nodes/" in topic} == set(routes)
     assert lab.peaks["hub"] == 8
+
+
+def test_a_chain_that_is_being_ended_is_not_said_to_need_ending():
+    lab, agent = started(A=0)
+    lab.nodes["hub"].deaf = True
+    lab.reload(network_of(B=0))
+    lab.run(3)
+    assert "See that the node answers" in agent.controller.troubles["B"][0].detail
+
+
+def test_a_chain_makes_way_for_one_that_only_the_nodes_remember():
+    lab = Lab(network_of(A=0))
+    lab.kill(lab.start_agent())
+    lab.retained.clear()
+    for node in lab.nodes.values():
+        node.silent = True
+    agent = lab.start_agent(network=network_of(B=0))
+    lab.run(1)
+    for node in lab.nodes.values():
+        node.connect()
+    lab.run(3)
+    assert sum(lab.nodes["hub"].running(chain).memories for chain in "AB") <= 8
+    assert "voraswap stop" in agent.controller.troubles["B"][0].detail
