@@ -3,7 +3,7 @@
 from voraswap_engine.orders.allocation import Allocation, BestOrder, allocate, find_order
 from voraswap_engine.queues.hardware import Hardware
 from voraswap_engine.queues.model import Forecast, forecast
-from voraswap_engine.queues.search import Optimised, optimise
+from voraswap_engine.queues.search.optimise import Optimised, optimise
 from voraswap_engine.slots.chain import Chain
 from voraswap_engine.slots.durations import capped_slot, cutoff, paper_slot, three_node_slot
 from voraswap_engine.slots.scoring import TooLargeError, score

@@ -22,6 +22,8 @@ class Hardware:
     """That of each link's fresh pairs."""
     swap_success: tuple[float, ...]
     swap_fidelity: tuple[float, ...]
+    end_swap_fidelity: tuple[float, ...]
+    """That of the two end nodes. They never swap, but purifying takes the same gates."""
     t2_s: tuple[float, ...]
     """Each node's time of phase decay, ends included."""
     t1_s: tuple[float, ...]
@@ -41,11 +43,12 @@ class Hardware:
         fidelity: Figure = 1.0,
         swap_success: Figure = 0.5,
         swap_fidelity: Figure = 1.0,
+        end_swap_fidelity: Figure = 1.0,
     ) -> None:
         lengths = listed(length_km)
         if not lengths:
             raise ValueError(f"length_km must be a list with one length for each link, not {length_km!r}.")
-        counts = {"link": len(lengths), "repeater": len(lengths) - 1, "node": len(lengths) + 1}
+        counts = {"link": len(lengths), "repeater": len(lengths) - 1, "node": len(lengths) + 1, "end": 2}
         t2 = each("t2_s", t2_s, counts["node"], "node")
         for name, given, part, least, most in (
             ("length_km", lengths, "link", 0, LARGEST),
@@ -54,6 +57,7 @@ class Hardware:
             ("fidelity", fidelity, "link", 0.25, 1),
             ("swap_success", swap_success, "repeater", 0, 1),
             ("swap_fidelity", swap_fidelity, "repeater", 0.25, 1),
+            ("end_swap_fidelity", end_swap_fidelity, "end", 0.25, 1),
             ("t2_s", t2, "node", 5e-324, LARGEST),
             ("t1_s", t2 if t1_s is None else t1_s, "node", 5e-324, LARGEST),
             ("coherence_s", t2 if coherence_s is None else coherence_s, "node", 0, LARGEST),

@@ -24,7 +24,10 @@ def losses(model: QueueModel, choice: Choice) -> Losses:
         *map(model.in_flight, steps_of(choice.order)),
     ]
     blames = (
-        [_blame(factor, factor) for factor in map(correlator, hardware.fidelity)],
+        [
+            max(0.0, _blame((x * y) ** 0.5, z) - _blame(*flight))
+            for (x, y, z), flight in zip(model.link_states(choice.purify), flights, strict=False)
+        ],
         [_blame(factor, factor) for factor in map(correlator, hardware.swap_fidelity)],
         [_blame(*factors) for factors in waiting],
         [sum(_blame(*factors) for factors in flights)],

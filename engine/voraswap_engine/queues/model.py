@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from math import exp, inf, log2, prod
 from typing import NamedTuple
 
@@ -10,8 +10,10 @@ import numpy as np
 
 from voraswap_engine.arguments import each, number, permutation, whole
 from voraswap_engine.queues.ages import AgeGrid
+from voraswap_engine.queues.asap import Sample, Sampler
 from voraswap_engine.queues.hardware import Hardware
-from voraswap_engine.queues.spans import Repeater, Side, Span, link_span, side_of, swap
+from voraswap_engine.queues.purification import MOST_ROUNDS, Purifier, Source, State, decayed
+from voraswap_engine.queues.spans import Repeater, Side, Span, link_span, purified_span, side_of, swap
 from voraswap_engine.queues.throttling import throttled_ages
 from voraswap_engine.slots.distribution import Array
 from voraswap_engine.slots.durations import LIGHT_KM_PER_S
@@ -22,6 +24,11 @@ _SWAP_WORK = 3e-4
 _THROTTLING_WORK = 4e-4
 _ENTRY_WORK = 2e-8
 _LOOKUP_WORK = 3e-6
+_ROUND_WORK = 6e-5
+_SAMPLED_WORK = 5e-6
+# The pairs, and the least and the most link pairs, of a sample for a forecast and of one for a first look.
+_FULL_SAMPLE, _SHORT_SAMPLE = (500, 6000, 120_000), (40, 1200, 12_000)
+_MOST_SAMPLED_MEMORIES = 200
 # The further passes take twice as long again, and so long a chain is far outside the tested range anyway.
 _MOST_THROTTLED_LINKS = 100
 _MOST_REMEMBERED = 4000  # spans and sides: some 40 MB at the very most
@@ -35,6 +42,10 @@ class Choice(NamedTuple):
     """Each link's."""
     cutoffs_s: Sequence[float] | None = None
     """Each repeater's, along the chain. Without them, each has the longest."""
+    purify: Sequence[int] = ()
+    """Each link's rounds. It is empty where there are none."""
+    asap: bool = False
+    """Whether repeaters swap as soon as possible. The order is then the best fixed one, and unused."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +76,7 @@ _NO_PAIRS = Forecast(0.0, 0.0, 0.0, 0.0)
 
 def _forecast_of(whole_chain: Span, sums: Array) -> Forecast:
     _, x, z = (min(max(total, 0.0), 1.0) for total in sums.tolist())
-    return Forecast(float(whole_chain.flow[0, 0]), x, x, z)
+    return Forecast(float(whole_chain.flow[0, 0]), x, min(x * whole_chain.y_over_x, 1.0), z)
 
 
 def _entropy(chance: float) -> float:
@@ -114,6 +125,8 @@ class QueueModel:
         ]
         """The pairs per second of one free memory on each link."""
         self._decay = [(1 / t2, 1 / t1) for t2, t1 in zip(hardware.t2_s, hardware.t1_s, strict=True)]
+        self.sources = [self._source(link) for link in range(hardware.links)]
+        self._samples: dict[tuple[object, ...], Sample] = {}
         finest_s = min(0.025 / max(*self.link_rates, 1e-30), 2e-3 * min(hardware.t2_s))
         self.grid = AgeGrid(finest_s, min(self.longest_cutoff_s, _far_beyond_any_wait_s(self)))
         self._known: dict[tuple[object, ...], Span | None] = {}
@@ -126,6 +139,12 @@ class QueueModel:
 
     def explained(self, choice: Choice) -> tuple[Forecast, list[tuple[float, float]]]:
         """The forecast, and what the wait at each repeater leaves of ⟨XX⟩ and ⟨ZZ⟩."""
+        if choice.asap and choice.order:
+            sample = self.sample(choice)
+            waits = zip(sample.waits_s, self._decay[1:], strict=False)
+            return Forecast(sample.pairs_per_s, *sample.state), [
+                (exp(-s * x), exp(-s * z)) for s, (x, z) in waits
+            ]
         spans, left_by_waiting = self.spans(choice), [(1.0, 1.0)] * len(choice.order)
         whole_chain = spans[-1]
         if whole_chain is None:
@@ -146,27 +165,54 @@ class QueueModel:
             left_by_waiting[repeater - 1] = (x, z)
         return _forecast_of(whole_chain, sums[whole_chain]), left_by_waiting
 
+    def sample(self, choice: Choice, *, short: bool = False) -> Sample:
+        """What a choice delivers if its repeaters swap as soon as possible."""
+        cutoffs_s, purify = self._cutoffs_s(choice), choice.purify or [0] * len(choice.memories)
+        key = (*choice.memories, *cutoffs_s, *purify, short)
+        if key not in self._samples:
+            # An end waits for the last swap's herald too.
+            cutoffs_s[0] = cutoffs_s[-1] = self.longest_cutoff_s + self.places_s[-1]
+            if min(self.link_rates) < 1e-30:
+                return Sample(0, 0.0, (0.0, 0.0, 0.0), [0.0] * len(choice.order), 0)
+            # Very many memories act like fewer, faster ones.
+            faster = max(max(choice.memories) / _MOST_SAMPLED_MEMORIES, 1)
+            memories = [
+                max(round(count / faster), rounds + 1)
+                for count, rounds in zip(choice.memories, purify, strict=True)
+            ]
+            speeds = [count / fewer for count, fewer in zip(choice.memories, memories, strict=True)]
+            sampler = Sampler(self.hardware, self.sources, self.places_s, memories, speeds, cutoffs_s, purify)
+            self._samples[key] = sampler.run(*(_SHORT_SAMPLE if short else _FULL_SAMPLE))
+            self.work += _SAMPLED_WORK * self._samples[key].link_pairs
+        return self._samples[key]
+
     def rough(self, choice: Choice) -> Forecast:
-        """The same rate in half the time, but with too high a fidelity where fast spans are often blocked."""
+        """The fixed order's rate in half the time, but too high a fidelity where spans are often blocked."""
         whole_chain = self.spans(choice)[-1]
         return _NO_PAIRS if whole_chain is None else _forecast_of(whole_chain, whole_chain.ages.sum(axis=1))
 
-    def without_waiting(self, order: Sequence[int]) -> Forecast:
+    def without_waiting(self, order: Sequence[int], purify: Sequence[int] = ()) -> Forecast:
         """The pairs that the chain would make if none ever waited. No cut-off does better."""
-        hardware = self.hardware
-        noise = prod(map(correlator, (*hardware.fidelity, *hardware.swap_fidelity)))
-        flights = [*map(self.link_in_flight, range(hardware.links)), *map(self.in_flight, steps_of(order))]
-        x, z = (noise * prod(factors) for factors in zip(*flights, strict=True))
-        return Forecast(0.0, x, x, z)
+        noise = prod(map(correlator, self.hardware.swap_fidelity))
+        flights = [(x, x, z) for x, z in map(self.in_flight, steps_of(order))]
+        x, y, z = (noise * prod(factors) for factors in zip(*self.link_states(purify), *flights, strict=True))
+        return Forecast(0.0, x, y, z)
+
+    def link_states(self, purify: Sequence[int]) -> list[State]:
+        """Each link's pairs after its rounds, if none had to wait."""
+        return [source.at_best(purify[link] if purify else 0)[1] for link, source in enumerate(self.sources)]
 
     def spans(self, choice: Choice) -> list[Span | None]:
         """Each link's span, and then that of each swap, in the order's sequence."""
         if len(self._known) + len(self._sides) > _MOST_REMEMBERED:
             self._known, self._sides, self._throttled = {}, {}, {}
-        cutoffs_s = [self.longest_cutoff_s] * (self.hardware.links + 1)
-        for repeater, cutoff_s in enumerate(choice.cutoffs_s or (), 1):
-            cutoffs_s[repeater] = min(cutoff_s, self.longest_cutoff_s)
-        made = [self._link(link, count) for link, count in enumerate(choice.memories)]
+        cutoffs_s = self._cutoffs_s(choice)
+        made = [
+            self._purified(link, count, choice.purify[link], min(cutoffs_s[link : link + 2]))
+            if choice.purify and choice.purify[link]
+            else self._link(link, count)
+            for link, count in enumerate(choice.memories)
+        ]
         starting_at = list(made)
         # A state that cannot be reached has the logarithm −∞, which is harmless.
         with np.errstate(divide="ignore", under="ignore"):
@@ -178,10 +224,13 @@ class QueueModel:
         self.work += _LOOKUP_WORK * len(made)
         return made
 
-    def least_ages_s(self, order: Sequence[int]) -> list[float]:
+    def least_ages_s(self, order: Sequence[int], purify: Sequence[int] = ()) -> list[float]:
         """For each repeater along the chain, the age that its pairs have when nothing has had to wait."""
         places_s = self.places_s
-        starting_at = [end - start for start, end in pairwise(places_s)]
+        starting_at = [
+            source.flight_s * (1 + (purify[link] if purify else 0))
+            for link, source in enumerate(self.sources)
+        ]
         ages_s = [0.0] * len(order)
         for at, left, _, onward in steps_of(order):
             ages_s[at - 1] = max(starting_at[left], starting_at[at])
@@ -207,14 +256,43 @@ class QueueModel:
         (one_x, one_z), (other_x, other_z) = self._decay[one], self._decay[other]
         return exp(-one_x * one_s - other_x * other_s), exp(-one_z * one_s - other_z * other_s)
 
+    def _cutoffs_s(self, choice: Choice) -> list[float]:
+        """Every node's."""
+        cutoffs_s = [self.longest_cutoff_s] * (self.hardware.links + 1)
+        for repeater, cutoff_s in enumerate(choice.cutoffs_s or (), 1):
+            cutoffs_s[repeater] = min(cutoff_s, self.longest_cutoff_s)
+        return cutoffs_s
+
+    def _source(self, link: int) -> Source:
+        hardware, (left, right) = self.hardware, self._decay[link : link + 2]
+        fresh = correlator(hardware.fidelity[link])
+        gates = (
+            hardware.swap_fidelity[link - 1] if link else hardware.end_swap_fidelity[0],
+            hardware.swap_fidelity[link] if link + 1 < hardware.links else hardware.end_swap_fidelity[1],
+        )
+        return Source(
+            self.link_rates[link],
+            self.places_s[link + 1] - self.places_s[link],
+            decayed((fresh, fresh, fresh), *self.link_in_flight(link)),
+            (left[0] + right[0], left[1] + right[1]),
+            prod(map(correlator, gates)),
+        )
+
     def _link(self, link: int, memories: int) -> Span | None:
-        key = (link, memories)
+        key, source = (link, memories), self.sources[link]
         if key not in self._known:
-            fresh, (x, z) = correlator(self.hardware.fidelity[link]), self.link_in_flight(link)
-            flight_s = self.places_s[link + 1] - self.places_s[link]
             self._known[key] = link_span(
-                memories, self.link_rates[link], flight_s, np.array([1, fresh * x, fresh * z]), self.grid
+                memories, source.pairs_per_s, source.flight_s, source.fresh, self.grid
             )
+        return self._known[key]
+
+    def _purified(self, link: int, memories: int, rounds: int, cutoff_s: float) -> Span | None:
+        key = (link, memories, rounds, cutoff_s)
+        if key not in self._known:
+            self._known[key] = purified_span(
+                Purifier(self.sources[link], memories, rounds, cutoff_s), self.grid
+            )
+            self.work += _ROUND_WORK * rounds
         return self._known[key]
 
     def _swap(
@@ -264,15 +342,27 @@ def _far_beyond_any_wait_s(model: QueueModel) -> float:
     return 1000 / slowest + 10 * model.places_s[-1] if slowest > 1e-30 else inf
 
 
-def checked_choice(hardware: Hardware, order: Iterable[int], memories: object, cutoffs_s: object) -> Choice:
+def checked_choice(
+    hardware: Hardware, order: Iterable[int], memories: object, cutoffs_s: object, purify: object = None
+) -> Choice:
     if not isinstance(hardware, Hardware):
         raise ValueError(f"hardware must be a Hardware, not {hardware!r}.")
-    links = hardware.links
+    links, times = hardware.links, None
     counts = [whole("memories", count, 1) for count in each("memories", memories, links, "link")]
-    if cutoffs_s is None:
-        return Choice(permutation(order, links), counts)
-    times = [number("cutoffs_s", time, inf) for time in each("cutoffs_s", cutoffs_s, links - 1, "repeater")]
-    return Choice(permutation(order, links), counts, times)
+    if cutoffs_s is not None:
+        times = [
+            number("cutoffs_s", time, inf) for time in each("cutoffs_s", cutoffs_s, links - 1, "repeater")
+        ]
+    rounds = [
+        whole("purify", count, 0) for count in each("purify", 0 if purify is None else purify, links, "link")
+    ]
+    for link, (count, wanted) in enumerate(zip(counts, rounds, strict=True)):
+        if wanted > MOST_ROUNDS or count <= wanted:
+            raise ValueError(
+                f"purify must be at most {MOST_ROUNDS}, and under a link's memories, "
+                f"but link {link} has {wanted} with {count}."
+            )
+    return Choice(permutation(order, links), counts, times, rounds if any(rounds) else ())
 
 
 def forecast(
@@ -280,7 +370,10 @@ def forecast(
     order: Iterable[int],
     memories: int | Iterable[int],
     cutoffs_s: float | Iterable[float] | None = None,
+    *,
+    purify: int | Iterable[int] | None = None,
+    asap: bool = False,
 ) -> Forecast:
-    """The rate and fidelity of a chain with each link's `memories` and each repeater's cut-off."""
-    choice = checked_choice(hardware, order, memories, cutoffs_s)
-    return QueueModel(hardware).forecast(choice)
+    """The rate and fidelity of a chain with these memories and rounds a link, and cut-offs a repeater."""
+    choice = checked_choice(hardware, order, memories, cutoffs_s, purify)
+    return QueueModel(hardware).forecast(choice._replace(asap=asap))

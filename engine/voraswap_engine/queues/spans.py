@@ -10,12 +10,13 @@ import numpy as np
 
 from voraswap_engine.queues.ages import AgeGrid
 from voraswap_engine.queues.levels import Queue, levels, queue_of
+from voraswap_engine.queues.purification import Purifier, State
 from voraswap_engine.queues.waiting import NOTHING, Line, balance, log_odds, waits
 from voraswap_engine.slots.distribution import Array
 
 # The queue's formulas take every stream for a Poisson one, and serve the oldest pair first. These few
 # corrections were set against the emulator; docs/how-it-works/forecasts.md says how.
-_EVEN_STREAMS_MATCH = 3.3
+_EVEN_STREAMS_MATCH = 1.85
 """How quickly two streams that come evenly stop missing each other."""
 _EVEN_PARTNERS_HASTEN = 1.4
 """How much sooner a partner comes from the more even of two streams."""
@@ -25,6 +26,8 @@ _PASSED_OVER, _HALF_PASSED_OVER = 0.92, 10.7
 """The most that it takes off a pair's life, and the arrivals within one life at which it takes half that."""
 _HERALDS_IN_THE_WAY = 0.35
 """The share of a herald's flight that is not hidden behind some other wait."""
+_SWAPPED_REGULARITY, _PURIFIED_REGULARITY = 0.26, 0.75
+"""How evenly pairs come from a swap that wastes none, and from a link that purifies."""
 
 
 class Repeater(NamedTuple):
@@ -53,6 +56,10 @@ class Span:
     """0 for a Poisson stream, and more for one whose pairs come more evenly."""
     made_of: tuple[Side, Side, Repeater] | None = None
     """None for a link."""
+    purifier: Purifier | None = None
+    """Only for a link that purifies."""
+    y_over_x: float = 1.0
+    """Purifying sets ⟨YY⟩ apart from ⟨XX⟩. All else shrinks the two alike."""
 
 
 @dataclass(slots=True, eq=False)
@@ -86,16 +93,43 @@ class Wait(NamedTuple):
     """In proportion to the swaps in which this side is the one that waited."""
 
 
-def link_span(memories: int, pairs_per_s: float, flight_s: float, state: Array, grid: AgeGrid) -> Span | None:
+def link_span(memories: int, pairs_per_s: float, flight_s: float, state: State, grid: AgeGrid) -> Span | None:
     """Each free memory makes `pairs_per_s`. None stands for a span that yields nothing."""
     if pairs_per_s < NOTHING:
         return None
     held = levels(memories)
-    ages = np.zeros((3, len(grid.times)))
-    ages[:, 0] = state
+    ages = unaged(state, grid)
     return Span(
         (memories, memories), (memories - np.maximum(held[:, None], held)) * pairs_per_s, flight_s, ages
     )
+
+
+def purified_span(purifier: Purifier, grid: AgeGrid) -> Span | None:
+    """Each round needs a memory for its waiting pair, so only the others can hold finished pairs."""
+    spare = purifier.memories - purifier.rounds
+    if purifier.source.pairs_per_s < 1e-30:
+        return None
+    rates, state = purifier.stream(levels(spare))
+    if rates[0] < 1e-30:
+        return None
+    least_age_s = (purifier.rounds + 1) * purifier.source.flight_s
+    flow, ages = np.minimum(rates[:, None], rates), unaged(state, grid)
+    return Span(
+        (spare, spare),
+        flow,
+        least_age_s,
+        ages,
+        _PURIFIED_REGULARITY,
+        None,
+        purifier,
+        state[1] / (state[0] or 1),
+    )
+
+
+def unaged(state: State, grid: AgeGrid) -> Array:
+    ages = np.zeros((3, len(grid.times)))
+    ages[:, 0] = 1, state[0], state[2]
+    return ages
 
 
 def side_of(span: Span, on_left: bool, cutoff_s: float, decay: Array, grid: AgeGrid) -> Side | None:
@@ -164,15 +198,24 @@ def swap(left: Side, right: Side, repeater: Repeater, grid: AgeGrid) -> Span | N
     expired = [max(line.arrived - line.matches, 0.0) / rate for line in lines]
     used = 1 / (1 + (expired[0] + expired[1]) / 2)
     slower = np.minimum(left.arrivals[:, :1], right.arrivals[:, 0])
-    idle = 1 - rate / float(slower[0, 0])
     regular = (left.span.regularity + right.span.regularity) / 2
-    matches += (slower - matches) * (1 - exp(-_EVEN_STREAMS_MATCH * regular))
+    # Evenness saves the matches that a full queue would lose, but not those that a cut-off does.
+    matches += (slower - matches) * (1 - exp(-_EVEN_STREAMS_MATCH * regular)) * used**1.5
     # Waiting for both sides evens a stream out. Failed swaps and expired pairs make it random again.
-    regularity = q**2 * idle * used**3.5
+    regularity = _SWAPPED_REGULARITY * q**2 * used
     delay_s = (q * repeater.onward_s + (1 - q) * sum(repeater.flights_s) / 2) * _HERALDS_IN_THE_WAY
     flow = _with_heralds(matches, delay_s, left.outer, right.outer) * q
     least_age_s = max(left.span.least_age_s, right.span.least_age_s) + repeater.onward_s
-    return Span((left.outer, right.outer), flow, least_age_s, ages, regularity, (left, right, repeater))
+    return Span(
+        (left.outer, right.outer),
+        flow,
+        least_age_s,
+        ages,
+        regularity,
+        (left, right, repeater),
+        None,
+        left.span.y_over_x * right.span.y_over_x,
+    )
 
 
 def _with_heralds(matches: Array, delay_s: float, first: int, last: int) -> Array:

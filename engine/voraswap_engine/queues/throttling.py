@@ -12,7 +12,7 @@ import numpy as np
 from voraswap_engine.orders.joins import Indices
 from voraswap_engine.queues.ages import AgeGrid
 from voraswap_engine.queues.levels import levels, queue_of
-from voraswap_engine.queues.spans import Side, Span, Wait, joined_ages, meet
+from voraswap_engine.queues.spans import Side, Span, Wait, joined_ages, meet, unaged
 from voraswap_engine.queues.waiting import NOTHING, Line
 from voraswap_engine.slots.distribution import Array
 
@@ -26,12 +26,12 @@ def throttled_ages(whole: Span, grid: AgeGrid) -> dict[Span, Array]:
     while waiting:
         span, held = waiting.pop()
         if span.made_of is None:
-            ages[span] = span.ages
+            ages[span] = _purified_ages(span, held, grid) if span.purifier else span.ages
             continue
         left, right, _ = span.made_of
         waits = waits_of[span] = _wait(left, right, held), _wait(right, left, held.T)
         below = [
-            _held_below(side, outer, wait.line) if side.span.made_of else held
+            _held_below(side, outer, wait.line) if side.span.made_of or side.span.purifier else held
             for side, outer, wait in zip(
                 (left, right), (held.sum(axis=1), held.sum(axis=0)), waits, strict=True
             )
@@ -43,6 +43,13 @@ def throttled_ages(whole: Span, grid: AgeGrid) -> dict[Span, Array]:
         fresh = _in_time(left, ages[left.span]), _in_time(right, ages[right.span])
         ages[span] = joined_ages((left, right), fresh, waits, grid) * repeater.kept
     return ages
+
+
+def _purified_ages(link: Span, held: Array, grid: AgeGrid) -> Array:
+    assert link.purifier is not None
+    made = float((held[:-1, :-1] * link.flow).sum() / held.sum())
+    slowed = max(float(link.flow[0, 0]) / max(made, NOTHING), 1.0)
+    return unaged(link.purifier.stream(np.zeros(1), slowed)[1], grid)
 
 
 def _wait(own: Side, other: Side, held: Array) -> Wait:

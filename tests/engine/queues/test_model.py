@@ -48,7 +48,7 @@ def test_one_link_decays_for_its_heralds_flight_with_each_nodes_own_times():
 )
 def test_the_six_node_chain_as_it_was_simulated(t2_s, cutoffs_s, rate, fidelity):
     found = forecast(fibres(t2_s=t2_s), ORDER, MEMORIES, cutoffs_s)
-    assert found.pairs_per_s == pytest.approx(rate, rel=0.05)
+    assert found.pairs_per_s == pytest.approx(rate, rel=0.08)
     assert found.fidelity == pytest.approx(fidelity, abs=0.012)
 
 

@@ -4,13 +4,13 @@ A cut-off is the age that heralds give a pair, and some spare time on top. All s
 together, which gives most of the gain, and then moved one at a time.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from math import exp, inf, log
 from typing import NamedTuple
 
-from voraswap_engine.queues.goals import Goal
 from voraswap_engine.queues.model import Choice, Forecast, QueueModel
-from voraswap_engine.queues.scalar import last_above_zero, peak, vertex
+from voraswap_engine.queues.search.goals import Goal
+from voraswap_engine.queues.search.scalar import last_above_zero, peak, vertex
 from voraswap_engine.trees import swaps_of
 
 _STEP = 0.45  # in the logarithm of a spare time
@@ -48,7 +48,7 @@ class Tuner:
 
     def choice_of(self, trial: Trial) -> Choice:
         longest_s = self._model.longest_cutoff_s
-        shape = zip(self._shape(trial.choice.order), trial.spares, strict=True)
+        shape = zip(self._shape(trial.choice), trial.spares, strict=True)
         cutoffs_s = [min(least_s + size * exp(spare), longest_s) for (least_s, size), spare in shape]
         return trial.choice._replace(cutoffs_s=cutoffs_s)
 
@@ -57,7 +57,7 @@ class Tuner:
 
     def trial_of(self, choice: Choice) -> Trial:
         """The inverse of `choice_of`. Cut-offs that are all the longest get the usual shape."""
-        longest_s, shape = self._model.longest_cutoff_s, self._shape(choice.order)
+        longest_s, shape = self._model.longest_cutoff_s, self._shape(choice)
         if min(choice.cutoffs_s or (), default=longest_s) >= longest_s:
             return Trial(choice, (log(longest_s),) * len(shape))
         pairs = zip(shape, choice.cutoffs_s or (), strict=True)
@@ -71,14 +71,27 @@ class Tuner:
         value = self.goal.value(forecast)
         return log(value) + self.price * forecast.fidelity if value > 0 else -inf
 
+    def worth(self, trial: Trial | None) -> float:
+        """What compares trials that have each been scaled, so that no price is needed."""
+        if trial is None:
+            return 0.0
+        forecast = self.rough(trial)
+        if self.least_rate is None:
+            return self.goal.value(forecast)
+        return 1 / (1.001 - forecast.fidelity) if forecast.pairs_per_s > 0.9 * self.least_rate else 0.0
+
     def first_guess(self, choice: Choice) -> Trial:
         """Spare times that use some of the fidelity which the goal leaves, and are not far beyond a wait."""
         model = self._model
         needed = max((4 * self.goal.floor - 1) / 3, _LEAST_KEY_CORRELATOR * self.goal.key, 1e-3)
-        slack = log(max(model.without_waiting(choice.order).x / needed, 1.02))
-        sizes = sum(size for _, size in self._shape(choice.order))
+        slack = log(max(model.without_waiting(choice.order, choice.purify).x / needed, 1.02))
+        sizes = sum(size for _, size in self._shape(choice))
         by_decay_s = slack * (0.5 if self.goal.key else 1.2) * min(model.hardware.t2_s) / sizes
-        slowest = min(rate * count for rate, count in zip(model.link_rates, choice.memories, strict=True))
+        rounds = choice.purify or [0] * len(choice.memories)
+        slowest = min(
+            rate * count / 2**one
+            for rate, count, one in zip(model.link_rates, choice.memories, rounds, strict=True)
+        )
         by_rate_s = (0.5 if self.least_rate else 10) / max(slowest, 1e-30)
         spare_s = by_rate_s if self.least_rate else 1 / (1 / by_decay_s + 1 / by_rate_s)
         return Trial(choice, (log(spare_s),) * len(choice.order))
@@ -159,13 +172,14 @@ class Tuner:
             log(self.goal.value(there) / self.goal.value(here)) / (here.fidelity - there.fidelity), 0.0
         )
 
-    def _shape(self, order: Sequence[int]) -> list[tuple[float, float]]:
+    def _shape(self, choice: Choice) -> list[tuple[float, float]]:
         """For each repeater along the chain: its pairs' least age, and the usual size of its spare time."""
-        key = tuple(order)
+        order, key = choice.order, (*choice.order, *choice.purify)
         if key not in self._shapes:
             sizes = {at: (right - left - 1) ** _SPARE_BY_SPAN for at, left, right, _ in swaps_of(order)}
             self._shapes[key] = [
-                (age_s, sizes[at]) for at, age_s in enumerate(self._model.least_ages_s(order), 1)
+                (age_s, sizes[at])
+                for at, age_s in enumerate(self._model.least_ages_s(order, choice.purify), 1)
             ]
         return self._shapes[key]
 
@@ -173,6 +187,7 @@ class Tuner:
 def trade_off(model: QueueModel, choice: Choice, points: int = 16) -> list[Forecast]:
     """A choice's forecasts as all its cut-offs shrink together, from the longest until few pairs are left."""
     tuner = Tuner(model, Goal())
+    points = points // 2 if choice.asap else points
     trial, forecasts = tuner.trial_of(choice), [model.forecast(choice._replace(cutoffs_s=None))]
     if not choice.order or not forecasts[0].pairs_per_s:
         return forecasts

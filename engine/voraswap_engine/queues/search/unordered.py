@@ -1,0 +1,101 @@
+"""Whether swapping as soon as possible beats a fixed order, and with which memories and cut-offs."""
+
+from collections.abc import Iterable
+from math import exp, log
+from statistics import linear_regression
+
+from voraswap_engine.queues.model import Choice, Forecast, QueueModel
+from voraswap_engine.queues.search.goals import Goal
+from voraswap_engine.queues.search.scalar import vertex
+
+ASAP_ERROR = 0.05
+"""What the two forecasts together may err by. A smaller gain may not be real."""
+
+# With a lower swap success, a swap out of order mostly throws good pairs away.
+_LEAST_SWAP_SUCCESS = 0.7
+_HOPELESS = 0.88  # of the fixed order's value, at a first look
+_STEP = 0.5  # in the logarithm of the cut-off
+_MARGIN = 0.002
+
+
+def beats_the_order(
+    model: QueueModel, goal: Goal, fixed: Choice, others: Iterable[Choice], *, pinned_cutoffs: bool
+) -> Choice | None:
+    """The best plan without an order, if its gain is beyond doubt."""
+    chances, theirs = model.hardware.swap_success, model.forecast(fixed)
+    if len(chances) < 2 or sum(chances) < _LEAST_SWAP_SUCCESS * len(chances) or not goal.is_met(theirs):
+        return None
+    start = _start(model, goal, fixed, pinned_cutoffs=pinned_cutoffs)
+    look = _look(model, start)
+    if min(look.pairs_per_s / theirs.pairs_per_s, 1) * _quality(goal, look) < _HOPELESS * _quality(
+        goal, theirs
+    ) / (1 + goal.key / 4):
+        return None
+    best = without_order(model, goal, fixed, others, pinned_cutoffs=pinned_cutoffs, least=goal.value(theirs))
+    if best is None:
+        return None
+    ours = model.forecast(best)
+    return best if goal.is_met(ours) and goal.value(ours) > (1 + ASAP_ERROR) * goal.value(theirs) else None
+
+
+def without_order(
+    model: QueueModel,
+    goal: Goal,
+    fixed: Choice,
+    others: Iterable[Choice],
+    *,
+    pinned_cutoffs: bool,
+    least: float = 0.0,
+) -> Choice | None:
+    """From the best fixed order, and `others` with other memories. None if its value is under `least`."""
+    start = _start(model, goal, fixed, pinned_cutoffs=pinned_cutoffs)
+    starts = [start, *(start._replace(memories=other.memories) for other in others)]
+    best = max(starts, key=lambda choice: goal.value(_look(model, choice)))
+    if pinned_cutoffs or not (goal.key or goal.floor):
+        return best if goal.value(_look(model, best)) >= least else None
+    looks = {by: _look(model, _scaled(model, best, by)) for by in (-_STEP, 0.0, _STEP)}
+    shift = _STEP * 3
+    if goal.key:
+        values = {by: look.pairs_per_s * look.secret_fraction for by, look in looks.items()}
+        top = vertex(sorted(values.items()))
+        shift = max(values, key=values.__getitem__) if top is None else min(max(top, -2 * _STEP), 2 * _STEP)
+    slope, middle = linear_regression(list(looks), [look.fidelity for look in looks.values()])
+    if goal.floor and slope < 0:
+        shift = min(shift, max((goal.floor + _MARGIN - middle) / slope, -4 * _STEP))
+    if (
+        goal.value(looks[min(looks, key=lambda by: abs(by - shift))]) * exp(max(shift - _STEP, 0) / 2)
+        < 0.95 * least
+    ):
+        return None
+    for _ in range(3):
+        missing = goal.floor + _MARGIN / 2 - model.forecast(_scaled(model, best, shift)).fidelity
+        if missing <= 0 or slope >= 0 or not 0 < missing < -slope * 2:
+            break
+        shift += (missing + _MARGIN / 2) / slope
+    return _scaled(model, best, shift)
+
+
+def _start(model: QueueModel, goal: Goal, fixed: Choice, *, pinned_cutoffs: bool) -> Choice:
+    """Any repeater may be the last to swap, so each gets much the same cut-off as the last one had."""
+    if pinned_cutoffs or not fixed.cutoffs_s:
+        return fixed._replace(asap=True)
+    longest_s = log(max(fixed.cutoffs_s))
+    cutoff_s = exp((longest_s + sum(map(log, fixed.cutoffs_s)) / len(fixed.cutoffs_s)) / 2)
+    if not (goal.key or goal.floor):
+        cutoff_s = model.longest_cutoff_s
+    return fixed._replace(cutoffs_s=[cutoff_s] * len(fixed.order), asap=True)
+
+
+def _scaled(model: QueueModel, choice: Choice, by: float) -> Choice:
+    return choice._replace(
+        cutoffs_s=[min(cut_s * exp(by), model.longest_cutoff_s) for cut_s in choice.cutoffs_s or ()]
+    )
+
+
+def _look(model: QueueModel, choice: Choice) -> Forecast:
+    sample = model.sample(choice, short=True)
+    return Forecast(sample.pairs_per_s, *sample.state)
+
+
+def _quality(goal: Goal, forecast: Forecast) -> float:
+    return max(forecast.secret_fraction, 0.0) if goal.key else 1.0
