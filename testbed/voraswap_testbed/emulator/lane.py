@@ -6,6 +6,7 @@ from random import Random
 from voraswap_protocol.network import LIGHT_KM_PER_S, Link
 from voraswap_testbed.backend import LinkCounts, werner
 from voraswap_testbed.emulator.port import Port, Qubit
+from voraswap_testbed.emulator.purifier import Purifier
 from voraswap_testbed.emulator.state import PairState
 from voraswap_testbed.events import EventQueue
 
@@ -34,6 +35,7 @@ class Lane:
         self._flight_s = link.length_km / LIGHT_KM_PER_S
         self.correlator = werner(link.fidelity)
         """Each of the three of a fresh pair."""
+        self._purifier = Purifier(self._flight_s, events, random)
         self._counts = LinkCounts()
         self._events = events
         self._random = random.random
@@ -98,5 +100,8 @@ class Lane:
         other = Qubit(right, one.born, self._flight_s, state)
         one.remote, other.remote = other, one
         left.held[one] = right.held[other] = None
+        purifying = one.purifying = other.purifying = bool(left.purify or right.purify)
         left.consider(one)
         right.consider(other)
+        if purifying and one in left.held and other in right.held:
+            self._purifier.take((one, other), 0)

@@ -36,7 +36,7 @@ class MemoryUse:
 class Emulator:
     """The built-in `Backend`. Equal seeds and equal calls give equal results.
 
-    With `swap_asap`, repeaters ignore their partners and swap whenever they hold a pair on each side.
+    With `swap_asap`, repeaters swap whenever they hold a pair on each side, as if every part said `asap`.
     """
 
     def __init__(self, network: Network, *, seed: int = 0, swap_asap: bool = False) -> None:
@@ -44,9 +44,7 @@ class Emulator:
         self._swap_asap = swap_asap
         self._events = EventQueue()
         self._nodes = {name: NodeState(NodeCondition.of(node)) for name, node in network.nodes.items()}
-        self._chains = {
-            name: ChainState(len(route.links), swap_asap) for name, route in network.chains.items()
-        }
+        self._chains = {name: ChainState(len(route.links)) for name, route in network.chains.items()}
         self._quotas = Quotas(network)
         self._lanes: dict[str, list[Lane]] = {link: [] for link in network.links}
         # For each node, by chain and direction: its port, and that port's link and lane.
@@ -116,7 +114,9 @@ class Emulator:
                 continue
             route = self._network.chains[chain]
             opposite = ports[chain, -direction][0] if (chain, -direction) in quotas else None
-            any_pair = self._swap_asap and opposite is not None
+            any_pair = port.asap = (self._swap_asap or part.asap) and opposite is not None
+            side = part.left if direction == LEFT else part.right
+            port.set_rounds(side.purify if side else 0)
             ready_hops = range(1, len(route.nodes)) if any_pair else range(quota.hops, quota.hops + 1)
             cutoff_s = inf if part.cutoff_s is None else part.cutoff_s
             if opposite is None:

@@ -31,7 +31,6 @@ class ChainState:
     """What the ports of one chain share."""
 
     links: int
-    swap_asap: bool
     counts: ChainCounts = field(default_factory=ChainCounts)
 
 
@@ -48,6 +47,7 @@ class Qubit:
         "flight_s",
         "hops",
         "port",
+        "purifying",
         "remote",
         "state",
         "stored_at",
@@ -65,6 +65,7 @@ class Qubit:
         self.flight_s = flight_s
         self.hops = 1
         self.swapped_with: Qubit | None = None  # the qubit that this one was swapped with
+        self.purifying = False  # it has yet to pass its link's rounds
         self.confirmed = False  # an end node has used it
         self.decohered = False  # no node can see this, so only the count of deliveries reads it
 
@@ -77,12 +78,14 @@ class Port:
     def __init__(self, node: NodeState, chain: ChainState, events: EventQueue, random: Random) -> None:
         self.held: dict[Qubit, None] = {}  # a dict for its order: a set would undo the seed
         self.on_free: Callable[[], None] = lambda: None
+        self.purify = 0
+        self.asap = False
         self._ready: list[Qubit] = []
         self._ready_hops = range(0)
         self._opposite: Port | None = None
         self._cutoff_s = inf
         self._next_expiry = inf
-        self._node = node
+        self.node = node
         self._chain = chain
         self._events = events
         self._random = random.random
@@ -102,6 +105,13 @@ class Port:
         for qubit in [qubit for qubit in self.held if qubit not in kept]:
             self._drop(qubit)
 
+    def set_rounds(self, purify: int) -> None:
+        """Pairs that were made under another count of rounds are dropped."""
+        if purify != self.purify:
+            self.purify = purify
+            for qubit in list(self.held):
+                self._drop(qubit)
+
     def resume(self) -> None:
         """Act on the pairs kept over a switch, once both of the node's ports are configured."""
         for qubit in sorted(self.held, key=_born, reverse=True):
@@ -114,7 +124,9 @@ class Port:
             self._chain.counts.expired += 1
             self._drop(qubit)
             return
-        if qubit.hops in self._ready_hops:
+        if qubit.purifying:
+            pass
+        elif qubit.hops in self._ready_hops:
             opposite = self._opposite
             if opposite is None:
                 self._confirm(qubit)
@@ -138,7 +150,7 @@ class Port:
         memories and can never be joined.
         """
         ready = self._ready
-        if self._chain.swap_asap:
+        if self.asap:
             first = next(qubit for qubit in self.held if qubit in ready)
             ready.remove(first)
             return first
@@ -147,7 +159,7 @@ class Port:
         return ready.pop()
 
     def _swap(self, one: Qubit, other: Qubit) -> None:
-        node, now, schedule = self._node, self._events.now, self._events.schedule
+        node, now, schedule = self.node, self._events.now, self._events.schedule
         node.counts.swaps += 1
         if self._random() < node.condition.swap_success:
             node.counts.swap_successes += 1
@@ -171,8 +183,8 @@ class Port:
     def _confirm(self, qubit: Qubit) -> None:
         qubit.confirmed = True
         state = qubit.state.current()
-        state.decay(self._events.now - qubit.stored_at, self._node.condition)
-        qubit.decohered |= self._events.now - qubit.born > self._node.condition.coherence_s
+        state.decay(self._events.now - qubit.stored_at, self.node.condition)
+        qubit.decohered |= self._events.now - qubit.born > self.node.condition.coherence_s
         if qubit.remote.confirmed and qubit.hops == self._chain.links:
             if qubit.decohered or qubit.remote.decohered:
                 self._chain.counts.expired += 2
@@ -211,7 +223,7 @@ class Port:
 
     def _hear_loss(self, qubit: Qubit) -> None:
         if qubit in self.held:
-            self._free(qubit)
+            self.free(qubit)
         elif qubit.swapped_with is not None:
             self._herald_loss(qubit.swapped_with)
 
@@ -233,9 +245,9 @@ class Port:
 
     def _drop(self, qubit: Qubit) -> None:
         self._herald_loss(qubit)
-        self._free(qubit)
+        self.free(qubit)
 
-    def _free(self, qubit: Qubit) -> None:
+    def free(self, qubit: Qubit) -> None:
         del self.held[qubit]
         if qubit in self._ready:
             self._ready.remove(qubit)

@@ -34,6 +34,24 @@ class PairState:
         self.y *= dephasing
         self.z *= exp(-seconds / t1_s)
 
+    def purify(self, other: PairState, gate_noise: float) -> float:
+        """Become the pair that DEJMPS keeps, if it succeeds. Returns the chance that it does."""
+        i1, y1, x1, z1 = self._weights(1.0)
+        i2, y2, x2, z2 = other._weights(gate_noise)
+        i, y, x, z = i1 * i2 + y1 * y2, x1 * z2 + z1 * x2, x1 * x2 + z1 * z2, i1 * y2 + y1 * i2
+        success = i + y + x + z
+        self.x, self.y, self.z = (
+            (i + x - y - z) / success,
+            (i + y - x - z) / success,
+            (i + z - x - y) / success,
+        )
+        return success
+
+    def _weights(self, shrunk: float) -> tuple[float, float, float, float]:
+        """The chances of no error, and of a Y, an X and a Z error."""
+        x, y, z = self.x * shrunk, self.y * shrunk, self.z * shrunk
+        return (1 + x + y + z) / 4, (1 - x + y - z) / 4, (1 + x - y - z) / 4, (1 - x - y + z) / 4
+
     def swap(self, other: PairState, swap_fidelity: float) -> None:
         """Become the pair that a swap makes of this one and the other."""
         noise = werner(swap_fidelity)
