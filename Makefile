@@ -2,7 +2,7 @@
 PYTHON ?= python3
 WORKERS ?= 2
 BENCHMARKS ?= speed.planning speed.objectives speed.startup speed.reaction speed.load speed.page \
-  quality.shortfall quality.forecasts quality.slow_search quality.tracking quality.key_tracking
+  quality.shortfall quality.forecasts quality.slow_search quality.purifying quality.tracking quality.key_tracking
 
 VENV := .venv
 BIN := $(VENV)/bin

@@ -2,6 +2,7 @@
 
 import random
 import resource
+from itertools import product
 from statistics import median
 
 from benchmarks.quality.emulated import tables_of
@@ -43,7 +44,27 @@ def row(links, memories, seeds):
     )
 
 
+FEATURE_HEADINGS = ["swap success", "links' fidelity", "neither feature allowed", "both allowed"]
+
+
+def feature_rows():
+    for chance, fidelity in product((0.5, 1), (0.95, 0.97, 0.99)):
+        figures = {"t2_s": 1, "swap_success": chance, "fidelity": fidelity}
+        kinds = (
+            [network_of(5, 12, seed, "key", can=can, **figures) for seed in SEEDS]
+            for can in ([], ["purify", "asap"])
+        )
+        yield (
+            chance,
+            fidelity,
+            *(timed(lambda network: plan_from_file(network, "main"), some) for some in kinds),
+        )
+
+
 if __name__ == "__main__":
     headings = ["chain", "a forecast", "agent: most pairs", "agent: key", "`plan`: key", "peak memory so far"]
     sizes = ((5, 6, SEEDS), (16, 16, SEEDS), (5, 1000, [0]), (1000, 6, [0]))
     print_table("Planning, median (slowest)", headings, (row(*size) for size in sizes))
+    print_table(
+        "A plan for key on 5 links of 12 memories, median (slowest)", FEATURE_HEADINGS, feature_rows()
+    )

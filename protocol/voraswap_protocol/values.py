@@ -108,10 +108,8 @@ Probability = Annotated[
 Fidelity = Annotated[
     float, Field(json_schema_extra={"minimum": 0.25, "maximum": 1}), _Number, AfterValidator(_fidelity)
 ]
-Objective = Annotated[
-    Literal["pairs", "key"],
-    BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word),
-]
+_AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+Objective = Annotated[Literal["pairs", "key"], _AnyCase]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), _Number]
 Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS, allow_inf_nan=False), _Number]
 Duration = Annotated[float, Field(gt=0, le=MAX_SECONDS, allow_inf_nan=False), _Number]
@@ -128,3 +126,8 @@ Time = Annotated[
     BeforeValidator(_read_date, json_schema_input_type=float | str),
     AfterValidator(_in_seconds),
 ]
+
+Feature = Annotated[Literal["purify", "asap"], _AnyCase]
+"""What a node may be able to do, beyond swapping in a fixed order."""
+MOST_ROUNDS = 2
+Rounds = Annotated[Count, Field(le=MOST_ROUNDS)]

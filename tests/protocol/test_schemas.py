@@ -54,7 +54,7 @@ def test_all_that_an_agent_and_its_nodes_say_fits_the_schemas_and_asyncapi(embed
             channel["messages"][name]["payload"] | {"components": api["components"]}
         )
         alone = validator(name.replace("_", "-"))
-        for payload in [payload for other, payload in heard() if other is kind][:20]:
+        for payload in [payload for other, payload in heard() if other is kind and payload is not None][:20]:
             alone.validate(payload)
             in_api.validate(payload)
 

@@ -87,6 +87,7 @@ class VirtualNode:
         self.followers = {}
         self.refusal = None
         self.silent = False
+        self.can = sorted(lab.network.nodes[name].can) if name in lab.network.nodes else []
         self.history = []
         """Every part that it has switched to, with None for an empty instruction."""
 
@@ -110,7 +111,7 @@ class VirtualNode:
         self._report(address.chain)
 
     def _report(self, chain):
-        status = self.followers[chain].status(self.lab.now).encode()
+        status = self.followers[chain].status(self.lab.now).model_copy(update={"can": self.can}).encode()
         topic = self.lab.topics.of(Kind.NODE_STATUS, self.name, chain)
         self.lab.queue.append(Publish(topic, status, retain=True))
 

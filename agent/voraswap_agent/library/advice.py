@@ -12,8 +12,8 @@ from voraswap_agent.core.plan.planner import best_for, make_plan
 from voraswap_agent.core.plan.slots import SlotModel, natural_slot
 from voraswap_agent.library.upgrades import Upgrade, UpgradeKind, upgrades
 from voraswap_engine import Forecast
-from voraswap_engine.queues.scalar import last_above_zero
-from voraswap_engine.queues.tuning import Tuner
+from voraswap_engine.queues.search.scalar import last_above_zero
+from voraswap_engine.queues.search.tuning import Tuner
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network, Settings
 

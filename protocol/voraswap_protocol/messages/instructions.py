@@ -8,9 +8,11 @@ from voraswap_protocol.messages.payloads import LabMessage, Message
 from voraswap_protocol.values import (
     Count,
     Duration,
+    Listed,
     Memories,
     Name,
     ReportedVersion,
+    Rounds,
     SomeMemories,
     Time,
     Version,
@@ -30,6 +32,8 @@ class Side(Message):
     """The memories that the node gives to this link."""
     partner: Name
     """The node with which a pair on this side must be shared before it is swapped or delivered."""
+    purify: Rounds = Field(default=0, exclude_if=not_)
+    """The rounds of DEJMPS that the link's pairs get before that. It is left out at 0."""
 
 
 class Part(Message):
@@ -45,11 +49,19 @@ class Part(Message):
     """The side towards the route's first node."""
     right: Side | None = None
     """The side towards the route's last node."""
+    asap: bool = Field(default=False, exclude_if=not_)
+    """Swap whenever there is a pair on each side, whoever its partner is. It is left out when false."""
 
     @property
     def memories(self) -> int:
         """The memories that this part needs."""
         return sum(side.memories for side in (self.left, self.right) if side)
+
+    @property
+    def needs(self) -> set[str]:
+        """What a node must list under `can` to run it."""
+        purifies = any(side and side.purify for side in (self.left, self.right))
+        return {feature for feature, needed in (("purify", purifies), ("asap", self.asap)) if needed}
 
     @property
     def stopped(self) -> bool:
@@ -92,5 +104,7 @@ class NodeStatus(LabMessage):
     """The offer that it cannot run."""
     memories: Memories | None = Field(default=None, exclude_if=lambda count: count is None)
     """The memories of the part that it runs. It tells a restarted agent what an older version holds."""
+    can: Listed[str] = Field(default_factory=list, exclude_if=not_)
+    """Any of purify and asap. The agent asks for neither of a node that does not list it."""
     time: Time | None = None
     """When the node said so. With it, a delayed `ready` cannot undo a later refusal."""

@@ -18,6 +18,7 @@ from voraswap_protocol.values import (
     Objective,
     Probability,
     Rate,
+    Rounds,
     SomeMemories,
     Time,
     Version,
@@ -101,6 +102,10 @@ class Plan(Message):
     """The age at which the two ends drop a pair, in seconds. No repeater's is longer."""
     cutoffs_s: Listed[Duration] = Field(default_factory=list)
     """Each repeater's own cut-off, along the route. Without the list, each has `cutoff_s`."""
+    purify: Listed[Rounds] = Field(default_factory=list)
+    """Each link's rounds of purification. Without the list, none has any."""
+    asap: bool = False
+    """Whether repeaters swap as soon as possible. `order` is then the best fixed order, unused."""
     slot_s: Duration | None = None
     """The model's time step, in seconds."""
     capacity: Listed[Amount] = Field(default_factory=list)
@@ -137,7 +142,7 @@ class Plan(Message):
     caveats: Listed[str] = Field(default_factory=list)
     """What a person should know before trusting the plan or its forecast, each as a sentence."""
     pinned: Listed[str] = Field(default_factory=list)
-    """What the network file pins: any of order, memories and cutoffs_s."""
+    """What the network file pins: any of order, memories, cutoffs_s, purify and asap."""
     optimal: bool = False
     """Whether the plan is proved best for these figures."""
     voraswap: Baseline | None = None
@@ -162,12 +167,17 @@ class Plan(Message):
             return printable(f"Chain {self.chain}: halted ({self.reason})")
         proved = ", proved optimal" if self.optimal else ""
         links = zip(self.links, self.memories or (), strict=False)
+        order = ", ".join(self.order or ()) or "none: one link needs no swap"
         lines = [
             f"Chain {self.chain}: {self.pairs_per_s:.4g} pairs/s forecast{proved}",
             f"  route       {', '.join(self.route)}",
-            f"  swap order  {', '.join(self.order or ()) or 'none: one link needs no swap'}",
+            f"  swap order  {'as soon as possible' if self.asap else order}",
             f"  memories    {', '.join(f'{count} on {link}' for link, count in links)}",
         ]
+        if purified := [
+            f"{rounds} on {link}" for link, rounds in zip(self.links, self.purify, strict=False) if rounds
+        ]:
+            lines.append(f"  purifying   {', '.join(purified)} (rounds)")
         if cutoffs := self.repeater_cutoffs_s():
             each = (f"{cutoff_s * 1000:.3g} ms at {node}" for node, cutoff_s in cutoffs.items())
             lines.append(f"  cut-offs    {', '.join(each)}")
@@ -188,6 +198,8 @@ class Plan(Message):
             raise ValueError("links: should name each link of the route.")
         if self.cutoffs_s and len(self.cutoffs_s) != len(self.route) - 2:
             raise ValueError("cutoffs_s: should hold one time for each repeater of the route.")
+        if self.purify and len(self.purify) != len(self.route) - 1:
+            raise ValueError("purify: should hold one count for each link of the route.")
         if self.state == "active":
             if self.order is None or sorted(self.order) != sorted(self.route[1:-1]):
                 raise ValueError("order: should name each repeater of the route once.")

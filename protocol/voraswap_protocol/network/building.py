@@ -88,6 +88,7 @@ def _node(name: str, file: NetworkFile, *, routed: bool) -> Node:
         table.t1_s or 0.0,
         table.swap_fidelity,
         ("coherence_s",) if table.t2_s and not table.coherence_s else (),
+        frozenset(table.can),
     )
     try:
         check_decay_times(node.t2_s if coherence_s else None, node.t1_s)
@@ -171,6 +172,8 @@ def _route(
         None if table.cutoffs_s is None else tuple(table.cutoffs_s),
         table.objective,
         table.min_fidelity,
+        None if table.purify is None else tuple(table.purify),
+        table.asap,
     )
 
 

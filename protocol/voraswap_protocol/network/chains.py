@@ -17,6 +17,8 @@ class Route:
     cutoffs_s: tuple[float, ...] | None = None
     objective: Literal["pairs", "key"] = "pairs"
     min_fidelity: float | None = None
+    purify: tuple[int, ...] | None = None
+    asap: bool | None = None
 
     @property
     def minds_fidelity(self) -> bool:
@@ -26,7 +28,11 @@ class Route:
     @property
     def pinned(self) -> list[str]:
         """The parts of its plan that are not left to the agent."""
-        return [key for key in ("order", "memories", "cutoffs_s") if getattr(self, key) is not None]
+        return [
+            key
+            for key in ("order", "memories", "cutoffs_s", "purify", "asap")
+            if getattr(self, key) is not None
+        ]
 
     @property
     def repeaters(self) -> tuple[str, ...]:

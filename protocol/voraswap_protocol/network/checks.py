@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from math import inf
 
 from voraswap_protocol.errors import InputError, place, printable, quoted
 from voraswap_protocol.network.chains import Route
 from voraswap_protocol.network.network import Network
 from voraswap_protocol.network.topology import LIGHT_KM_PER_S
+from voraswap_protocol.values import MOST_ROUNDS
 
 
 def check_chain(network: Network, route: Route) -> None:
@@ -43,25 +45,77 @@ def _check_coherence(network: Network, route: Route) -> None:
 
 
 def check_pins(network: Network, route: Route, where: str) -> None:
-    """Refuse an order, memories or cut-offs that the chain cannot run. Errors put `where` before the key."""
+    """Refuse whatever is pinned that the chain cannot run. Errors put `where` before the key."""
     if route.order is not None and sorted(route.order) != sorted(route.repeaters):
         repeaters = printable(", ".join(route.repeaters)) or "the route has none"
         raise InputError(f"{where}order: should name each repeater once: {repeaters}.")
     if route.cutoffs_s is not None:
         _check_cutoffs(network, route, route.cutoffs_s, f"{where}cutoffs_s")
-    if route.memories is None:
-        return
-    if len(route.memories) != len(route.links) or min(route.memories) < 1:
+    if route.memories is not None:
+        _check_memories(network, route, route.memories, where)
+    if route.purify is not None:
+        _check_rounds(network, route, route.purify, f"{where}purify")
+    if route.asap:
+        if route.order is not None:
+            raise InputError(
+                f"{where}asap: repeaters that swap as soon as possible follow no order. Remove one."
+            )
+        _check_can(network, route.repeaters, "asap", f"{where}asap")
+
+
+def _check_can(network: Network, nodes: Sequence[str], feature: str, where: str) -> None:
+    for node in nodes:
+        if feature not in network.nodes[node].can:
+            raise InputError(
+                f'{where}: node {quoted(node)} cannot do that. If its software can, add "{feature}" to its '
+                "can, in its own table or under [defaults]."
+            )
+
+
+def _check_rounds(network: Network, route: Route, purify: Sequence[int], where: str) -> None:
+    """A link needs a memory more than its rounds, at each end."""
+    if len(purify) != len(route.links) or not all(0 <= rounds <= MOST_ROUNDS for rounds in purify):
+        raise InputError(f"{where}: give 0, 1 or 2 rounds for each of the {len(route.links)} links.")
+    for at, (link, rounds) in enumerate(zip(route.links, purify, strict=True)):
+        most = route.memories[at] if route.memories else network.link_share(link)
+        if most is not None and most <= rounds:
+            raise InputError(
+                f"{where}: link {quoted(link)} needs {rounds + 1} memories for that, but gets {most}. "
+                "Give it more, or fewer rounds."
+            )
+        _check_can(
+            network, route.nodes[at : at + 2] if rounds else (), "purify", f"{where}, on {quoted(link)}"
+        )
+        flights_s = (rounds + 1) * network.links[link].length_km / LIGHT_KM_PER_S
+        if rounds and min((route.cutoffs_s or ())[max(at - 1, 0) : at + 1], default=inf) <= flights_s:
+            raise InputError(
+                f"{where}: link {quoted(link)} takes {flights_s:.3g} s to herald and purify a pair, which is "
+                "past a cut-off at its ends. Lengthen that."
+            )
+    for node, sides in zip(route.nodes, pairwise((0, *purify, 0)), strict=True):
+        needed, share = (
+            sum(sides) + route.links_at(node),
+            network.node_share(route, node, network.nodes[node].memories),
+        )
+        if needed > share:
+            raise InputError(
+                f"{where}: node {quoted(node)} needs {needed} memories for that, one more than the "
+                f"rounds of each link, but has {share} for this chain. Give it more, or fewer rounds."
+            )
+
+
+def _check_memories(network: Network, route: Route, memories: Sequence[int], where: str) -> None:
+    if len(memories) != len(route.links) or min(memories) < 1:
         raise InputError(
             f"{where}memories: give one count from 1 up for each of the {len(route.links)} links."
         )
-    for link, count in zip(route.links, route.memories, strict=True):
+    for link, count in zip(route.links, memories, strict=True):
         most = network.link_share(link)
         if most is not None and count > most:
             raise InputError(
                 f"{where}memories: {quoted(link)} gets {count}, but its max_memories allows {most}. Lower it."
             )
-    for node, sides in zip(route.nodes, pairwise((0, *route.memories, 0)), strict=True):
+    for node, sides in zip(route.nodes, pairwise((0, *memories, 0)), strict=True):
         share = network.node_share(route, node, network.nodes[node].memories)
         if sum(sides) > share:
             raise InputError(

@@ -52,7 +52,10 @@ def _ignored_swaps(file: NetworkFile, network: Network) -> Iterator[str]:
         place(["nodes", name, key])
         for name, node in file.nodes.items()
         for key in _SWAP_KEYS
-        if key in node.model_fields_set and name in network.links_at and name not in repeaters
+        if key in node.model_fields_set
+        and name in network.links_at
+        and name not in repeaters
+        and not (key == "swap_fidelity" and "purify" in network.nodes[name].can)
     ]
     if keys:
         yield f"{_ignored(keys)}, as a node at the end of a chain does not swap."

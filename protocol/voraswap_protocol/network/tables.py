@@ -14,12 +14,14 @@ from voraswap_protocol.values import (
     MAX_LINKS,
     Amount,
     Duration,
+    Feature,
     Fidelity,
     Listed,
     Name,
     Objective,
     Probability,
     Rate,
+    Rounds,
     SomeMemories,
     normal_name,
 )
@@ -38,6 +40,8 @@ class NodeTable(Table):
     """The fidelity of the pair that a swap here would make of two perfect ones."""
     swap_success: Probability = default_of("swap_success")
     """The chance that a swap at this node succeeds."""
+    can: Listed[Feature] = Field(default_factory=list)
+    """What the node's software can do beyond a fixed order: any of purify and asap."""
 
 
 class _LinkFigures(Table):
@@ -85,6 +89,10 @@ class ChainTable(Table):
     """Pins the allocation: each link's memories, along the route."""
     cutoffs_s: Listed[Duration] | None = None
     """Pins the cut-offs: the age in seconds at which each repeater drops a pair, along the route."""
+    purify: Listed[Rounds] | None = None
+    """Pins the rounds of purification: 0, 1 or 2 for each link, along the route."""
+    asap: bool | None = None
+    """Pins whether repeaters swap as soon as possible, with no order."""
 
     @field_validator("route", mode="before")
     @classmethod

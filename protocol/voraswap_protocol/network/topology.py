@@ -25,6 +25,8 @@ class Node:
     swap_fidelity: float = 1.0
     derived: tuple[str, ...] = ()
     """The keys that were not given, and so follow another: any of coherence_s, t2_s and t1_s."""
+    can: frozenset[str] = frozenset()
+    """Any of "purify" and "asap"."""
 
     def __post_init__(self) -> None:
         for key, source in (("t2_s", "coherence_s"), ("t1_s", "t2_s")):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.plan.objective import Objective
-from voraswap_engine.queues.tuning import trade_off
+from voraswap_engine.queues.search.tuning import trade_off
 from voraswap_protocol.messages import Plan
 
 if TYPE_CHECKING:

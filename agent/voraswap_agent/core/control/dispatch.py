@@ -71,14 +71,11 @@ class Dispatcher:
         match event:
             case TelemetryHeard():
                 return self._telemetry(event, now)
-            case StatusHeard(name, node, status) if name not in self._chains:
-                self._neighbours.statuses(name).hear_status(node, status)
-                return "unknown", ()
+            case StatusHeard():
+                return self._status(event)
             case InstructionHeard(name, node, instruction) if name not in self._chains:
                 self._neighbours.statuses(name).hear_instruction(node, instruction)
                 return "unknown", ()
-            case StatusHeard(name, node, status):
-                self._chains[name].rollout.hear(node, status)
             case InstructionHeard(name, node, instruction):
                 self._chains[name].statuses.hear_instruction(node, instruction)
             case PlanHeard(name, plan):
@@ -99,6 +96,20 @@ class Dispatcher:
         for source, owner, name in self.silence.fallen_silent(now):
             self._estimates.of(owner)[name].health.say_down(Witness("silence", source))
             self._pass_on(owner, name, Significance.HEALTH)
+
+    def _status(self, event: StatusHeard) -> tuple[str, Sequence[Steering]]:
+        name, node, status = event
+        chain, in_file, concerned = self._chains.get(name), self._estimates.network.nodes.get(node), []
+        if chain:
+            chain.rollout.hear(node, status)
+            status, concerned = chain.statuses.latest.get(node), [chain]
+        else:
+            self._neighbours.statuses(name).hear_status(node, status)
+        if in_file and self._estimates.abilities.hear(in_file, name, status):
+            concerned += self._sharing.users("node", node)
+            for other in concerned:
+                other.hear(Significance.HEALTH)
+        return "accepted" if chain else "unknown", concerned
 
     def _telemetry(self, event: TelemetryHeard, now: float) -> tuple[str, Sequence[Steering]]:
         owner, name, source = event.owner, event.name, event.source

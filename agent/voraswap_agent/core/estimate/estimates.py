@@ -5,6 +5,7 @@ from functools import partial
 from math import inf
 from typing import Self
 
+from voraswap_agent.core.estimate.abilities import Abilities
 from voraswap_agent.core.estimate.averaged import AveragedValue
 from voraswap_agent.core.estimate.fidelity import FidelityEstimator
 from voraswap_agent.core.estimate.figures import Figures
@@ -129,6 +130,7 @@ class Estimates:
 
     def __init__(self, network: Network) -> None:
         self.network = network
+        self.abilities = Abilities()
         self.links = _revised({}, network.links)
         self.nodes = _revised({}, network.nodes)
         self._restored_at: dict[Estimate, float] = {}
@@ -162,7 +164,11 @@ class Estimates:
             elif estimator.error:
                 errors[name, position] = estimator.error
         lengths_km = tuple(self.network.links[link].length_km for link in route.links)
-        return Figures(route, lengths_km, {name: tuple(values[name]) for name in values}, from_file, errors)
+        ends = tuple(self.nodes[node]["swap_fidelity"].value for node in (route.nodes[0], route.nodes[-1]))
+        can = tuple(self.abilities.of(self.network.nodes[node], route.name) for node in route.nodes)
+        return Figures(
+            route, lengths_km, {name: tuple(values[name]) for name in values}, from_file, errors, ends, can
+        )
 
     def restore_figures(self, planned: Route, plan: Plan) -> None:
         """Take from a plan what its agent had measured, wherever this agent has heard nothing itself."""

@@ -18,6 +18,10 @@ class Figures:
     """For each list of figures, the positions that telemetry has not measured."""
     errors: Mapping[tuple[str, int], float]
     """The relative standard error of each measured figure that has one, by list and position."""
+    end_swap_fidelity: tuple[float, ...]
+    """That of the two ends, which matters only to purifying."""
+    can: tuple[frozenset[str], ...]
+    """What each node can do, by the file and by its own word."""
 
     def __getitem__(self, name: str) -> tuple[float, ...]:
         return self.values[name]

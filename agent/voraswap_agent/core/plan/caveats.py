@@ -21,6 +21,7 @@ _FEW_ROUND_TRIPS = 3
 # Double-heralded links make under 0.08 pairs a memory in the time that a herald takes to cross them.
 _MOST_PAIRS_IN_FLIGHT = 0.1
 _NAMED_LINKS = 3
+_FEW_SAMPLED_PAIRS = 100
 
 
 def caveats(objective: Objective, choice: Choice, lost: Losses) -> list[str]:
@@ -31,6 +32,7 @@ def caveats(objective: Objective, choice: Choice, lost: Losses) -> list[str]:
         *_perfect_links(conditions),
         *_assumed_rates(conditions),
         *_cut_short(conditions),
+        *_unheeded_pins(conditions),
         *untested,
     ]
 
@@ -77,7 +79,7 @@ def _of_quality(objective: Objective, choice: Choice, lost: Losses) -> Iterator[
     if forecast.fidelity > 0.5:
         return
     hopeless = route.minds_fidelity and not goal.is_met(forecast)
-    if hopeless or objective.model.without_waiting(choice.order).fidelity <= 0.5:
+    if hopeless or objective.model.without_waiting(choice.order, choice.purify).fidelity <= 0.5:
         cure = f"It needs better hardware. {blame}"
     elif route.cutoffs_s:
         cure = "Shorten the pinned cut-offs, or leave them to the agent and set min_fidelity"
@@ -120,6 +122,14 @@ def _cut_short(conditions: Conditions) -> Iterator[str]:
         )
 
 
+def _unheeded_pins(conditions: Conditions) -> Iterator[str]:
+    route = conditions.route
+    if why := conditions.why_a_node_cannot(route.purify or (), bool(route.asap)):
+        yield f"the plan does not do all that the file pins, as {why}, by its own status"
+    elif conditions.pinned_rounds() != route.purify:
+        yield "the plan has fewer rounds of purification than the file pins, for want of memories"
+
+
 def _untested(objective: Objective, choice: Choice) -> Iterator[str]:
     conditions, links = objective.conditions, len(choice.memories)
     flight_s = conditions.length_km / LIGHT_KM_PER_S / links
@@ -127,6 +137,8 @@ def _untested(objective: Objective, choice: Choice) -> Iterator[str]:
         yield f"the coherence time is under {_FEW_ROUND_TRIPS} round trips"
     if links > _MOST_LINKS:
         yield f"the chain has over {_MOST_LINKS} links"
+    if choice.asap and (pairs := objective.model.sample(choice).pairs) < _FEW_SAMPLED_PAIRS:
+        yield f"it rests on a sample of only {pairs} pairs"
     if links > 1 and fmean(choice.memories) > _MOST_MEMORIES:
         yield f"its links have over {_MOST_MEMORIES} memories"
     if min(conditions["swap_success"], default=1) < _LEAST_SWAP_SUCCESS:

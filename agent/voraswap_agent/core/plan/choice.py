@@ -16,6 +16,8 @@ def choice_of(plan: Plan) -> Choice:
         [numbers[node] for node in plan.order or ()],
         plan.memories or (),
         list(plan.repeater_cutoffs_s().values()) or None,
+        plan.purify if any(plan.purify) else (),
+        plan.asap,
     )
 
 
@@ -25,6 +27,7 @@ def slowest_first(plan: Plan, pairs: Sequence[float] | None = None) -> list[int]
     The first is the bottleneck. `pairs` stands in for what the plan expects each link to make.
     """
     left = list(pairs or map(mul, plan.capacity, plan.success))
+    left = [count / 2**rounds for count, rounds in zip(left, plan.purify or [0] * len(left), strict=False)]
     # A plan that another program wrote may lack its figures.
     chances = dict(enumerate(plan.swap_success, 1))
     for swap in tree(choice_of(plan).order):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Self
 
 from voraswap_agent.core.estimate.estimates import Estimates
@@ -10,6 +10,7 @@ from voraswap_agent.core.estimate.figures import Figures
 from voraswap_engine import cutoff
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network, Shares
+from voraswap_protocol.values import MOST_ROUNDS
 
 CUTOFF_TOLERANCE = 1.1
 """A running plan's cut-off may be this many times the right one."""
@@ -21,13 +22,46 @@ class Conditions(Figures):
 
     @classmethod
     def of(cls, figures: Figures, shares: Shares) -> Self:
-        return cls(
-            figures.route, figures.lengths_km, figures.values, figures.from_file, figures.errors, shares
-        )
+        return cls(**{**vars(figures), "shares": shares})
 
     @property
     def cutoff_s(self) -> float:
         return cutoff(min(self["coherence_s"]), self.length_km)
+
+    def most_rounds(self) -> list[int]:
+        """For each link, the rounds of purification that its two ends can do."""
+        return [MOST_ROUNDS * ("purify" in left & right) for left, right in pairwise(self.can)]
+
+    def pinned_rounds(self) -> tuple[int, ...] | None:
+        """Those that the file pins, as far as the nodes can do them now, and have the memories."""
+        if self.route.purify is None:
+            return None
+        rounds = [0] * len(self.route.links)
+        spare = [
+            share - self.route.links_at(node)
+            for node, share in zip(self.route.nodes, self.shares.nodes, strict=True)
+        ]
+        for link, wanted in enumerate(map(min, self.route.purify, self.most_rounds())):
+            rounds[link] = max(
+                min(wanted, *spare[link : link + 2], (self.shares.links[link] or wanted + 1) - 1), 0
+            )
+            spare[link + 1] -= rounds[link]
+        return tuple(rounds)
+
+    def asap(self) -> bool | None:
+        """Whether repeaters must swap as soon as possible or must not, or None if planning may choose."""
+        able = all("asap" in can for can in self.can[1:-1]) and len(self.can) > 2
+        return self.route.asap if able and self.route.order is None else False
+
+    def why_a_node_cannot(self, purify: Sequence[int], asap: bool) -> str | None:
+        for node, can, sides in zip(
+            self.route.nodes, self.can, pairwise((0, *purify, 0)) if purify else repeat(()), strict=False
+        ):
+            if any(sides) and "purify" not in can:
+                return f"node {node} cannot purify"
+            if asap and "asap" not in can and self.route.links_at(node) == 2:
+                return f"node {node} cannot swap as soon as possible"
+        return None
 
     def unfit_nodes(self, needed: Mapping[str, int]) -> dict[str, str]:
         """The nodes with which no plan can run, and why. `needed` is the memories that each must have."""
@@ -69,7 +103,7 @@ class Conditions(Figures):
         if plan.cutoff_s is not None and plan.cutoff_s > CUTOFF_TOLERANCE * self.cutoff_s:
             coherence_s, node = min(zip(self["coherence_s"], self.route.nodes, strict=True))
             return f"node {node}: coherence_s fell to {coherence_s:.3g}"
-        return self.why_memories_do_not_fit(plan.memories)
+        return self.why_a_node_cannot(plan.purify, plan.asap) or self.why_memories_do_not_fit(plan.memories)
 
     def plan_fields(self) -> dict[str, object]:
         """The fields with which a plan records these figures."""

@@ -10,13 +10,15 @@ from voraswap_agent.core.plan.conditions import CUTOFF_TOLERANCE, Conditions
 from voraswap_agent.core.plan.objective import Objective
 from voraswap_agent.core.plan.slots import SlotModel, choose_slot
 from voraswap_engine import Forecast
-from voraswap_engine.queues.goals import Goal
+from voraswap_engine.queues.search.goals import Goal
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Settings
 
 # Each costs two forecasts, so on a long chain only the least certain figures are tried.
 _TRIED_FIGURES = 12
 _SHORTER = 0.9
+# The forecast for swapping as soon as possible is a sample's.
+_SAMPLING_NOISE = 0.02
 
 _Ratio = Callable[[Conditions], float]
 
@@ -37,14 +39,14 @@ def gain_over(rival: Plan, plan: Plan, objective: Objective, settings: Settings)
     if new == old:
         return Gain(1.0, 0.0, Outlook.of(plan))
     outlook, route = objective.outlook(old), conditions.route
-    if not (route.minds_fidelity or route.cutoffs_s):
+    if not (route.minds_fidelity or route.cutoffs_s or new.asap or old.asap or new.purify or old.purify):
         ratio_on = _in_slots(rival, plan, conditions, settings)
         ratio = ratio_on(conditions)
     else:
         ours, theirs, goal = objective.forecast(new), objective.forecast(old), objective.goal
-        if objective.is_in_danger(theirs) and goal.is_met(ours) and ours.fidelity > theirs.fidelity:
+        if objective.is_in_danger(old) and goal.is_met(ours) and ours.fidelity > theirs.fidelity:
             return Gain(inf, 0.0, outlook, saves_the_floor=True)
-        if not goal.is_met(ours) and goal.value(theirs) > 0 and not objective.is_in_danger(theirs):
+        if not goal.is_met(ours) and goal.value(theirs) > 0 and not objective.is_in_danger(old):
             return Gain(1.0, 0.0, outlook)
         value = goal.value if goal.is_met(ours) else _next_best(ours, theirs)
         ratio, ratio_on = _quotient(value(ours), value(theirs)), _in_queues(new, old, value)
@@ -57,7 +59,11 @@ def gain_over(rival: Plan, plan: Plan, objective: Objective, settings: Settings)
         shaken = [(1 / other - 1 / centre) * log(ratio) / (1 - 1 / ratio) for other in others]
     else:
         shaken = [log(other / centre) for other in others if other < inf]
-    return Gain(ratio, hypot(*shaken, _floor_noise(objective, new, old)), outlook)
+    return Gain(
+        ratio,
+        hypot(*shaken, _SAMPLING_NOISE * (new.asap or old.asap), _floor_noise(objective, new, old)),
+        outlook,
+    )
 
 
 def _next_best(ours: Forecast, theirs: Forecast) -> Callable[[Forecast], float]:
@@ -118,4 +124,4 @@ def _floor_noise(objective: Objective, new: Choice, old: Choice) -> float:
         return 0.0
     price = max(log(goal.value(ours) / goal.value(shorter)), 0.0) / (shorter.fidelity - ours.fidelity)
     # Two estimates differ, that of the running plan's day and today's.
-    return price * objective.fidelity_noise() * 2**0.5
+    return price * objective.fidelity_noise(new.purify) * 2**0.5

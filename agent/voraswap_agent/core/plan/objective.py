@@ -1,13 +1,14 @@
 """What a chain is planned for, and what a choice delivers towards it, by the queue model."""
 
+from collections.abc import Sequence
 from math import hypot
 
 from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.plan.choice import Choice
 from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_engine import Forecast, Hardware, balanced_order
-from voraswap_engine.queues.goals import Goal
 from voraswap_engine.queues.model import QueueModel
+from voraswap_engine.queues.search.goals import Goal
 
 # The forecast of fidelity errs by up to this share of what waiting costs, once that is more than a little.
 _MODEL_ERROR, _LITTLE_WAITING = 0.07, 0.04
@@ -15,6 +16,8 @@ _MODEL_ERROR, _LITTLE_WAITING = 0.07, 0.04
 # the floor leaves to waiting.
 _SMALL_MARGIN, _MOST_OF_THE_SLACK = 0.005, 1 / 3
 _LEAST_DIP = 0.001
+# Roughly how much of a change in a link's fidelity is left after each count of rounds.
+_LEFT_BY_ROUNDS = (1.0, 0.75, 0.25)
 
 
 class Objective:
@@ -38,40 +41,43 @@ class Objective:
         """Pairs or bits of key per second, whether or not the floor is met."""
         return self.goal.value(self.forecast(choice))
 
-    def aim(self) -> Goal:
+    def aim(self, purify: Sequence[int] = ()) -> Goal:
         """The goal with its floor raised, so that errors of the model and the estimates do not break it."""
         if not self.goal.floor:
             return self.goal
-        slack = self._without_waiting() - self.goal.floor
-        noise = min(self.fidelity_noise(), max(_SMALL_MARGIN, _MOST_OF_THE_SLACK * slack))
-        return self.goal._replace(floor=self.goal.floor + self._model_margin() + noise)
+        slack = self._without_waiting(purify) - self.goal.floor
+        noise = min(self.fidelity_noise(purify), max(_SMALL_MARGIN, _MOST_OF_THE_SLACK * slack))
+        return self.goal._replace(floor=self.goal.floor + self._model_margin(purify) + noise)
 
-    def is_in_danger(self, forecast: Forecast) -> bool:
+    def is_in_danger(self, choice: Choice) -> bool:
         """Whether a running plan has sunk below its margin by more than noise would explain."""
         if not self.goal.floor:
             return False
-        noise, margin = self.fidelity_noise(), self._model_margin()
-        return forecast.fidelity < self.goal.floor + margin - max(2 * noise, min(margin, _LEAST_DIP))
+        noise, margin = self.fidelity_noise(choice.purify), self._model_margin(choice.purify)
+        return self.forecast(choice).fidelity < self.goal.floor + margin - max(
+            2 * noise, min(margin, _LEAST_DIP)
+        )
 
-    def fidelity_noise(self) -> float:
+    def fidelity_noise(self, purify: Sequence[int] = ()) -> float:
         """The standard error of a forecast fidelity near the floor, from the errors of the estimates."""
-        conditions, ideal = self.conditions, self._without_waiting()
+        conditions, ideal = self.conditions, self._without_waiting(purify)
         near = self.goal.floor or ideal
         shifts = []
         for (figure, position), error in conditions.errors.items():
             if figure.endswith("fidelity"):
                 value = conditions[figure][position]
-                shifts.append((near - 0.25) * error * value / max(value - 0.25, 0.01))
+                left = _LEFT_BY_ROUNDS[purify[position]] if purify and figure == "link_fidelity" else 1
+                shifts.append(left * (near - 0.25) * error * value / max(value - 0.25, 0.01))
             else:
                 # Every other figure acts through the waiting, and each on a small part of it.
                 shifts.append(max(ideal - near, 0) * min(error, 1) / len(conditions.route.nodes))
         return hypot(*shifts)
 
-    def _without_waiting(self) -> float:
-        return self.model.without_waiting(balanced_order(len(self.conditions.route.links))).fidelity
+    def _without_waiting(self, purify: Sequence[int]) -> float:
+        return self.model.without_waiting(balanced_order(len(self.conditions.route.links)), purify).fidelity
 
-    def _model_margin(self) -> float:
-        return _MODEL_ERROR * max(self._without_waiting() - self.goal.floor - _LITTLE_WAITING, 0.0)
+    def _model_margin(self, purify: Sequence[int]) -> float:
+        return _MODEL_ERROR * max(self._without_waiting(purify) - self.goal.floor - _LITTLE_WAITING, 0.0)
 
 
 def _hardware(conditions: Conditions) -> Hardware:
@@ -83,6 +89,7 @@ def _hardware(conditions: Conditions) -> Hardware:
         fidelity=conditions["link_fidelity"],
         swap_success=conditions["swap_success"],
         swap_fidelity=conditions["swap_fidelity"],
+        end_swap_fidelity=conditions.end_swap_fidelity,
         coherence_s=conditions["coherence_s"],
         t2_s=t2_s,
         t1_s=[max(t1, t2 / 2) for t1, t2 in zip(conditions["t1_s"], t2_s, strict=True)],

@@ -15,12 +15,23 @@ def parts(plan: Plan) -> dict[str, Part]:
 
     def side(link: int, neighbor: int, partner: int) -> Side:
         return Side(
-            link=plan.links[link], neighbor=route[neighbor], memories=memories[link], partner=route[partner]
+            link=plan.links[link],
+            neighbor=route[neighbor],
+            memories=memories[link],
+            partner=route[partner],
+            purify=plan.purify[link] if plan.purify else 0,
         )
 
     def part(at: int, rank: int | None, left: Side | None, right: Side | None) -> Part:
         cutoff_s = cutoffs_s.get(route[at], plan.cutoff_s)
-        return Part(version=plan.version, rank=rank, cutoff_s=cutoff_s, left=left, right=right)
+        return Part(
+            version=plan.version,
+            rank=rank,
+            cutoff_s=cutoff_s,
+            left=left,
+            right=right,
+            asap=plan.asap and rank is not None,
+        )
 
     found = {
         0: part(0, None, None, side(0, 1, last)),

@@ -6,6 +6,7 @@ over from there: it breaks their ties, and for a chain that minds fidelity it ch
 
 from collections.abc import Sequence
 from math import isclose
+from typing import NamedTuple
 
 from voraswap_agent.core.plan.caveats import caveats
 from voraswap_agent.core.plan.choice import Choice, choice_of
@@ -15,7 +16,8 @@ from voraswap_agent.core.plan.slots import SlotModel, balanced, choose_slot
 from voraswap_engine import tree
 from voraswap_engine.orders.limits import Limits
 from voraswap_engine.queues.losses import losses
-from voraswap_engine.queues.search import Search
+from voraswap_engine.queues.search.local import Freedom, Search
+from voraswap_engine.queues.search.rounds import Room
 from voraswap_engine.trees import rotations
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network, Settings
@@ -28,16 +30,33 @@ _QUALITY_FIGURES = ("link_fidelity", "swap_fidelity", "t2_s", "t1_s")
 _WORTH_RESTATING = 0.01
 
 
-def make_plan(conditions: Conditions, settings: Settings, objective: Objective | None = None) -> Plan:
-    """The plan for these conditions. It gets its version, time and reason when it is rolled out."""
-    objective, route, work = objective or Objective(conditions), conditions.route, settings.plan_budget_s
+class Chosen(NamedTuple):
+    choice: Choice
+    optimal: bool
+    slots: SlotModel
+    first: Choice
+    """That of the paper's algorithm."""
+
+
+def choose(objective: Objective, settings: Settings) -> Chosen:
+    conditions, work = objective.conditions, settings.plan_budget_s
     slots, first = choose_slot(conditions, work)
-    voraswap = slots.baseline(first)
     choice, optimal = slots.refined(first, work) if settings.refine else (first, False)
-    if settings.refine and route.order is None and 1 in conditions["swap_success"]:
+    if settings.refine and conditions.route.order is None and 1 in conditions["swap_success"]:
         choice = _tie_broken(choice, slots, objective, min(work, _MOST_TIE_WORK))
     if _needs_a_search(objective, choice):
-        choice, optimal = best_for(objective, [choice, first], work), False
+        return Chosen(best_for(objective, [choice, first], work), False, slots, first)
+    if conditions.asap() is not False:
+        choice = _search(objective, work).or_without_order(choice, [choice])
+    # The proof is among fixed orders.
+    return Chosen(choice, optimal and not choice.asap, slots, first)
+
+
+def make_plan(conditions: Conditions, settings: Settings, objective: Objective | None = None) -> Plan:
+    """The plan for these conditions. It gets its version, time and reason when it is rolled out."""
+    objective = objective or Objective(conditions)
+    choice, optimal, slots, first = choose(objective, settings)
+    voraswap = slots.baseline(first)
     best = voraswap if choice[:2] == first[:2] else slots.baseline(choice)
     lost, longest_s = losses(objective.model, choice), conditions.cutoff_s
     return Plan.model_validate(
@@ -53,6 +72,8 @@ def make_plan(conditions: Conditions, settings: Settings, objective: Objective |
             "cutoffs_s": [
                 min(cutoff_s, longest_s) for cutoff_s in choice.cutoffs_s or [longest_s] * len(best.order)
             ],
+            "purify": list(choice.purify or [0] * len(choice.memories)),
+            "asap": choice.asap,
             "slot_s": slots.slot_s,
             "capacity": slots.chain(best.memories).capacity,
             "score": best.score,
@@ -94,25 +115,41 @@ def restated(plan: Plan, objective: Objective) -> Plan | None:
 
 def best_for(objective: Objective, starts: Sequence[Choice], work: float) -> Choice:
     """The queue model's search from these choices, within the chain's shares and what its file pins."""
-    conditions, route = objective.conditions, objective.conditions.route
-    limits = Limits(len(route.links), conditions.shares.nodes, route.memories or conditions.shares.links)
+    conditions, route, limits = (
+        objective.conditions,
+        objective.conditions.route,
+        _limits(objective.conditions),
+    )
     # With short cut-offs a swap needs both pairs at once, which favours even memories.
     even = limits.filled(
         [min(pair) for pair in zip(balanced(conditions).memories, limits.caps, strict=True)],
         range(len(route.links)),
     )
-    seeds = [
-        start._replace(cutoffs_s=route.cutoffs_s) for start in (*starts, starts[0]._replace(memories=even))
-    ]
-    return Search(
-        objective.model, limits, objective.aim(), work, keep_order=route.order is not None
-    ).best_from(seeds)
+    seeds = [Choice(start.order, start.memories, route.cutoffs_s) for start in starts]
+    seeds.append(seeds[0]._replace(memories=even))
+    if rounds := conditions.pinned_rounds():
+        room = Room(objective.model, limits)
+        seeds = [room.with_rounds(seed, rounds) if any(rounds) else seed for seed in seeds]
+    return _search(objective, work).best_from(seeds)
+
+
+def _limits(conditions: Conditions) -> Limits:
+    route = conditions.route
+    return Limits(len(route.links), conditions.shares.nodes, route.memories or conditions.shares.links)
+
+
+def _search(objective: Objective, work: float) -> Search:
+    conditions, route = objective.conditions, objective.conditions.route
+    freedom = Freedom(
+        route.order is None, conditions.most_rounds() if route.purify is None else (), conditions.asap()
+    )
+    return Search(objective.model, _limits(conditions), objective.aim, work, freedom)
 
 
 def _needs_a_search(objective: Objective, most_pairs: Choice) -> bool:
     """The plan for most pairs stands, with its proof, if it already keeps the floor."""
     route = objective.conditions.route
-    if route.cutoffs_s or route.objective == "key":
+    if route.cutoffs_s or route.objective == "key" or any(objective.conditions.pinned_rounds() or ()):
         return True
     return route.min_fidelity is not None and not objective.aim().is_met(objective.forecast(most_pairs))
 

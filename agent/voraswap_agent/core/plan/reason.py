@@ -59,6 +59,10 @@ def file_change(plan: Plan, conditions: Conditions) -> str | None:
         return "the coherence time no longer holds the pinned cut-offs so short"
     if "cutoffs_s" in plan.pinned and route.cutoffs_s is None and not route.minds_fidelity:
         return "no longer pinned: cutoffs_s"
+    if conditions.pinned_rounds() not in (None, tuple(plan.purify) or (0,) * len(route.links)):
+        return "the network file pins the rounds of purification"
+    if conditions.asap() not in (None, plan.asap):
+        return f"the network file pins {'asap' if route.order is None else 'the order'}"
     if route.slot_s not in (None, plan.slot_s):
         return "the network file pins the slot"
     for figure, positions in conditions.from_file.items():

@@ -145,4 +145,12 @@ def _check_version(version: int) -> None:
 
 
 def _what_runs(plan: Plan) -> object:
-    return plan.state, plan.route, plan.order, plan.memories, plan.repeater_cutoffs_s()
+    return (
+        plan.state,
+        plan.route,
+        plan.order,
+        plan.memories,
+        plan.repeater_cutoffs_s(),
+        plan.purify,
+        plan.asap,
+    )

@@ -15,7 +15,7 @@ from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.plan.objective import Objective
 from voraswap_agent.core.report.state import Json
 from voraswap_engine.queues.losses import losses
-from voraswap_engine.queues.tuning import trade_off
+from voraswap_engine.queues.search.tuning import trade_off
 from voraswap_protocol.messages import Plan
 
 _FRESH_S = 5.0
