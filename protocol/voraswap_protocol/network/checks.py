@@ -49,12 +49,12 @@ def check_pins(network: Network, route: Route, where: str) -> None:
     if route.order is not None and sorted(route.order) != sorted(route.repeaters):
         repeaters = printable(", ".join(route.repeaters)) or "the route has none"
         raise InputError(f"{where}order: should name each repeater once: {repeaters}.")
-    if route.cutoffs_s is not None:
-        _check_cutoffs(network, route, route.cutoffs_s, f"{where}cutoffs_s")
     if route.memories is not None:
         _check_memories(network, route, route.memories, where)
     if route.purify is not None:
         _check_rounds(network, route, route.purify, f"{where}purify")
+    if route.cutoffs_s is not None:
+        _check_cutoffs(network, route, route.cutoffs_s, f"{where}cutoffs_s")
     if route.asap:
         if route.order is not None:
             raise InputError(
@@ -133,12 +133,22 @@ def _check_cutoffs(network: Network, route: Route, cutoffs_s: Sequence[float], w
         km / LIGHT_KM_PER_S
         for km in accumulate((network.links[link].length_km for link in route.links), initial=0.0)
     ]
+    # Each round's outcome takes another flight over its link.
+    rounds = route.purify or [0] * len(route.links)
+    purifying_s = [count * (end - start) for count, (start, end) in zip(rounds, pairwise(at_s), strict=True)]
+
+    def news_s(at: int, link: int) -> float:
+        return max(at_s[at] - at_s[link], at_s[link + 1] - at_s[at]) + purifying_s[link]
+
     if route.order is not None:
-        heard_s = _ages_when_heard([route.nodes.index(node) for node in route.order], at_s)
+        heard_s = _ages_when_heard([route.nodes.index(node) for node in route.order], at_s, purifying_s)
     else:
         # Whatever the order, each repeater hears from its own links, and the last to swap from both ends.
-        heard_s = {at: max(at_s[at] - at_s[at - 1], at_s[at + 1] - at_s[at]) for at in repeaters}
-        as_last_s = {at: max(at_s[at], at_s[-1] - at_s[at]) for at in repeaters}
+        heard_s = {at: max(news_s(at, at - 1), news_s(at, at)) for at in repeaters}
+        telling = {0, len(rounds) - 1, *(link for link, count in enumerate(rounds) if count)}
+        # An inner link's pair has had its own flight by the time that its far end swaps it.
+        first_s = {link: at_s[link + 1] - at_s[link] for link in telling - {0, len(rounds) - 1}}
+        as_last_s = {at: max(news_s(at, link) + first_s.get(link, 0) for link in telling) for at in repeaters}
         if repeaters:
             last = max(repeaters, key=lambda at: cutoffs_s[at - 1] - as_last_s[at])
             heard_s[last] = as_last_s[last]
@@ -151,12 +161,14 @@ def _check_cutoffs(network: Network, route: Route, cutoffs_s: Sequence[float], w
             )
 
 
-def _ages_when_heard(order: Sequence[int], at_s: Sequence[float]) -> dict[int, float]:
+def _ages_when_heard(
+    order: Sequence[int], at_s: Sequence[float], purifying_s: Sequence[float]
+) -> dict[int, float]:
     """The least age of each repeater's pairs when it hears of them, if nothing had to wait."""
     waiting, ages_s = list(range(len(at_s))), {}
     # For the span that starts at each node: the repeater that made it, if any, and its age then.
     made: dict[int, tuple[int | None, float]] = {
-        start: (None, end - at_s[start]) for start, end in enumerate(at_s[1:])
+        start: (None, end - at_s[start] + purifying_s[start]) for start, end in enumerate(at_s[1:])
     }
     for at in order:
         left = waiting[waiting.index(at) - 1]

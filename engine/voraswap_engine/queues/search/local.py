@@ -9,7 +9,7 @@ from voraswap_engine.queues.model import Choice, QueueModel
 from voraswap_engine.queues.search.goals import Goal
 from voraswap_engine.queues.search.rounds import Room
 from voraswap_engine.queues.search.tuning import Trial, Tuner
-from voraswap_engine.queues.search.unordered import beats_the_order, without_order
+from voraswap_engine.queues.search.unordered import at_a_useful_rate, beats_the_order, without_order
 from voraswap_engine.trees import rotations
 
 KEPT_RATE = 0.1
@@ -26,6 +26,8 @@ _WORTH_TUNING = 0.6
 # Purifying asks more of the nodes and is forecast less well, so it must gain something.
 _WORTH_PURIFYING = 1.03
 _CLOSING_FORECASTS = 5
+# A sampled forecast that misses the floor by less than this may still keep it.
+_NEAR_THE_FLOOR = 0.005
 
 
 Aim = Callable[[Sequence[int]], Goal]
@@ -65,9 +67,13 @@ class Search:
         model, goal, pinned = self._model, self._aim(fixed.purify), starts[0].cutoffs_s is not None
         others = [self._room.with_rounds(fixed, fixed.purify or [0] * len(fixed.memories))]
         if self._freedom.asap:
-            return without_order(model, goal, fixed, others, pinned_cutoffs=pinned) or fixed._replace(
-                asap=True
-            )
+            best = without_order(model, goal, fixed, others, pinned_cutoffs=pinned)
+            best = best or fixed._replace(asap=True)
+            if pinned or goal == Goal() or goal.is_met(found := model.forecast(best)):
+                return best
+            # Tuning for a goal that it cannot meet only shortens the cut-offs until no pair is left.
+            near = goal.value(found) > 0 and found.fidelity > goal.floor - _NEAR_THE_FLOOR
+            return best if near else at_a_useful_rate(model, goal, fixed, KEPT_RATE)
         return beats_the_order(model, goal, fixed, others, pinned_cutoffs=pinned) or fixed
 
     def _best_fixed(self, starts: Sequence[Choice]) -> Choice:

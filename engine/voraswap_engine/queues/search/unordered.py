@@ -16,6 +16,7 @@ _LEAST_SWAP_SUCCESS = 0.7
 _HOPELESS = 0.88  # of the fixed order's value, at a first look
 _STEP = 0.5  # in the logarithm of the cut-off
 _MARGIN = 0.002
+_MOST_LENGTHENINGS = 8
 
 
 def beats_the_order(
@@ -73,6 +74,18 @@ def without_order(
             break
         shift += (missing + _MARGIN / 2) / slope
     return _scaled(model, best, shift)
+
+
+def at_a_useful_rate(model: QueueModel, goal: Goal, fixed: Choice, kept: float) -> Choice:
+    """For a goal out of reach: about the shortest cut-offs that keep this share of the rate."""
+    choice = _start(model, goal, fixed, pinned_cutoffs=False)
+    longest = choice._replace(cutoffs_s=[model.longest_cutoff_s] * len(fixed.order))
+    least = kept * _look(model, longest).pairs_per_s
+    for _ in range(_MOST_LENGTHENINGS if least else 0):
+        if _look(model, choice).pairs_per_s >= least:
+            return choice
+        choice = _scaled(model, choice, _STEP)
+    return longest
 
 
 def _start(model: QueueModel, goal: Goal, fixed: Choice, *, pinned_cutoffs: bool) -> Choice:

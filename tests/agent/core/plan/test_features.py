@@ -73,3 +73,19 @@ def test_pins_are_kept(goal):
 def test_a_pin_that_cannot_work_is_named(hardware, pins, named):
     with pytest.raises(InputError, match=named):
         planned(five_links(0.97, **hardware), **pins)
+
+
+@pytest.mark.parametrize("goal", [{"objective": "key"}, {"min_fidelity": 0.9}])
+def test_pinned_asap_keeps_a_useful_rate_where_the_goal_is_out_of_reach(goal):
+    tables = tables_of([30, 10], [0.5, 0.97], memories=2, t2_s=0.1, can=["asap"])
+    plan, most = planned(tables, asap=True, **goal)[1], planned(tables, asap=True)[1]
+    assert 0.07 < plan.pairs_per_s / most.pairs_per_s < 0.5
+    assert "out of reach" in plan.caveats[0]
+
+
+@pytest.mark.parametrize("order", [{}, {"order": ["r1", "r2"]}])
+def test_pinned_cutoffs_must_outlast_the_rounds_of_far_links(order):
+    tables = tables_of([1, 60, 10], [0.97] * 3, memories=6, t2_s=0.1, can=BOTH)
+    with pytest.raises(InputError, match=r'"r\d" would drop every pair'):
+        planned(tables, purify=[0, 2, 2], cutoffs_s=[0.001] * 2, **order)
+    assert planned(tables, purify=[0, 2, 2], cutoffs_s=[0.0015] * 2, **order)[1].pairs_per_s > 0
