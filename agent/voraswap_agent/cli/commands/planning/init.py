@@ -10,10 +10,11 @@ from typing import Annotated, Literal
 
 import typer
 
+from voraswap_agent.cli.commands.planning.presets import BENCH_KM, PRESETS, Figure, Preset
 from voraswap_agent.cli.options import numbers, quantity, quantity_option
 
 _TEMPLATE = """\
-# A voraswap network file. Times are in seconds, and lengths in kilometres,
+{heading}# A voraswap network file. Times are in seconds, and lengths in kilometres,
 # unless a value gives its own unit: "10 ms", "500 m", "20 kHz", "95%".
 # These figures are where the agent starts: telemetry replaces them as it arrives.
 # A key behind a # is optional. After a change, try: voraswap check FILE
@@ -21,30 +22,27 @@ _TEMPLATE = """\
 # Figures for every node and link that does not give its own.
 [defaults]
 # Quantum memories at a node, for all its links together.
-memories = {memories}
+{memories}
 # The age past which a pair counts as lost.
-coherence_s = {coherence_s}
+{coherence_s}
 # The times in which a stored qubit's phase (T2) and energy (T1) decay to 1/e.
 # Without them, T2 is coherence_s and T1 is T2.
-# t2_s = {coherence_s}
-# t1_s = {coherence_s}
+{t2_s}
+{t1_s}
 # The fidelity of a link's fresh pairs. Without it, links are taken as perfect.
 {fidelity}
 # The fidelity of the pair that a swap would make of two perfect ones.
-# swap_fidelity = 1
+{swap_fidelity}
 # The chance that a swap succeeds.
-swap_success = 0.5
-# With its length, these give a link's chance that an attempt makes a pair.
-# attenuation_db_per_km = 0.2
-# memory_efficiency = 0.95
-# detector_efficiency = 0.95
-
-# A node that differs from the defaults:
-# [nodes.alice]
-# memories = {memories}
+{swap_success}
+# What the nodes' software can do beyond a fixed order: purify a link's pairs, and swap as soon as possible.
+# Plans use these only where they gain. Test a node first, with: voraswap conform
+{can}
+{loss}
+{nodes}
 
 # One table for each fibre. A link's name in topics is its id, or else its ends, as in {first_link}.
-# If you have measured them, add success and attempt_rate_hz (for one memory).
+{link_note}
 {links}
 # A chain delivers pairs between the two ends of its route.
 [chains.main]
@@ -61,12 +59,37 @@ objective = "{objective}"
 # The address of the live page and the metrics, or "off".
 # http = "127.0.0.1:8640"
 """
+_PLAIN = {"memories": Figure(6), "coherence_s": Figure(0.01), "swap_success": Figure(0.5)}
+_PLAIN_PARTS = {
+    "heading": "",
+    "loss": """\
+# With its length, these give a link's chance that an attempt makes a pair.
+# attenuation_db_per_km = 0.2
+# memory_efficiency = 0.95
+# detector_efficiency = 0.95
+""",
+    "link_note": "# If you have measured them, add success and attempt_rate_hz (for one memory).",
+}
+_PRESET_HEADING = """\
+# {}
+# No one experiment had all these figures. docs/guides/hardware.md says what the model leaves out.
+# Above all, such a node attempts on only one link at a time, and the model lets it attempt on both.
+
+"""
+_PRESET_LINKS = """\
+# Beyond 2 m, success assumes lossless conversion and 0.2 dB/km, and each attempt waits for its herald.
+# Neither follows a change to this file: for other lengths or memories, run init again.
+# success on a link of 2 m. {}"""
+_PRESET_RATE = """
+# attempt_rate_hz is the node's one emitter, shared evenly between its memories.
+# {}"""
 
 _FLAGS = {
     r"links\[\d+\]\.length_km|chains\.main\.route": "--lengths",
     r"(defaults|nodes\.\w+)\.memories": "--memories",
     r"defaults\.coherence_s": "--coherence",
     r"links\[\d+\]\.attempt_rate_hz": "--attempt-rate",
+    r"defaults\.can(\[\d+\])?": "--can",
     r"defaults\.fidelity": "--fidelity",
     r"chains\.main\.min_fidelity": "--min-fidelity",
 }
@@ -75,14 +98,22 @@ _SHORTEST_KM = 0.04
 
 
 def init(
-    lengths: Annotated[str, typer.Option(metavar="KM,KM,…", help="Each link's kilometres, or as in 500m.")],
+    lengths: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KM,KM,…", help="Each link's kilometres, or as in 500m. Needed without --hardware."
+        ),
+    ] = None,
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="The file to write, or - for standard output.")
     ] = Path("network.toml"),
-    memories: Annotated[int, typer.Option(metavar="N", help="Quantum memories at each node.")] = 6,
+    memories: Annotated[
+        int | None, typer.Option(metavar="N", help="Quantum memories at each node: 6, or the hardware's.")
+    ] = None,
     coherence: Annotated[
-        float, quantity_option("coherence_s", "SECONDS", "How long a memory holds a pair: 0.01, or 10ms.")
-    ] = 0.01,
+        float | None,
+        quantity_option("coherence_s", "SECONDS", "How long a memory holds a pair: 10ms, or the hardware's."),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     fidelity: Annotated[
         float | None,
@@ -104,21 +135,45 @@ def init(
             "Without it they follow from the lengths, which must then be 40 m or more.",
         ),
     ] = None,
+    hardware: Annotated[
+        Literal["nv", "ion"] | None,
+        typer.Option(
+            case_sensitive=False,
+            help="Start from published figures for NV centres or trapped ions. Other flags override them.",
+        ),
+    ] = None,
+    can: Annotated[
+        str | None,
+        typer.Option(metavar="purify,asap", help="What the nodes' software can do: either, or both."),
+    ] = None,
 ) -> None:
     """Write a commented network file for one chain.
 
     Example: voraswap init --lengths 32,18,35 --coherence 0.1 --fidelity 0.99 --objective key
     """
-    from voraswap_protocol.errors import printable
+    from voraswap_protocol.errors import InputError, printable
 
+    preset = PRESETS[hardware] if hardware else None
+    if lengths is None and preset is None:
+        raise InputError("--lengths: is missing. Give each link's kilometres, such as 32,18,35.")
+    given = {"memories": memories, "coherence_s": coherence, "fidelity": fidelity}
+    figures = (preset.figures if preset else _PLAIN) | {
+        key: Figure(value) for key, value in given.items() if value is not None
+    }
+    if preset and coherence is not None:
+        # The flag speaks for every node, and for T1 as well if that would be the shorter.
+        preset = preset._replace(end_t2_s=None)
+        if "t1_s" in figures and figures["t1_s"].value < coherence:
+            del figures["t1_s"]
+    features = re.findall(r"[^,\s]+", (can or "").lower())
     text = _checked_text(
-        numbers(lengths, "--lengths", quantity("length_km")),
+        [BENCH_KM] * 2 if lengths is None else numbers(lengths, "--lengths", quantity("length_km")),
         numbers(attempt_rate or "", "--attempt-rate", quantity("attempt_rate_hz")),
-        memories=memories,
-        coherence_s=coherence,
+        figures,
+        preset,
         objective=objective,
-        fidelity=_optional("fidelity", fidelity, 0.99),
-        min_fidelity=_optional("min_fidelity", min_fidelity, 0.8),
+        min_fidelity=_line("min_fidelity", None if min_fidelity is None else Figure(min_fidelity), 0.8),
+        can=f"can = {json.dumps(features, ensure_ascii=False)}" if features else '# can = ["purify", "asap"]',
     )
     if str(file) == "-":
         print(text, end="")
@@ -135,37 +190,74 @@ def init(
         print(f"  voraswap {command:{max(map(len, steps))}}  # {purpose}")
 
 
-def _optional(key: str, value: float | None, example: float) -> str:
-    return f"# {key} = {example}" if value is None else f"{key} = {value}"
+def _line(key: str, figure: Figure | None, example: float | None = None) -> str:
+    if figure is None:
+        return f"# {key} = {example}"
+    source = f"# {figure.source}\n" if figure.source else ""
+    return f"{source}{key} = {str(figure.value).removesuffix('.0')}"
 
 
-def _rate_lines(lengths: list[float], rates: list[float]) -> list[str]:
+def _link_figures(
+    lengths: list[float], rates: list[float], preset: Preset | None, memories: int
+) -> list[dict[str, float]]:
     from voraswap_protocol.errors import InputError
 
     if len(rates) not in (0, 1, len(lengths)):
         raise InputError(f"--attempt-rate: give one rate, or one for each of the {len(lengths)} links.")
-    if not rates and 0 <= min(lengths) < _SHORTEST_KM:
+    if not rates and not preset and 0 <= min(lengths) < _SHORTEST_KM:
         raise InputError(
             f"--lengths: on a link of {min(lengths) * 1000:g} m your hardware sets attempt_rate_hz, not the "
             "light's flight. Give one memory's attempts a second, as in --attempt-rate 50kHz."
         )
-    lines = [f"attempt_rate_hz = {str(rate).removesuffix('.0')}\n" for rate in rates] or [""]
-    return lines * (len(lengths) // len(lines))
+    links = [{"length_km": length} for length in lengths]
+    for at, (link, length) in enumerate(zip(links, lengths, strict=True)):
+        if preset:
+            link["success"] = preset.success_over(length)
+            link["attempt_rate_hz"] = preset.attempt_rate_over(length, memories)
+        if rates:
+            link["attempt_rate_hz"] = rates[at % len(rates)]
+    return links
 
 
-def _checked_text(lengths: list[float], rates: list[float], **fields: object) -> str:
+def _parts(figures: dict[str, Figure], preset: Preset | None, *, own_rates: bool) -> dict[str, str]:
+    """The template's parts that depend on the hardware."""
+    coherence_s = figures["coherence_s"].value
+    examples = {"t2_s": coherence_s, "t1_s": coherence_s, "fidelity": 0.99, "swap_fidelity": 1}
+    parts = _PLAIN_PARTS | {
+        key: _line(key, figures.get(key), examples.get(key)) for key in figures | examples
+    }
+    parts["nodes"] = (
+        f"# A node that differs from the defaults:\n# [nodes.alice]\n# memories = {figures['memories'].value}"
+    )
+    if preset:
+        rate_note = "" if own_rates else _PRESET_RATE.format(preset.attempt_s.source)
+        parts["heading"], parts["loss"] = _PRESET_HEADING.format(preset.heading), ""
+        parts["link_note"] = _PRESET_LINKS.format(preset.success.source) + rate_note
+        if preset.end_t2_s:
+            parts["nodes"] = "# An end makes no attempts while it holds a pair.\n" + "\n\n".join(
+                f"[nodes.{end}]\n{_line('t2_s', preset.end_t2_s)}" for end in ("alice", "bob")
+            )
+    return parts
+
+
+def _checked_text(
+    lengths: list[float], rates: list[float], figures: dict[str, Figure], preset: Preset | None, **fields: str
+) -> str:
     from voraswap_protocol.errors import InputError
     from voraswap_protocol.network_file import parse_network
 
     if not lengths:
         raise InputError("--lengths: is empty. Give each link's kilometres, such as 32,18,35.")
     route = ["alice", *(f"r{number}" for number in range(1, len(lengths))), "bob"]
+    tables = _link_figures(lengths, rates, preset, int(figures["memories"].value))
     links = "\n".join(
-        f"[[links]]\nbetween = {json.dumps(ends)}\nlength_km = {str(length).removesuffix('.0')}\n{rate}"
-        for ends, length, rate in zip(pairwise(route), lengths, _rate_lines(lengths, rates), strict=True)
+        f"[[links]]\nbetween = {json.dumps(ends)}\n"
+        + "".join(f"{_line(key, Figure(value))}\n" for key, value in table.items())
+        for ends, table in zip(pairwise(route), tables, strict=True)
     )
     text = _TEMPLATE.format(
         **fields,
+        **_parts(figures, preset, own_rates=bool(rates)),
         links=links,
         first_link="-".join(route[:2]),
         route=json.dumps(route),
