@@ -76,6 +76,7 @@ def _check_rounds(network: Network, route: Route, purify: Sequence[int], where: 
     """A link needs a memory more than its rounds, at each end."""
     if len(purify) != len(route.links) or not all(0 <= rounds <= MOST_ROUNDS for rounds in purify):
         raise InputError(f"{where}: give 0, 1 or 2 rounds for each of the {len(route.links)} links.")
+    kept_s = min(network.nodes[node].coherence_s for node in route.nodes) - network.round_trip_s(route) / 2
     for at, (link, rounds) in enumerate(zip(route.links, purify, strict=True)):
         most = route.memories[at] if route.memories else network.link_share(link)
         if most is not None and most <= rounds:
@@ -87,6 +88,11 @@ def _check_rounds(network: Network, route: Route, purify: Sequence[int], where: 
             network, route.nodes[at : at + 2] if rounds else (), "purify", f"{where}, on {quoted(link)}"
         )
         flights_s = (rounds + 1) * network.links[link].length_km / LIGHT_KM_PER_S
+        if rounds and flights_s >= kept_s:
+            raise InputError(
+                f"{where}: link {quoted(link)} takes {flights_s:.3g} s to herald and purify a pair, but "
+                f"coherence_s lets the chain keep one for only {kept_s:.3g} s. Give it fewer rounds."
+            )
         if rounds and min((route.cutoffs_s or ())[max(at - 1, 0) : at + 1], default=inf) <= flights_s:
             raise InputError(
                 f"{where}: link {quoted(link)} takes {flights_s:.3g} s to herald and purify a pair, which is "

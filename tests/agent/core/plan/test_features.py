@@ -89,3 +89,8 @@ def test_pinned_cutoffs_must_outlast_the_rounds_of_far_links(order):
     with pytest.raises(InputError, match=r'"r\d" would drop every pair'):
         planned(tables, purify=[0, 2, 2], cutoffs_s=[0.001] * 2, **order)
     assert planned(tables, purify=[0, 2, 2], cutoffs_s=[0.0015] * 2, **order)[1].pairs_per_s > 0
+
+
+def test_pinned_rounds_must_fit_within_coherence():
+    with pytest.raises(InputError, match=r'link "alice-r1" takes .* coherence_s'):
+        planned(tables_of([100, 1], [0.97] * 2, memories=8, t2_s=0.0012, can=BOTH), purify=[2, 2])
