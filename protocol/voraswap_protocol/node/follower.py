@@ -1,12 +1,15 @@
 """The node's half of a rollout, for one chain. It does no I/O."""
 
+from collections.abc import Iterable
+
 from voraswap_protocol.messages import Instruction, NodeStatus, Part, Refusal
 
 
 class Follower:
     """Remembers what a node runs, and works out what an instruction asks of it."""
 
-    def __init__(self) -> None:
+    def __init__(self, can: Iterable[str] = ()) -> None:
+        self._can = sorted(can)
         self.running: Part | None = None
         self._ready: int | None = None
         self._refused: Refusal | None = None
@@ -38,5 +41,10 @@ class Follower:
         active = self.running.version if self.running else None
         memories = self.running.memories if self.running else None
         return NodeStatus(
-            active=active, ready=self._ready, refused=self._refused, memories=memories, time=now
+            active=active,
+            ready=self._ready,
+            refused=self._refused,
+            memories=memories,
+            can=self._can,
+            time=now,
         )

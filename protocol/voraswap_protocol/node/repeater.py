@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import threading
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from math import inf
 from types import TracebackType
 from typing import Self
@@ -24,6 +24,7 @@ from voraswap_protocol.messages import (
 from voraswap_protocol.mqtt.broker import DEFAULT_URL, Broker
 from voraswap_protocol.mqtt.connection import Connection
 from voraswap_protocol.node.callbacks import Callbacks
+from voraswap_protocol.node.features import read_can, why_it_is_beyond
 from voraswap_protocol.node.follower import Follower
 from voraswap_protocol.node.rights import Rights
 from voraswap_protocol.topics import DEFAULT_PREFIX, Kind, Publish, Topics
@@ -44,6 +45,9 @@ class Repeater:
     to refuse it, or None. They are called one at a time, in order. A plain function runs on a thread of
     its own, and may block; a coroutine function runs on the loop. Any thread may report telemetry.
 
+    `can` lists what the hardware does beyond a fixed order: any of "purify" and "asap". Neither function is
+    ever given a part that needs more.
+
     With `down_when_lost`, the broker reports the node as down when its connection breaks, which halts its
     chains. Without it they keep running, as the pairs do not need the broker.
     """
@@ -57,8 +61,10 @@ class Repeater:
         broker: Broker | str = DEFAULT_URL,
         prefix: str = DEFAULT_PREFIX,
         down_when_lost: bool = False,
+        can: Iterable[str] = (),
     ) -> None:
         self.node = normal_name(node)
+        self._can = read_can(can)
         self._apply = apply
         self._refuse = refuse
         self._topics = Topics(prefix)
@@ -197,10 +203,19 @@ class Repeater:
         return (wanted.memories if wanted else 0) > (running.memories if running else 0)
 
     async def _obey(self, chain: str, instruction: Instruction | None) -> None:
-        follower = self._followers.setdefault(chain, Follower())
+        follower = self._followers.setdefault(chain, Follower(self._can))
         self._uncleared.discard(chain)
         wanted = follower.wanted(instruction)
-        if wanted != follower.running:
+        if wanted and (reason := why_it_is_beyond(wanted, self._can)):
+            # An agent that had not heard from this node went by the file. The status makes it fall back.
+            log.warning(
+                "Passed over a plan. Correct the node's can, in the network file or in Repeater",
+                node=self.node,
+                chain=printable(chain),
+                version=wanted.version,
+                reason=reason,
+            )
+        elif wanted != follower.running:
             try:
                 part = None if wanted is None or wanted.stopped else wanted
                 await self._callbacks.call(self._apply, chain, part)
@@ -216,6 +231,8 @@ class Repeater:
             self._clear_status(chain)
 
     async def _refusal(self, chain: str, offer: Part) -> str | None:
+        if reason := why_it_is_beyond(offer, self._can):
+            return reason
         try:
             return (await self._callbacks.call(self._refuse, chain, offer) or None) if self._refuse else None
         except Exception as error:

@@ -235,3 +235,24 @@ async def test_of_the_instructions_that_wait_those_that_free_memories_go_first(b
         busy.set()
         await until(lambda: len(applied) == 3)
     assert applied == [("main", 8), ("main", 4), ("other", 4)]
+
+
+async def test_what_a_node_cannot_do_is_refused_as_an_offer_and_never_applied(broker_url, observer):
+    purifying = SIDE | {"purify": 1}
+    async with node(broker_url, can=["ASAP"]) as applied:
+        assert await answer(observer, instruction(6, side=purifying)) == (None, None, None)
+        offer = instruction(7) | {"next": {"version": 8, "left": purifying}}
+        assert await answer(observer, offer) == (7, None, {"version": 8, "reason": "this node cannot purify"})
+        assert await answer(observer, instruction(8, side=purifying)) == (7, None, None)
+        asap = instruction(9) | {"active": {"version": 9, "left": SIDE, "asap": True}}
+        assert await answer(observer, asap) == (9, None, None)
+        assert applied == [7, 9]
+    assert all(status["can"] == ["asap"] for status in observer.all(STATUS))
+
+
+@pytest.mark.parametrize(
+    ("can", "words"), [(["purfy"], "Did you mean purify"), ("swap", '"swap" is not'), (True, "a list")]
+)
+def test_a_wrong_can_is_named(can, words):
+    with pytest.raises(ValueError, match=words):
+        Repeater("r1", print, can=can)
