@@ -24,6 +24,7 @@ def main():
     parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--rigs", type=int, default=5, help="independent rigs, which share out the faults")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--purifying", type=int, default=2, help="how many of the rigs' chains purify")
     options = parser.parse_args()
     if not 0 < options.rigs <= options.faults:
         parser.error("--rigs: should be from 1 to the number of faults.")
@@ -32,7 +33,9 @@ def main():
     with ProcessPoolExecutor(options.rigs) as pool:
         shares = [len(range(rig, options.faults, options.rigs)) for rig in range(options.rigs)]
         runs = [
-            pool.submit(soak, 1000 * options.seed + rig, share, agents=2 - rig % 2)
+            pool.submit(
+                soak, 1000 * options.seed + rig, share, agents=2 - rig % 2, purifying=rig < options.purifying
+            )
             for rig, share in enumerate(shares)
         ]
         reports = [run.result() for run in runs]
@@ -45,7 +48,9 @@ def main():
     )
     failures = [f"rig {rig}, {text}" for rig, report in enumerate(reports) for text in report.failures()]
     versions = sum(len(report.versions) for report in reports)
-    print(f"\n{versions} versions ran, with {len(failures)} failures.", *failures, sep="\n")
+    rounds = {rounds for report in reports for rounds in report.rounds if any(rounds)}
+    print(f"\nRounds of purification that ran: {', '.join(map(str, sorted(rounds))) or 'none'}.")
+    print(f"{versions} versions ran, with {len(failures)} failures.", *failures, sep="\n")
     sys.exit(bool(failures))
 
 

@@ -114,7 +114,10 @@ class Counts:
 
 
 class Backend(Protocol):
-    """A simulated network. It starts idle at time 0, and changes take effect at its present time."""
+    """A simulated network. It starts idle at time 0, and changes take effect at its present time.
+
+    One that follows a part's `purify` or `asap` lists those words in an attribute `can`.
+    """
 
     def advance(self, until: float) -> None:
         """Run to this simulated time, in seconds."""

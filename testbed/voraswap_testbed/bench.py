@@ -10,6 +10,7 @@ from math import ceil
 
 from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, NodeTelemetry, Part
 from voraswap_protocol.network import Network
+from voraswap_protocol.node.features import why_it_is_beyond
 from voraswap_testbed.backend import Backend, ChainCounts, Counts, LinkCondition, werner
 from voraswap_testbed.events import EventQueue
 from voraswap_testbed.fit import why_it_cannot_run
@@ -107,10 +108,14 @@ class Bench:
             self._memories_in_use[node][chain] = part.memories if part else 0
             self._backend.apply(node, chain, part)
 
+    def can(self, node: str) -> frozenset[str]:
+        """The features that the file gives a node, as far as the backend has them."""
+        return self.network.nodes[node].can.intersection(getattr(self._backend, "can", ()))
+
     def refuse(self, node: str, chain: str, part: Part) -> str | None:
         """Why the node will not take this offer, or None if it will."""
         elsewhere = sum(memories for other, memories in self._memories_in_use[node].items() if other != chain)
-        return why_it_cannot_run(
+        return why_it_is_beyond(part, self.can(node)) or why_it_cannot_run(
             self.network, node, chain, part, max(0, self._nodes[node].condition.memories - elsewhere)
         )
 

@@ -4,11 +4,14 @@ import asyncio
 import contextlib
 import json
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterator
+from functools import partial
 from typing import Literal, NamedTuple
 
 from voraswap_protocol.errors import InputError, quoted
-from voraswap_protocol.messages import NodeStatus, Part
+from voraswap_protocol.messages import NodeStatus, Part, Side
+from voraswap_protocol.node.features import FEATURES
+from voraswap_protocol.values import MOST_ROUNDS
 from voraswap_testbed.examiner import Examiner
 
 _LOOK_AGAIN_S = 0.2
@@ -28,6 +31,13 @@ class _Fault(Exception):
 def _shown(status: NodeStatus) -> str:
     refused = status.refused and status.refused.version
     return json.dumps({"active": status.active, "ready": status.ready, "refused": refused})
+
+
+def _with_sides(part: Part, change: Callable[[Side], dict[str, int]]) -> Part:
+    sides = {"left": part.left, "right": part.right}
+    return part.model_copy(
+        update={key: side.model_copy(update=change(side)) for key, side in sides.items() if side}
+    )
 
 
 class _Checks:
@@ -54,9 +64,10 @@ class _Checks:
 
     async def offer(self) -> str | None:
         # One memory a link fits any node that can run the chain at all.
-        sides = {"left": self._part.left, "right": self._part.right}
-        smaller = {key: side.model_copy(update={"memories": 1}) for key, side in sides.items() if side}
-        self._offered = offer = self._new_part().model_copy(update=smaller)
+        return await self._offer(_with_sides(self._new_part(), lambda _: {"memories": 1}))
+
+    async def _offer(self, offer: Part) -> str | None:
+        self._offered = offer
         self._examiner.send(self._examiner.instruction(self._running, offer))
 
         def refused(status: NodeStatus) -> bool:
@@ -135,6 +146,41 @@ class _Checks:
                 f"an agent would drop {len(malformed)} of the statuses. The first was {malformed[0]}"
             )
 
+    async def feature(self, feature: str) -> str | None:
+        """To a plan that needs the feature and back, for a node that lists it."""
+        if not any(feature in can for can in self._examiner.listed):
+            return "not asked: the file allows it, but the node's status does not list it under can"
+        part = self._new_part()
+        if feature == "purify":
+            # The plan's own memories are known to fit, so a side gets more only if none has enough.
+            least = 1 if any(side and side.memories > 1 for side in (part.left, part.right)) else 2
+            part = _with_sides(part, lambda side: {"memories": max(side.memories, least)})
+            part = _with_sides(part, lambda side: {"purify": min(side.memories - 1, MOST_ROUNDS)})
+        elif part.left and part.right:
+            part = part.model_copy(update={"asap": True})
+        else:
+            return "not asked: an end node does not swap"
+        remark = await self._offer(part)
+        if not self._ready:
+            if part.memories > self._part.memories:
+                return remark
+            part = part.model_copy(update={"version": self._examiner.new_version()})
+        await self._run(part, f"A node that lists {feature} under can should run a plan that has it.")
+        await self._run(self._new_part(), f"Go back to a plan that leaves {feature} out.")
+        return remark
+
+    async def can(self) -> str | None:
+        listed = self._examiner.listed
+        if len(listed) > 1:
+            seen = " and ".join(sorted(quoted(", ".join(sorted(can))) for can in listed))
+            raise _Fault(
+                f"its statuses listed {seen}. Give can in every status: one without it makes the agent "
+                "fall back."
+            )
+        if unknown := {word for can in listed for word in can} - FEATURES.keys():
+            return f"an agent ignores {quoted(min(unknown))}, and knows only purify and asap"
+        return None
+
     def _new_part(self) -> Part:
         return self._part.model_copy(update={"version": self._examiner.new_version()})
 
@@ -168,11 +214,11 @@ class _Checks:
                 raise _Fault(f"the node reported {_shown(status)}. Its active should stay {version}. {rule}")
 
 
-async def examine(examiner: Examiner, part: Part, wait_s: float) -> AsyncIterator[Verdict]:
-    """Run every check on a connected examiner. `part` fits the node, which has `wait_s` to turn up."""
-    checks = _Checks(examiner, part, wait_s)
-    started = True
-    for name, check in {
+def _in_turn(
+    checks: _Checks, examiner: Examiner, allowed: Collection[str]
+) -> Iterator[tuple[str, Callable[[], Awaitable[str | None]]]]:
+    """Lazy, since the node's answers to the first checks say which features it has."""
+    yield from {
         "first plan": checks.first_plan,
         "offer": checks.offer,
         "activation": checks.activation,
@@ -181,10 +227,28 @@ async def examine(examiner: Examiner, part: Part, wait_s: float) -> AsyncIterato
         "unknown fields": checks.unknown_fields,
         "stop": checks.stop,
         "resumption": checks.resumption,
-        "status retained": checks.status_retained,
-        "empty instruction": checks.empty_instruction,
-        "status well-formed": checks.status_well_formed,
-    }.items():
+    }.items()
+    for feature in FEATURES:
+        if feature in allowed or any(feature in can for can in examiner.listed):
+            yield feature, partial(checks.feature, feature)
+    yield "status retained", checks.status_retained
+    yield "empty instruction", checks.empty_instruction
+    if any(examiner.listed):
+        yield "can", checks.can
+    yield "status well-formed", checks.status_well_formed
+
+
+async def examine(
+    examiner: Examiner, part: Part, wait_s: float, allowed: Collection[str] = ()
+) -> AsyncIterator[Verdict]:
+    """Run every check on a connected examiner. `part` fits the node, which has `wait_s` to turn up.
+
+    `allowed` is the node's `can` in the file. Only a feature that the node itself lists is asked of it.
+    """
+    plain = _with_sides(part, lambda _: {"purify": 0}).model_copy(update={"asap": False})
+    checks = _Checks(examiner, plain, wait_s)
+    started = True
+    for name, check in _in_turn(checks, examiner, allowed):
         if not started and not (check == checks.status_well_formed and examiner.malformed):
             yield Verdict(name, "skipped", "needs the first plan")
             continue

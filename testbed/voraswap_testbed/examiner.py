@@ -30,6 +30,8 @@ class Examiner:
         """The statuses since the last instruction. A cleared one counts as one that runs nothing."""
         self.malformed: list[str] = []
         """What is wrong with each status that an agent would have dropped."""
+        self.listed: set[frozenset[str]] = set()
+        """Each `can` that a status has had since the first instruction, read as an agent reads it."""
         self._broker, self._topics = broker, topics
         self._highest = 0
         self._heard = asyncio.Event()
@@ -104,6 +106,8 @@ class Examiner:
                 self._highest = max(self._highest, status.active)
             if not retained:
                 self.answers.append(status)
+                if payload:
+                    self.listed.add(frozenset(word.strip().lower() for word in status.can))
         self._heard.set()
 
     async def _clear(self) -> None:

@@ -37,6 +37,8 @@ def why_it_cannot_run(network: Network, node: str, chain: str, part: Part, avail
             return f"{node} has no link {side.link} to {side.neighbor} on its {word}"
         if hops_to_partner(route, node, direction, side) is None:
             return f"partner {side.partner} is not to the {word} of {node}"
+        if side.memories <= side.purify:
+            return f"link {side.link} needs {side.purify + 1} memories for its rounds, not {side.memories}"
         limit = network.links[side.link].max_memories
         if limit is not None and side.memories > limit:
             return f"link {side.link} takes at most {limit} memories, not {side.memories}"

@@ -93,9 +93,18 @@ async def emulate(
             log.info("Switched", node=node, chain=chain, version=part.version)
 
     repeaters = {
-        node: Repeater(node, partial(apply, node), refuse=partial(refuse, node), broker=broker, prefix=prefix)
+        node: Repeater(
+            node,
+            partial(apply, node),
+            refuse=partial(refuse, node),
+            broker=broker,
+            prefix=prefix,
+            can=bench.can(node),
+        )
         for node in bench.network.links_at
     }
+    if lacking := {word for node in repeaters for word in bench.network.nodes[node].can - bench.can(node)}:
+        log.warning("This backend lacks what the file allows, so no node lists it", lacks=sorted(lacking))
     async with contextlib.AsyncExitStack() as stack:
         for repeater in repeaters.values():
             await stack.enter_async_context(repeater)

@@ -1,4 +1,4 @@
-"""A short fault run. `make soak` is the long one."""
+"""A short fault run, on a chain that purifies. `make soak` is the long one."""
 
 from tests.rigs.faults.soak import soak
 
@@ -6,6 +6,7 @@ FAULTS = [("kill", "agent"), ("kill", "broker"), ("kill", "node"), ("freeze", "a
 
 
 def test_after_each_fault_the_nodes_agree_and_control_comes_back(mosquitto):
-    report = soak(seed=1, count=len(FAULTS), agents=2, faults=FAULTS, longest_s=3.5)
+    report = soak(seed=1, count=len(FAULTS), agents=2, faults=FAULTS, longest_s=3.5, purifying=True)
     assert report.failures() == []
     assert len(report.outcomes) == len(FAULTS) < len(report.versions)
+    assert any(map(any, report.rounds))

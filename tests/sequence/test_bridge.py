@@ -48,6 +48,21 @@ def test_without_an_order_either_repeater_may_swap_first():
     assert counts.chains["main"].delivered > 1
 
 
+def test_short_case_parts_with_asap_run_as_swap_asap_does():
+    network, plan = line([10, 10, 10], memories=2), ([1, 2], [1, 1, 1])
+    by_part = run_for(started(network, parts(network, *plan, asap=True))[0], 0.03).counts
+    assert by_part == run_for(started(network, parts(network, *plan), swap_asap=True)[0], 0.03).counts
+    assert by_part != run_for(started(network, parts(network, *plan))[0], 0.03).counts
+
+
+def test_short_case_no_node_lists_purify_and_a_part_with_it_is_an_error():
+    network = line([10], can=["purify", "asap"])
+    bench, part = started(network, {})[0], parts(network, [], [2], purify=[1])["n0"]
+    assert (bench.can("n0"), bench.refuse("n0", "main", part)) == ({"asap"}, "this node cannot purify")
+    with pytest.raises(InputError, match="Link n0-n1: the plan purifies it"):
+        bench.apply("n0", "main", part)
+
+
 @pytest.mark.parametrize("swap_asap", [False, True])
 def test_short_case_no_memory_sticks_when_nodes_switch_at_any_moment(swap_asap):
     network, random = line([10, 25, 15], memories=4, coherence_s=0.004, swap_success=0.9), Random(1)
@@ -57,6 +72,7 @@ def test_short_case_no_memory_sticks_when_nodes_switch_at_any_moment(swap_asap):
         parts(network, [2, 1], [1, 3, 1], cutoff_s=0.0006),
         parts(network, [2, 1], [2, 2, 2]),
         dict.fromkeys(network.nodes),
+        parts(network, [1, 2], [2, 2, 2], asap=True),
     ]
     for _ in range(200):
         node = random.choice(list(network.nodes))

@@ -17,7 +17,9 @@ def line(lengths_km=SIX_NODE_KM, more="", **defaults):
     return parse_network(f"{text}[chains.main]\nroute = {route}\n{more}")
 
 
-def parts(network, order, memories, chain="main", version=1, cutoff_s=None, cutoffs_s=()):
+def parts(
+    network, order, memories, chain="main", version=1, cutoff_s=None, cutoffs_s=(), purify=None, asap=False
+):
     """Each node's part. `order` counts repeaters along the route, from 1."""
     route = network.chains[chain]
     nodes, last = route.nodes, len(route.links)
@@ -35,7 +37,11 @@ def parts(network, order, memories, chain="main", version=1, cutoff_s=None, cuto
         if partner is None:
             return None
         return Side(
-            link=route.links[link], neighbor=nodes[neighbor], memories=memories[link], partner=nodes[partner]
+            link=route.links[link],
+            neighbor=nodes[neighbor],
+            memories=memories[link],
+            partner=nodes[partner],
+            purify=purify[link] if purify else 0,
         )
 
     return {
@@ -44,6 +50,7 @@ def parts(network, order, memories, chain="main", version=1, cutoff_s=None, cuto
             cutoff_s=own_cutoffs_s.get(at, cutoff_s),
             left=side(at - 1, at - 1, left),
             right=side(at, at + 1, right),
+            asap=asap and 0 < at < last,
         )
         for at, (left, right) in partners.items()
     }

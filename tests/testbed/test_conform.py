@@ -17,7 +17,12 @@ from voraswap_testbed.examiner import Examiner
 
 ROOT = Path(__file__).parents[2]
 PREFIX = "voraswap/conform"
-PART = Part(version=1, right=Side(link="r2-r3", neighbor="r3", memories=2, partner="r3"))
+PART = Part(
+    version=1,
+    left=Side(link="r1-r2", neighbor="r1", memories=3, partner="r1", purify=2),
+    right=Side(link="r2-r3", neighbor="r3", memories=2, partner="r3"),
+    asap=True,
+)
 
 # Each quirk of a node, with the checks that it should fail.
 QUIRKS = {
@@ -37,6 +42,11 @@ QUIRKS = {
     "ignores-empty": ["empty instruction"],
     "bare-refusal": ["offer", "status well-formed"],
     "not-json": ["first plan", "status well-formed"],
+    "can-both": [],
+    "can-but-refuses": [],
+    "can-but-ignores-purify": ["purify"],
+    "can-but-ignores-asap": ["asap"],
+    "can-only-when-ready": ["can"],
 }
 
 
@@ -46,6 +56,7 @@ class PlainNode:
     def __init__(self, url, prefix, quirk):
         self.prefix, self.quirk = prefix, quirk
         self.active = self.offered = self.last = None
+        self.asked = set()
         self.client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         client.on_connect = lambda *_: client.subscribe(f"{prefix}/nodes/r2/instructions/+", 1)
         client.on_message = lambda _, __, message: self.hear(message.payload)
@@ -69,6 +80,11 @@ class PlainNode:
         message = json.loads(payload)
         if self.quirk == "strict" and message["active"].keys() - Part.model_fields.keys():
             return
+        for part in filter(None, (message["active"], message["next"])):
+            needs = Part.model_validate(part).needs
+            self.asked |= needs
+            if self.quirk.removeprefix("can-but-ignores-") in needs:
+                return
         self.switch(message["active"])
         answer = self.judge(message["next"]["version"]) if message["next"] else {}
         self.say(
@@ -90,11 +106,14 @@ class PlainNode:
         return {
             "ignores-offers": {},
             "refuses": refusal,
+            "can-but-refuses": refusal,
             "ready-and-refused": {"ready": version, **refusal},
             "bare-refusal": {"refused": version},
         }.get(self.quirk, {"ready": version})
 
     def say(self, status):
+        if self.quirk.startswith("can-") and (self.quirk != "can-only-when-ready" or "ready" in status):
+            status["can"] = ["purify", "asap"]
         payload = str(status) if self.quirk == "not-json" else json.dumps(status)
         topic = f"{self.prefix}/nodes/r2/status/main"
         self.client.publish(topic, payload, qos=1, retain=self.quirk != "does-not-retain")
@@ -115,22 +134,26 @@ async def test_each_fault_is_named_and_lawful_nodes_pass(mosquitto):
     async def failed(quirk):
         examiner = Examiner(Broker.parse(mosquitto.url), Topics(quirk), "r2", "main", timeout_s=5)
         async with examiner.connected():
-            return [found.check async for found in examine(examiner, PART, 30) if found.result == "failed"]
+            verdicts = examine(examiner, PART, 30, ["purify", "asap"])
+            return [found.check async for found in verdicts if found.result == "failed"]
 
     with contextlib.ExitStack() as stack:
-        for quirk in QUIRKS:
-            stack.callback(PlainNode(mosquitto.url, quirk, quirk).close)
+        nodes = [stack.enter_context(contextlib.closing(PlainNode(mosquitto.url, q, q))) for q in QUIRKS]
         assert dict(zip(QUIRKS, await asyncio.gather(*map(failed, QUIRKS)), strict=True)) == QUIRKS
+    for node in nodes:
+        assert node.asked == ({"purify", "asap"} if node.quirk.startswith("can-") else set()), node.quirk
 
 
 def test_the_emulator_passes_and_nothing_is_left_or_said_under_the_live_prefix(mosquitto, six_node_file):
     url = mosquitto.url
+    six_node_file.write_text(six_node_file.read_text().replace("]\n", ']\ncan = ["purify", "asap"]\n', 1))
     with Observer(url) as live, Running("emulate", six_node_file, "--broker", url, "--prefix", PREFIX):
         done = conform(six_node_file, url, "--json")
         assert not {topic for topic in left_behind(url) if not topic.endswith("/telemetry")}
     report = json.loads(done.stdout)
     assert (done.returncode, report["passed"], report["prefix"]) == (0, True, PREFIX), report
-    assert [check["result"] for check in report["checks"]] == ["passed"] * 11
+    assert [check["result"] for check in report["checks"]] == ["passed"] * 14
+    assert {"purify", "asap", "can"} < {check["check"] for check in report["checks"] if not check["detail"]}
     assert not live.heard
 
 
@@ -148,7 +171,7 @@ def test_the_guides_repeater_passes(embedded_url, six_node_file):
         finally:
             node.kill()
         assert "main runs" in node.stdout.read()
-    assert done.returncode == 0, done.stdout
+    assert (done.returncode, done.stdout.count("passed   ")) == (0, 11), done.stdout
     assert PREFIX in done.stderr
 
 

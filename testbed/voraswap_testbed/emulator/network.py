@@ -39,6 +39,8 @@ class Emulator:
     With `swap_asap`, repeaters swap whenever they hold a pair on each side, as if every part said `asap`.
     """
 
+    can = frozenset({"purify", "asap"})
+
     def __init__(self, network: Network, *, seed: int = 0, swap_asap: bool = False) -> None:
         self._network = network
         self._swap_asap = swap_asap

@@ -38,8 +38,11 @@ class Purifier:
         for qubit in (*kept, *measured):
             qubit.state.decay(now - qubit.stored_at, qubit.port.node.condition)
             qubit.stored_at = now
-        for qubit in measured:
-            noise *= werner(qubit.port.node.condition.swap_fidelity)
+        for keeper, qubit in zip(kept, measured, strict=True):
+            condition = qubit.port.node.condition
+            noise *= werner(condition.swap_fidelity)
+            # As in a swap, a pair that was lost unseen spoils the one that it goes into.
+            keeper.decohered |= qubit.decohered or now - qubit.born > condition.coherence_s
         succeeded = self._random() < kept[0].state.purify(measured[0].state, noise)
         self._events.schedule(now + self._flight_s, self._hear_outcome, (kept, passed + 1, succeeded))
         self._free(measured)

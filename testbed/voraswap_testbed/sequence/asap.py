@@ -19,8 +19,12 @@ from voraswap_testbed.sequence.rules import Action, Rules, find_holder
 
 
 class AsapRules(Rules):
-    """Every pair is held for others to swap, until its own node can."""
+    """While `asap` is set, every pair is held for others to swap, until its own node can.
 
+    All nodes have these rules, since each switches on its own and must serve neighbours that already have.
+    """
+
+    asap = False
     _chosen: tuple[MemoryInfo, ...] = ()
 
     @cached_property
@@ -30,7 +34,7 @@ class AsapRules(Rules):
 
     def start_swaps(self) -> None:
         """Start each swap that this node can make, on the pairs that came first."""
-        while (left := self._first_free(LEFT)) and (right := self._first_free(RIGHT)):
+        while self.asap and (left := self._first_free(LEFT)) and (right := self._first_free(RIGHT)):
             holders = left[0], right[0]
             for _, far in (left, right):
                 far.owner.app._claimed.add(far)
@@ -56,10 +60,13 @@ class AsapRules(Rules):
         return None
 
     def _links_to_go(self, info: MemoryInfo) -> int:
+        if not self.asap:
+            return super()._links_to_go(info)
         return 0 if info in self._chosen else len(self._chain) - 1 - self._hops(info)
 
     def _hold(self, infos: list[MemoryInfo], arguments: object) -> Action:
         timeline = self.router.timeline
         for node in (self, self._chain[infos[0].remote_node]):
-            timeline.schedule(Event(timeline.now(), Process(node, "start_swaps", [])))
+            if isinstance(node, AsapRules) and node.asap:
+                timeline.schedule(Event(timeline.now(), Process(node, "start_swaps", [])))
         return super()._hold(infos, arguments)

@@ -8,6 +8,7 @@ from random import Random
 from sequence.kernel.timeline import Timeline
 from sequence.resource_management.memory_manager import MemoryInfo
 
+from voraswap_protocol.errors import InputError, printable
 from voraswap_protocol.messages import Part
 from voraswap_protocol.network import Network, Route
 from voraswap_testbed.backend import Counts, LinkCondition, NodeCondition
@@ -26,9 +27,12 @@ class Sequence:
     """A `Backend` on SeQUeNCe. Equal seeds and equal calls give equal results.
 
     Its memories are built at the start, so give it the `scenario` if that adds some to a node.
-    With `swap_asap`, repeaters ignore their partners and swap whenever they hold a pair on each side.
+    With `swap_asap`, repeaters swap whenever they hold a pair on each side, as if every part said `asap`.
     With `barrett_kok`, it runs the paper's protocols in place of Bell-diagonal states, and gives no fidelity.
+    It does not purify.
     """
+
+    can = frozenset({"asap"})
 
     def __init__(
         self,
@@ -40,6 +44,7 @@ class Sequence:
         barrett_kok: bool = False,
     ) -> None:
         self._network = network
+        self._swap_asap = swap_asap
         self._physics = Physics() if barrett_kok else BellDiagonalPhysics()
         self._memories_built = {name: node.memories for name, node in network.nodes.items()}
         for change in (change.on(network) for change in scenario):
@@ -49,14 +54,14 @@ class Sequence:
         self._network_counter = NetworkCounter(network)
         self._conditions = {name: NodeCondition.of(node) for name, node in network.nodes.items()}
         self._quotas = Quotas(network)
-        self._rules: dict[str, dict[str, Rules]] = {node: {} for node in network.nodes}
+        self._rules: dict[str, dict[str, AsapRules]] = {node: {} for node in network.nodes}
         # For each link and each chain on it: the chain, its left and right node there, and the midpoint.
         self._lanes: dict[str, list[tuple[str, str, str, Midpoint]]] = {link: [] for link in network.links}
         seeds = iter(partial(Random(seed).getrandbits, 64), None)
         with self._physics.in_force():
             self._timeline = Timeline()
             for route in network.chains.values():
-                self._build(route, AsapRules if swap_asap else Rules, seeds)
+                self._build(route, seeds)
             self._timeline.init()
 
     def advance(self, until: float) -> None:
@@ -68,6 +73,12 @@ class Sequence:
         timeline.time = timeline.stop_time
 
     def apply(self, node: str, chain: str, part: Part | None) -> None:
+        for side in (part.left, part.right) if part else ():
+            if side and side.purify:
+                raise InputError(
+                    f"Link {printable(side.link)}: the plan purifies it, which the SeQUeNCe backend cannot "
+                    "do. Use the emulator, or pin the chain's purify to 0 for every link."
+                )
         self._quotas.set_part(node, chain, part)
         self._configure(node)
 
@@ -97,7 +108,7 @@ class Sequence:
         managers = (rules.manager.memory_manager for rules in self._rules[node].values())
         return sum(info.state != MemoryInfo.RAW for manager in managers for info in manager)
 
-    def _build(self, route: Route, kind: type[Rules], seeds: Iterator[int]) -> None:
+    def _build(self, route: Route, seeds: Iterator[int]) -> None:
         built = build_routers(self._timeline, self._network, route, self._memories_built, seeds)
         router_of = dict(zip(route.nodes, built, strict=True))
         ports: dict[str, dict[int, Port]] = {node: {} for node in route.nodes}
@@ -115,12 +126,13 @@ class Sequence:
         chain: dict[str, Rules] = {}
         for node, router in router_of.items():
             counter = NodeCounter(self._network_counter, node, route.name)
-            self._rules[node][route.name] = kind(router, ports[node], chain, counter, self._physics)
+            self._rules[node][route.name] = AsapRules(router, ports[node], chain, counter, self._physics)
 
     def _configure(self, node: str) -> None:
         condition = self._conditions[node]
         for chain, rules in self._rules[node].items():
             part = self._quotas.part(node, chain)
+            rules.asap = self._swap_asap or (part is not None and part.asap)
             rules.swap_success = condition.swap_success
             self._physics.set_noise(rules.router, condition)
             rules.set_lifetime(condition.coherence_s, part.cutoff_s if part else None)
@@ -137,7 +149,7 @@ class Sequence:
             for rules in changed:
                 rules.reconsider()
 
-    def _update_link(self, link: str) -> list[Rules]:
+    def _update_link(self, link: str) -> list[AsapRules]:
         """Run a link on the memories that it has now. Returns the rules whose number has changed."""
         memories, changed = self._quotas.on_link(link), []
         for chain, left, right, _ in self._lanes[link]:

@@ -28,7 +28,10 @@ async def _judge(chain, part):
 async def _serve(name, url):
     lines = asyncio.StreamReader()
     await asyncio.get_running_loop().connect_read_pipe(lambda: asyncio.StreamReaderProtocol(lines), sys.stdin)
-    async with Repeater(name, lambda chain, part: _tell("runs", part), refuse=_judge, broker=url) as repeater:
+    repeater = Repeater(
+        name, lambda chain, part: _tell("runs", part), refuse=_judge, broker=url, can=["purify", "asap"]
+    )
+    async with repeater:
         _tell("started")
         async for line in lines:
             own, links = json.loads(line)

@@ -16,8 +16,9 @@ from random import Random
 from tests.rigs.brokers import Mosquitto
 from tests.rigs.commands import Running
 from tests.rigs.faults.proxy import Proxy
-from tests.rigs.networks import chain_network, chain_text
+from tests.rigs.networks import chain_text
 from voraswap_protocol import Part
+from voraswap_protocol.network_file import parse_network
 from voraswap_testbed import Bench, Change, Emulator
 
 LIMIT_S = 10.0
@@ -33,6 +34,15 @@ _WINDOW_S = 0.25
 _SHIFT_S = 1.5
 _LOSS_DB = 9
 _PATIENCE_S = 60
+# On a chain that purifies, the lossy link is the clean one, so that the rounds move too.
+_NOISY, _CLEAN = 0.93, 0.995
+
+
+def _file(memories, purifying):
+    if not purifying:
+        return chain_text(_LENGTHS_KM, memories=memories)
+    text = chain_text(_LENGTHS_KM, memories=memories, coherence_s=1, pins={"objective": "key"})
+    return text.replace("[defaults]\n", f'[defaults]\nfidelity = {_NOISY}\ncan = ["purify", "asap"]\n')
 
 
 @dataclass
@@ -52,6 +62,8 @@ class Report:
     outcomes: list[Outcome] = field(default_factory=list)
     violations: list[str] = field(default_factory=list)
     versions: set[int] = field(default_factory=set)
+    rounds: set[tuple[int, ...]] = field(default_factory=set)
+    """Each link's rounds of purification, in the plans on which all nodes agreed."""
 
     def failures(self):
         return self.violations + [
@@ -118,11 +130,12 @@ class _Agent:
 class _Rig:
     """A lossy fibre moves along the chain all the time, so that there is always a better plan to roll out."""
 
-    def __init__(self, stack, seed, agents):
+    def __init__(self, stack, seed, agents, purifying):
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         file = folder / "network.toml"
-        file.write_text(chain_text(_LENGTHS_KM, memories=_FILE_MEMORIES))
-        self.network = chain_network(_LENGTHS_KM, memories=_MEMORIES)
+        file.write_text(_file(_FILE_MEMORIES, purifying))
+        self.network = parse_network(_file(_MEMORIES, purifying))
+        self._purifying = purifying
         self.random = Random(seed)
         self.report = Report()
         self.broker = stack.enter_context(Mosquitto(folder))
@@ -229,6 +242,9 @@ class _Rig:
             self._shift_at, lossy = now + _SHIFT_S, next(self._lossy)
             for link in self.network.links:
                 self._bench.schedule(Change(at_s=now, link=link, extra_loss_db=_LOSS_DB * (link == lossy)))
+                if self._purifying:
+                    fidelity = _CLEAN if link == lossy else _NOISY
+                    self._bench.schedule(Change(at_s=now, link=link, fidelity=fidelity))
         if now >= self._window_end:
             self._window_end, window = now + _WINDOW_S, self._bench.close_window(time.time())
             for node in self.nodes:
@@ -258,14 +274,21 @@ class _Rig:
             self.report.violations.append(f"{when} went back from {node.highest} to {part.version}")
         if self._judging and part.memories > _MEMORIES:
             self.report.violations.append(f"{when} was told to use {part.memories} of {_MEMORIES} memories")
+        if any(side and side.memories <= side.purify for side in (part.left, part.right)):
+            self.report.violations.append(f"{when} was told to purify without the memories: {part}")
+        if self._agreed() and not part.stopped:
+            rounds = tuple(one.part.right.purify for one in self.nodes[:-1])
+            self.report.rounds.add(rounds)
+            if rounds != tuple(one.part.left.purify for one in self.nodes[1:]):
+                self.report.violations.append(f"{when}: a link's ends differ in rounds in {part.version}")
         node.highest = max(node.highest, part.version)
         self.report.versions.add(part.version)
 
 
-def soak(seed, count, *, agents, faults=FAULTS, longest_s=5.0):
+def soak(seed, count, *, agents, faults=FAULTS, longest_s=5.0, purifying=False):
     """Deal out `count` faults, each kind in turn. The seed fixes their order, victims and lengths."""
     with contextlib.ExitStack() as stack:
-        rig = _Rig(stack, seed, agents)
+        rig = _Rig(stack, seed, agents, purifying)
         dealt = list(islice(cycle(rig.random.sample(faults, len(faults))), count))
         rig.random.shuffle(dealt)
         rig.warm_up()

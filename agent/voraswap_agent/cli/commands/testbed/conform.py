@@ -65,7 +65,7 @@ def conform(
         async with examiner.connected():
             waiting = f"Waiting for node {node} of chain {route.name} on {address}, prefix {topics.prefix}"
             print(printable(waiting), file=sys.stderr, flush=True)
-            async for verdict in examine(examiner, part, wait):
+            async for verdict in examine(examiner, part, wait, loaded.nodes[node].can):
                 verdicts.append(verdict)
                 if not as_json:
                     line = f"{verdict.result:8} {verdict.check}{verdict.detail and ': '}{verdict.detail}"
