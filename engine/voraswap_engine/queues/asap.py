@@ -155,8 +155,10 @@ class Sampler:
         failed = self._random() >= hardware.swap_success[node - 1]
         if failed or one.left == _GONE or other.right == _GONE:
             # News of an earlier loss is passed on when it comes.
-            self._lose_right(one, now if failed or other.right != _GONE else other.left_until)
-            self._lose_left(other, now if failed or one.left != _GONE else one.right_until)
+            from_left = now if failed or one.left != _GONE else one.right_until
+            from_right = now if failed or other.right != _GONE else other.left_until
+            self._lose_right(one, from_right)
+            self._lose_left(other, from_left)
             return
         waited_s = max(2 * now - one.right_since - other.left_since, 0.0)
         self._waited_s[node] += waited_s

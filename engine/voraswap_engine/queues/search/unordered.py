@@ -80,12 +80,15 @@ def at_a_useful_rate(model: QueueModel, goal: Goal, fixed: Choice, kept: float) 
     """For a goal out of reach: about the shortest cut-offs that keep this share of the rate."""
     choice = _start(model, goal, fixed, pinned_cutoffs=False)
     longest = choice._replace(cutoffs_s=[model.longest_cutoff_s] * len(fixed.order))
-    least = kept * _look(model, longest).pairs_per_s
-    for _ in range(_MOST_LENGTHENINGS if least else 0):
-        if _look(model, choice).pairs_per_s >= least:
+    # The longest cut-offs need not give the most pairs, and the fixed order's rate is already the kept one.
+    least = max(kept * _look(model, longest).pairs_per_s, model.forecast(fixed).pairs_per_s / 2)
+    tried = [longest]
+    for _ in range(_MOST_LENGTHENINGS):
+        if _look(model, choice).pairs_per_s >= least and model.forecast(choice).pairs_per_s:
             return choice
+        tried.append(choice)
         choice = _scaled(model, choice, _STEP)
-    return longest
+    return max(tried, key=lambda one: _look(model, one).pairs_per_s)
 
 
 def _start(model: QueueModel, goal: Goal, fixed: Choice, *, pinned_cutoffs: bool) -> Choice:

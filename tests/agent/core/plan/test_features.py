@@ -94,3 +94,10 @@ def test_pinned_cutoffs_must_outlast_the_rounds_of_far_links(order):
 def test_pinned_rounds_must_fit_within_coherence():
     with pytest.raises(InputError, match=r'link "alice-r1" takes .* coherence_s'):
         planned(tables_of([100, 1], [0.97] * 2, memories=8, t2_s=0.0012, can=BOTH), purify=[2, 2])
+
+
+@pytest.mark.parametrize("lengths", [[30, 10, 1, 60, 10], [10, 60, 1, 10, 30]])
+def test_asap_is_forecast_where_swaps_fail_on_either_side(lengths):
+    tables = tables_of(lengths, [0.99] * 5, memories=6, t2_s=100, swap_success=0.5, can=BOTH)
+    network, plan = planned(tables, asap=True)
+    assert plan.pairs_per_s == pytest.approx(emulate(network, plan, 1, 300).pairs_per_s, rel=0.2)
