@@ -149,7 +149,7 @@ def compare_plans(network: Network, plans: dict[str, Plan], seconds: float, seed
         outcomes[policy] = Outcome(
             **vars(measure(network, plan, seconds, seed)),
             policy=policy,
-            order=list(plan.order or ()),
+            order=None if plan.asap else list(plan.order or ()),
             memories=list(plan.memories or ()),
             cutoffs_s=list(plan.repeater_cutoffs_s().values()),
             forecast=plan.pairs_per_s,
@@ -173,8 +173,14 @@ def compare_plans(network: Network, plans: dict[str, Plan], seconds: float, seed
 
 
 def _built(plan: Plan) -> Hashable:
-    order, memories, *_ = choice_of(plan)
-    return frozenset(tree(order)), tuple(memories), plan.cutoff_s, tuple(plan.repeater_cutoffs_s().values())
+    order, memories, _, purify, asap = choice_of(plan)
+    return (
+        asap or frozenset(tree(order)),
+        tuple(purify),
+        tuple(memories),
+        plan.cutoff_s,
+        tuple(plan.repeater_cutoffs_s().values()),
+    )
 
 
 def ratio_of_sums(above: Sequence[float], below: Sequence[float]) -> Interval:

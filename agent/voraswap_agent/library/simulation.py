@@ -16,7 +16,7 @@ from voraswap_agent.library.planning import one_chain
 from voraswap_protocol.errors import InputError, printable, quoted
 from voraswap_protocol.network import Network, Route
 from voraswap_protocol.network_file import check_pins
-from voraswap_protocol.values import MAX_SECONDS, normal_name
+from voraswap_protocol.values import MAX_SECONDS, MOST_ROUNDS, normal_name
 from voraswap_testbed import Bench, Change, Emulator, read_scenario
 from voraswap_testbed.backend import Backend
 
@@ -51,6 +51,8 @@ class Simulation:
     """The mean over the delivered pairs, or None if there was none."""
     key_bits_per_s: float = 0.0
     """BB84's asymptotic secret key from those pairs, without sifting."""
+    purify: list[int] = field(default_factory=list)
+    """Each link's rounds of purification."""
 
     def __repr__(self) -> str:
         order = self.order if self.order == "asap" else ",".join(self.order) or "-"
@@ -60,6 +62,7 @@ class Simulation:
             f"Chain {self.chain}: {self.delivered} pairs in {self.seconds:g} simulated seconds",
             f"order             {order}",
             f"memories          {','.join(map(str, self.memories))}",
+            *[f"purify            {','.join(map(str, self.purify))}"] * any(self.purify),
             f"cutoffs_s         {','.join(f'{cutoff_s:.3g}' for cutoff_s in self.cutoffs_s) or '-'}",
             f"pairs_per_s       {self.pairs_per_s:.2f}",
             f"fidelity          {fidelity}",
@@ -78,6 +81,7 @@ def simulate(
     order: str | Iterable[str] | None = None,
     memories: Iterable[int] | None = None,
     cutoffs: Iterable[float] | None = None,
+    purify: Iterable[int] | None = None,
     chain: str | None = None,
     scenario: str | PathLike[str] | Iterable[Change] | None = None,
     seed: int = 0,
@@ -86,7 +90,8 @@ def simulate(
     """Run a chain's plan for so many simulated seconds, as `voraswap simulate` does.
 
     `order` is the repeaters' names or "asap", `memories` are each link's, and `cutoffs` each repeater's in
-    seconds. What is left out is planned. `scenario` is a scenario file, or its changes.
+    seconds. `purify` is each link's rounds, whatever the file's `can` says. What is left out is planned.
+    `scenario` is a scenario file, or its changes.
     """
     if not (isinstance(seconds, Real) and 0 < seconds <= MAX_SECONDS):
         shown = f"{seconds:g}" if isinstance(seconds, Real) else quoted(seconds)
@@ -95,7 +100,15 @@ def simulate(
         raise InputError(f"seed: should be a whole number, not {quoted(seed)}.")
     # On a chain whose only repeater is called asap, the two meanings are the same.
     asap = isinstance(order, str) and order.strip().lower() == "asap"
-    route = _pinned(network, one_chain(network, chain), None if asap else order, memories, cutoffs)
+    route = one_chain(network, chain)
+    if purify is not None:
+        route = replace(route, purify=_rounds(purify, route))
+        able = {
+            name: replace(node, can=type(node.can)({*node.can, "purify"}))
+            for name, node in network.nodes.items()
+        }
+        network = replace(network, nodes=able)
+    route = _pinned(network, route, None if asap else order, memories, cutoffs)
     changes = (
         read_scenario(Path(scenario), network)
         if isinstance(scenario, str | PathLike)
@@ -107,7 +120,7 @@ def simulate(
     counts = bench.measure(route.name, parts(plan), seconds)
     return Simulation(
         chain=route.name,
-        order="asap" if asap else list(plan.order or ()),
+        order="asap" if asap or plan.asap else list(plan.order or ()),
         memories=list(plan.memories or ()),
         seconds=seconds,
         seed=seed,
@@ -119,6 +132,7 @@ def simulate(
         cutoffs_s=list(plan.repeater_cutoffs_s().values()),
         fidelity=counts.fidelity,
         key_bits_per_s=counts.key_bits / seconds,
+        purify=list(plan.purify),
     )
 
 
@@ -152,6 +166,7 @@ def _pinned(
         written = order.split(",") if isinstance(order, str) else _listed("order", order)
         names = [normal_name(str(name)) for name in written if str(name).strip()]
         route = replace(route, order=tuple(name if name in route.nodes else name.strip() for name in names))
+        route = replace(route, asap=None)
     if memories is not None:
         route = replace(route, memories=_whole_numbers("memories", memories))
     if cutoffs is not None:
@@ -162,6 +177,16 @@ def _pinned(
         # The file's own cut-offs can be at fault too, under another order. The argument is then the cure.
         raise InputError(re.sub("^cutoffs_s", "cutoffs", str(error))) from None
     return route
+
+
+def _rounds(values: object, route: Route) -> tuple[int, ...]:
+    rounds = _whole_numbers("purify", values)
+    if len(rounds) != len(route.links) or not all(0 <= count <= MOST_ROUNDS for count in rounds):
+        raise InputError(
+            f"purify: should be 0 to {MOST_ROUNDS} rounds for each of the {len(route.links)} links, "
+            f"not {quoted(list(rounds))}."
+        )
+    return rounds
 
 
 def _durations(argument: str, values: object) -> tuple[float, ...]:

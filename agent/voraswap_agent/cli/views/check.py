@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from voraswap_agent.cli.views import quality
+from voraswap_agent.cli.views.plan import choice_line
 from voraswap_agent.core.plan.conditions import file_conditions
 from voraswap_agent.core.plan.objective import Objective
 from voraswap_agent.core.plan.planner import plan_from_file
@@ -33,11 +34,15 @@ def forecast_lines(network: Network, route: Route, with_plan: bool) -> list[str]
     if with_plan:
         plan = plan_from_file(network, route.name)
         forecast = quality.delivery(plan.pairs_per_s, plan.fidelity, plan.key_bits_per_s)
-        return [f"forecast {forecast}", *quality.details(plan), *quality.warnings(plan)]
+        features = [choice_line(plan)] * (plan.asap or any(plan.purify))
+        return [f"forecast {forecast}", *features, *quality.details(plan), *quality.warnings(plan)]
     if not route.minds_fidelity:
         return []
     objective = Objective(file_conditions(network, route.name))
-    ideal, goal = objective.model.without_waiting(balanced_order(len(route.links))), objective.goal
+    order, goal = balanced_order(len(route.links)), objective.goal
+    most = objective.conditions.pinned_rounds() or objective.conditions.most_rounds()
+    each = (objective.model.without_waiting(order, [min(rounds, cap) for rounds in most]) for cap in range(3))
+    ideal = max(each, key=lambda forecast: forecast.fidelity)
     if ideal.fidelity >= goal.floor and (ideal.secret_fraction > 0 or not goal.key):
         return []
     missed = f"the floor of {goal.floor:g}" if ideal.fidelity < goal.floor else "secret key"

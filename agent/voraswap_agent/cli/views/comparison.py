@@ -58,7 +58,7 @@ def show_outcomes(title: str, outcomes: Sequence[Outcome], *, proved: bool) -> N
     for outcome in outcomes:
         rows.add_row(
             _label(outcome.policy),
-            listed(outcome.order),
+            "asap" if outcome.order is None else listed(outcome.order),
             listed(outcome.memories),
             _forecast(outcome.forecast, ".4g"),
             with_margin(outcome.pairs_per_s),

@@ -23,6 +23,8 @@ _LEGEND = {
     "floor": "the least mean fidelity that the plan may have: the file's min_fidelity",
     "lost": "the fidelity that a link, a swap, a wait in memory or the heralds' flight costs",
     "order": "the sequence in which the repeaters swap",
+    "asap": "no order: each repeater swaps as soon as it holds a pair on both sides",
+    "purify": "a link's rounds of purification: each makes one better pair of two, or none",
     "rank": "a repeater's level in the swap tree: rank 0 swaps first",
     "cut-off": "the age at which a pair is dropped",
     "slot": "the model's time step, in which links make pairs and repeaters swap them",
@@ -53,13 +55,19 @@ def listed(values: list[str] | list[int] | None) -> str:
     return printable(",".join(map(str, values or ()))) or "-"
 
 
+def choice_line(plan: Plan, gap: str = "   ") -> str:
+    """What the nodes do, as the flags of `simulate` take it."""
+    fields = [f"order {'asap' if plan.asap else listed(plan.order)}", f"memories {listed(plan.memories)}"]
+    return gap.join(fields + [f"purify {listed(plan.purify)}"] * any(plan.purify))
+
+
 def plan_line(plan: Plan) -> str:
     """A plan in one line, for a list of them."""
     when = datetime.fromtimestamp(plan.time, UTC).isoformat(" ", "milliseconds").replace("+00:00", "Z")
     if plan.state != "active":
         return printable(f"{when}  {plan.chain}  halted  ({plan.reason})")
     fields = [
-        f"{when}  {plan.chain}  order {listed(plan.order)}  memories {listed(plan.memories)}",
+        f"{when}  {plan.chain}  {choice_line(plan, '  ')}",
         quality.delivery(plan.pairs_per_s, plan.fidelity, plan.key_bits_per_s),
         *quality.details(plan),
         *quality.short_warnings(plan),
@@ -80,11 +88,11 @@ def show_plan(plan: Plan, network: Network) -> None:
     console.print(quality.quality(plan.fidelity, plan.key_bits_per_s), style="bold")
     for line in quality.warnings(plan):
         console.print(printable(line))
-    console.print(f"order {listed(plan.order)}   memories {listed(plan.memories)}")
+    console.print(choice_line(plan))
     for line in quality.details(plan):
         console.print(printable(line))
     # The slot model knows no cut-offs, so its figures would mislead where the plan rests on them.
-    by_slots = not (route.minds_fidelity or route.cutoffs_s)
+    by_slots = not (route.minds_fidelity or route.cutoffs_s or plan.asap or any(plan.purify))
     if by_slots:
         console.print(f"score {plan.score:.4g} pairs a slot   slot {plan.slot_s * 1000:.4g} ms")
     console.print()
@@ -130,14 +138,17 @@ def _repeaters(plan: Plan) -> Table:
 
 def _forecasts(plan: Plan, network: Network) -> Table:
     rivals = table("way", "order", "memories", "pairs/s", "fidelity", "key bit/s", text_columns=3)
+    if purifies := any(plan.purify):
+        rivals.add_column("purify", justify="right")
     for name, way, forecast in forecast_rivals(plan, file_conditions(network, plan.chain), network.agent):
         rivals.add_row(
             name,
-            listed([plan.route[number] for number in way.order]),
+            "asap" if way.asap else listed([plan.route[number] for number in way.order]),
             listed(list(way.memories)),
             f"{forecast.pairs_per_s:.4g}",
             f"{forecast.fidelity:.3f}" if forecast.pairs_per_s else "-",
             f"{forecast.key_bits_per_s:.3g}",
+            *[listed(list(way.purify))] * purifies,
         )
     return rivals
 
@@ -153,13 +164,17 @@ def _scores(plan: Plan, network: Network) -> Table:
 def draw_tree(plan: Plan, width: int) -> str:
     """The swap tree over the chain, or a list of its swaps where that would be too wide."""
     names = [printable(node) for node in plan.route]
-    swaps = tree(choice_of(plan).order)
+    swaps = [] if plan.asap else tree(choice_of(plan).order)
     line, node_columns, link_columns = names[0], [0], []
     for name, memories in zip(names[1:], plan.memories or (), strict=True):
         link_columns.append(cell_len(line) + 3)
         line += f" ──{memories}── "
         node_columns.append(cell_len(line) + (cell_len(name) - 1) // 2)
         line += name
+    if plan.asap:
+        return (
+            f"{line}\n" * (cell_len(line) <= width) + "No swap tree: each repeater swaps as soon as it can."
+        )
     if cell_len(line) > width:
         return "\n".join(
             f"rank {swap.rank}: {names[swap.repeater]} joins {names[swap.left]} and {names[swap.right]}"

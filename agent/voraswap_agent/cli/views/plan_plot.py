@@ -46,7 +46,10 @@ def _draw_chain(axes: "Axes", plan: Plan, network: Network, width_in: float) -> 
     places = _places(lengths)
     _draw_links(axes, plan, lengths, places, width_in)
     _draw_nodes(axes, plan, places, width_in)
-    _draw_swaps(axes, plan, places)
+    if plan.asap:
+        axes.text(0.5, 0.4, "No order: each repeater swaps as soon as it can", ha="center", color=_ARC)
+    else:
+        _draw_swaps(axes, plan, places)
     proved = ", proved optimal" if plan.optimal else ""
     forecast = f"{plan.pairs_per_s:.4g} pairs/s forecast over {sum(lengths):g} km{proved}"
     title = [
@@ -57,7 +60,7 @@ def _draw_chain(axes: "Axes", plan: Plan, network: Network, width_in: float) -> 
     axes.set_title("\n".join(title), loc="left", fontweight="bold", fontsize=11)
     axes.set(xlim=(-0.04, 1.04), ylim=(-0.42, 1.12), yticks=[])
     axes.spines[:].set_visible(False)
-    if plan.order:
+    if plan.order and not plan.asap:
         axes.set_xlabel(
             "Each arc is the pair that a swap makes. Over its repeater stands the rank: 0 swaps first.",
             color=_LINK,
@@ -92,6 +95,8 @@ def _draw_links(
         row = row or 0
         free[row] = middle + half
         lines = [f"{memories} {'memory' if memories == 1 else 'memories'}", f"{lengths[link]:g} km"]
+        if plan.purify and (rounds := plan.purify[link]):
+            lines.append(f"purified {'once' if rounds == 1 else 'twice'}")
         axes.annotate(
             "\n".join(["bottleneck"] * worst + lines),
             (middle, 0),

@@ -3,7 +3,7 @@
 from typing import Any
 
 from voraswap_agent.cli.views import quality
-from voraswap_agent.cli.views.plan import listed, plain_console, table
+from voraswap_agent.cli.views.plan import choice_line, plain_console, table
 from voraswap_agent.core.rollout.statuses import NodeStatuses
 from voraswap_agent.daemon.admin.survey import Survey
 from voraswap_protocol.errors import printable
@@ -130,7 +130,7 @@ def show_status(status: dict[str, Any], prefix: str) -> None:
         if plan and plan.state == "active":
             forecast = quality.delivery(chain["pairs_per_s"], chain["fidelity"], chain["key_bits_per_s"])
             lines += [
-                f"order {listed(plan.order)}   memories {listed(plan.memories)}",
+                choice_line(plan),
                 f"forecast {forecast}",
             ]
             lines += quality.details(plan)

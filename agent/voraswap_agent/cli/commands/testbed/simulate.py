@@ -30,6 +30,12 @@ def simulate(
         str | None,
         typer.Option(metavar="0.002,…", help="Each repeater's cut-off in seconds, along the route."),
     ] = None,
+    purify: Annotated[
+        str | None,
+        typer.Option(
+            metavar="1,0,…", help="Each link's rounds of purification, whatever the file's can says."
+        ),
+    ] = None,
     chain: ChainOption = None,
     scenario: ScenarioOption = None,
     seed: SeedOption = 0,
@@ -38,7 +44,7 @@ def simulate(
 ) -> None:
     """Run one chain at full speed, with no broker or agent.
 
-    It runs the file's plan, unless --order, --memories or --cutoffs says otherwise.
+    It runs the file's plan, unless --order, --memories, --cutoffs or --purify says otherwise.
 
     Example: voraswap simulate examples/six-node.toml --seconds 60 --order r1,r3,r2,r4 --memories 3,3,3,3,3
     """
@@ -53,7 +59,9 @@ def simulate(
     counts = None if memories is None else numbers(memories, "--memories", int)
     cutoffs_s = None if cutoffs is None else numbers(cutoffs, "--cutoffs", quantity("cutoffs_s"))
     with (
-        blaming_flags("seconds", "order", "memories", "cutoffs", "chain", "backend", network=network),
+        blaming_flags(
+            "seconds", "order", "memories", "cutoffs", "purify", "chain", "backend", network=network
+        ),
         showing_progress(f"Simulating {seconds:g} s"),
     ):
         result = simulation.simulate(
@@ -62,6 +70,7 @@ def simulate(
             order=order,
             memories=counts,
             cutoffs=cutoffs_s,
+            purify=None if purify is None else numbers(purify, "--purify", int),
             chain=chain,
             scenario=scenario,
             seed=seed,
