@@ -69,7 +69,7 @@ def advise(network: Network, plan: Plan, chains: int = 1) -> list[Advice]:
     conditions = file_conditions(network, plan.chain)
     changes = list(upgrades(network, conditions, plan))
     settings = network.agent.model_copy(update={"plan_budget_s": _WORK / chains / max(len(changes), 1)})
-    by_queues = conditions.route.minds_fidelity or conditions.route.cutoffs_s
+    by_queues = conditions.route.minds_fidelity or conditions.route.cutoffs_s or plan.asap or any(plan.purify)
     advice = (_by_queue_model if by_queues else _by_slot_model)(conditions, changes, settings, plan)
     return sorted(advice, key=lambda one: (-one.value, -one.fidelity_gain * (not one.value)))
 
@@ -105,7 +105,7 @@ def _advice(plan: Plan, change: Upgrade, after: _Outcome, before: _Outcome) -> A
 def _outcome(objective: Objective, choice: Choice) -> _Outcome:
     forecast, goal = objective.forecast(choice), objective.goal
     value = goal.value(forecast) if goal.is_met(forecast) else 0.0
-    return _Outcome(choice, forecast, value, objective.aim().is_met(forecast))
+    return _Outcome(choice, forecast, value, objective.aim(choice.purify).is_met(forecast))
 
 
 def _by_queue_model(
@@ -129,8 +129,14 @@ def _searched(objective: Objective, held: Choice, work: float) -> _Outcome:
 
 def _at_its_best(objective: Objective, choice: Choice) -> _Outcome:
     """The search stops near the floor, where the fidelity left over is worth as much as a small upgrade."""
-    outcome, floor = _outcome(objective, choice), objective.aim().floor
-    if not floor or not choice.order or objective.conditions.route.cutoffs_s or not outcome.value:
+    outcome, floor = _outcome(objective, choice), objective.aim(choice.purify).floor
+    if (
+        not floor
+        or not choice.order
+        or choice.asap
+        or objective.conditions.route.cutoffs_s
+        or not outcome.value
+    ):
         return outcome
     tuner = Tuner(objective.model, objective.goal)
     trial = tuner.trial_of(choice)

@@ -18,6 +18,7 @@ from voraswap_testbed.backend import ChainCounts
 
 ASAP = "swap-asap"
 MOST_PAIRS = "most pairs"
+UNPURIFIED = "no purification"
 # Pairs come in bursts, so their count is not Poisson. The spread between batches of one run shows its noise.
 _BATCHES = 20
 
@@ -45,7 +46,7 @@ class Measured:
 
 @dataclass(frozen=True)
 class Outcome(Measured):
-    """One policy's plan and run. Swap-asap has no order and no forecast."""
+    """One policy's plan and run. There is no order where repeaters swap as soon as possible."""
 
     policy: str
     order: list[str] | None
@@ -57,6 +58,7 @@ class Outcome(Measured):
     caveats: list[str]
     same_as: str | None
     """An earlier policy that builds the same plan, and whose run this is."""
+    purify: list[int]
 
 
 def fixed_plans(network: Network, chain: str) -> dict[str, Plan]:
@@ -73,6 +75,7 @@ def fixed_plans(network: Network, chain: str) -> dict[str, Plan]:
         pinned = replace(
             route,
             order=None if order is None else tuple(order),
+            asap=None,
             memories=None if memories is None else tuple(memories),
             cutoffs_s=route.cutoffs_s if route.order is None else None,
         )
@@ -83,7 +86,7 @@ def fixed_plans(network: Network, chain: str) -> dict[str, Plan]:
     assert best.voraswap is not None
     orders = usual_orders(len(route.links))
     plans = {"optimal": best, "VoraSwap": planned(best.voraswap.order, best.voraswap.memories)}
-    if route.order is not None:
+    if route.order is not None or route.asap:
         plans["pinned"] = plan_from_file(network, route.name)
     if route.minds_fidelity:
         plain = replace(route, order=None, cutoffs_s=None, objective="pairs", min_fidelity=None)
@@ -92,6 +95,18 @@ def fixed_plans(network: Network, chain: str) -> dict[str, Plan]:
         policy: planned([route.nodes[number] for number in order], best.memories)
         for policy, order in orders.items()
     }
+    if any(best.purify):
+        raw = replace(route, order=None, asap=None, purify=(0,) * len(route.links))
+        plans[UNPURIFIED] = plan_from_file(network.with_route(raw), route.name)
+    if route.repeaters:
+        able = {
+            name: replace(node, can=type(node.can)({*node.can, "asap"}))
+            for name, node in network.nodes.items()
+        }
+        unordered = replace(
+            route, order=None, asap=True, cutoffs_s=route.cutoffs_s if route.order is None else None
+        )
+        plans[ASAP] = plan_from_file(replace(network, nodes=able).with_route(unordered), route.name)
     first: dict[Hashable, Plan] = {}
     return {policy: first.setdefault(_built(plan), plan) for policy, plan in plans.items()}
 
@@ -139,7 +154,7 @@ def _key_bits_per_s(batches: Sequence[ChainCounts], batch_s: float) -> Interval:
 
 
 def compare_plans(network: Network, plans: dict[str, Plan], seconds: float, seed: int) -> list[Outcome]:
-    """Run each distinct plan once, and swap-asap with the optimal plan's memories and cut-offs."""
+    """Run each distinct plan once."""
     outcomes: dict[str, Outcome] = {}
     for policy, plan in plans.items():
         first = next(name for name, other in plans.items() if other is plan)
@@ -157,18 +172,10 @@ def compare_plans(network: Network, plans: dict[str, Plan], seconds: float, seed
             forecast_key_bits_per_s=None if plan.fidelity is None else plan.key_bits_per_s,
             caveats=list(plan.caveats),
             same_as=None,
+            purify=list(plan.purify),
         )
-    asap = measure(network, plans["optimal"], seconds, seed, swap_asap=True)
-    outcomes[ASAP] = replace(
-        outcomes["optimal"],
-        **vars(asap),
-        policy=ASAP,
-        order=None,
-        forecast=None,
-        forecast_fidelity=None,
-        forecast_key_bits_per_s=None,
-        caveats=[],
-    )
+    # A single link has no swap to hurry.
+    outcomes.setdefault(ASAP, replace(outcomes["optimal"], policy=ASAP, order=None, same_as="optimal"))
     return list(outcomes.values())
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from voraswap_agent.cli.views.figure import drawing
 from voraswap_agent.cli.views.plan import listed, plain_console, table
-from voraswap_agent.library.comparison import ASAP, MOST_PAIRS, Interval, Outcome
+from voraswap_agent.library.comparison import ASAP, MOST_PAIRS, UNPURIFIED, Interval, Outcome
 from voraswap_agent.library.simulation import NOT_ENTANGLED, not_entangled
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -20,6 +20,7 @@ COLOURS = {
     "balanced, mirrored": "#e69f00",
     "left to right": "#d55e00",
     "right to left": "#cc79a7",
+    UNPURIFIED: "#8c564b",
     ASAP: "#777777",
 }
 # With fewer, most batches are empty and their spread says little.
@@ -55,6 +56,8 @@ def show_outcomes(title: str, outcomes: Sequence[Outcome], *, proved: bool) -> N
     console = plain_console()
     console.print(title, style="bold")
     rows = table("policy", "order", "memories", "forecast", "pairs/s", "expired/pair", text_columns=3)
+    if purifies := any(any(outcome.purify) for outcome in outcomes):
+        rows.add_column("purify", justify="right")
     for outcome in outcomes:
         rows.add_row(
             _label(outcome.policy),
@@ -63,6 +66,7 @@ def show_outcomes(title: str, outcomes: Sequence[Outcome], *, proved: bool) -> N
             _forecast(outcome.forecast, ".4g"),
             with_margin(outcome.pairs_per_s),
             with_margin(outcome.expired_per_pair),
+            *[listed(outcome.purify)] * purifies,
         )
     console.print(rows)
     console.print()
