@@ -239,7 +239,9 @@ class Service:
     def _announce(self, plan: Plan) -> None:
         log.info(
             "Would activate a plan" if self.controller.watching else "Activated a plan",
-            **plan.model_dump(include={"chain", "version", "state", "order", "memories", "reason"}),
+            **plan.model_dump(include={"chain", "version", "state", "memories", "reason"}),
+            order="asap" if plan.asap else plan.order,
+            **({"purify": plan.purify} if any(plan.purify) else {}),
             pairs_per_s=float(f"{plan.pairs_per_s:.4g}"),
             **_quality(plan),
             **({"caveats": plan.caveats} if plan.caveats else {}),

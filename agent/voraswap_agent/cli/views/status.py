@@ -83,11 +83,15 @@ def _measured(chain: str, plan: Plan | None, leader: AgentStatus) -> dict[str, A
     }
 
 
-def _losses(links: list[dict[str, Any]]) -> str:
+def _losses(links: list[dict[str, Any]], troubles: list[dict[str, Any]]) -> str:
+    """A link that makes nothing gives only a lower bound."""
+    bound = {trouble["name"]: "at least " for trouble in troubles if trouble["kind"] == "dead_link"}
     if all(link["extra_loss_db"] is None for link in links):
         return "not measured"
     return ", ".join(
-        f"{link['link']} {'not measured' if (loss := link['extra_loss_db']) is None else f'{loss:+z.1f} dB'}"
+        f"{link['link']} not measured"
+        if (loss := link["extra_loss_db"]) is None
+        else f"{link['link']} {bound.get(link['link'], '')}{loss:+z.1f} dB"
         for link in links
     )
 
@@ -138,7 +142,7 @@ def show_status(status: dict[str, Any], prefix: str) -> None:
             rate = chain["delivered_pairs_per_s"]
             lines.append("delivered: not reported" if rate is None else f"delivered {rate:g} pairs/s")
         if chain["leader"] and chain["links"]:
-            lines.append(f"loss against the file: {_losses(chain['links'])}")
+            lines.append(f"loss against the file: {_losses(chain['links'], chain['troubles'])}")
         lines += [warning for warning in (quality.warnings(plan) if plan else ()) if warning not in lines]
         if chain["offer"]:
             lines.append(f"version {chain['offer']} is on offer")

@@ -39,6 +39,8 @@ class PastPlan(NamedTuple):
     reason: str
     order: list[str] | None
     memories: list[int] | None
+    purify: list[int]
+    asap: bool
     pairs_per_s: float
     optimal: bool
     gain_over_voraswap: float | None
@@ -85,6 +87,8 @@ class ChainHistory:
         past = PastPlan(
             *(plan.version, plan.time, plan.state, plan.reason, plan.order, plan.memories),
             pairs_per_s=plan.pairs_per_s,
+            purify=plan.purify,
+            asap=plan.asap,
             optimal=plan.optimal,
             gain_over_voraswap=_gain(plan, plan.voraswap),
             gain_over_balanced=_gain(plan, plan.balanced),

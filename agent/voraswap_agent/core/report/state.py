@@ -41,7 +41,8 @@ def chain_state(agent: AgentView, history: History, name: str, now: float) -> Js
         "fidelity_loss": drawn and drawn.fidelity_loss and drawn.fidelity_loss.model_dump(),
         "nodes": [_node(agent, chain, node, offer, cutoffs_s.get(node)) for node in chain.route.nodes],
         "links": _links(agent, chain, drawn, now),
-        "swaps": _swaps(drawn) if drawn else [],
+        "swaps": _swaps(drawn) if drawn and not drawn.asap else [],
+        "asap": bool(drawn and drawn.asap),
         "plans": [earlier._asdict() for earlier in past.plans],
         "samples": [
             [round(sample.time, 2), sample.pairs, round(sample.seconds, 6), float(f"{sample.forecast:.4g}")]

@@ -28,8 +28,8 @@ export function chainView(chain, now, width) {
     readings(chain, now),
     quality(chain, width),
     card(
-      "Swap tree",
-      [key("turn", "swap, in order"), key("memories", "memories"), scrolls && faint("scrolls sideways")],
+      chain.asap ? "Swaps as soon as possible" : "Swap tree",
+      [!chain.asap && key("turn", "swap, in order"), key("memories", "memories"), scrolls && faint("scrolls sideways")],
       html("div", { class: "scroll" }, drawing),
       bottleneck && html("p", { id: "limit" }, faint("Bottleneck"), `${bottleneck.name}: fewest of its pairs survive the swaps above it`),
       chain.plans.length > 0 && html("p", { id: "why" }, faint("Why this plan"), sentence(chain.plans[0].reason)),

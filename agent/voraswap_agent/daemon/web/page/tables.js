@@ -48,7 +48,9 @@ export function linkTable({ links, troubles }) {
     [link.name, html("small", {}, linkNote(link, damage(troubles, link.name, "_link")))],
     estimate(link.success),
     gauge(link, most),
-    decibels(link.extra_loss_db),
+    link.extra_loss_db > 0 && troubles.some((one) => one.kind === "dead_link" && one.name === link.name)
+      ? ["≥ ", ...decibels(link.extra_loss_db)]
+      : decibels(link.extra_loss_db),
     estimate(link.fidelity),
     number(link.pairs_per_s),
   ]);
@@ -148,8 +150,9 @@ export function planTable(chain) {
 function choice(plan) {
   const { order, memories, cutoffs_s: cutoffs, optimal } = plan;
   return [
-    order.length && `order ${order.join(", ")}`,
+    plan.asap ? "swaps as soon as possible" : order.length && `order ${order.join(", ")}`,
     `memories ${memories.join(", ")}`,
+    plan.purify.some(Boolean) && `rounds of purification ${plan.purify.join(", ")}`,
     mindsFidelity(plan) && cutoffs.length && `cut-offs ${cutoffs.map((seconds) => plain(seconds * 1000)).join(", ")} ms`,
     optimal && "proved best",
   ]
