@@ -46,6 +46,9 @@ class Advice:
     """Pairs or bits of key per second, as the objective counts. It is 0 below the floor."""
     fidelity_gain: float
     """The fidelity's rise, as a difference."""
+    purify: list[int]
+    asap: bool
+    """If so, the order is unused."""
 
 
 class _Outcome(NamedTuple):
@@ -99,6 +102,8 @@ def _advice(plan: Plan, change: Upgrade, after: _Outcome, before: _Outcome) -> A
         key_bits_per_s=forecast.key_bits_per_s * scale,
         value=after.value * scale,
         fidelity_gain=forecast.fidelity - before.forecast.fidelity,
+        purify=list(after.choice.purify or [0] * len(plan.links)),
+        asap=after.choice.asap,
     )
 
 
@@ -116,7 +121,10 @@ def _by_queue_model(
     for change in changes:
         after, before = _searched(Objective(change.conditions), held.choice, settings.plan_budget_s), held
         # A plan that is better on the old hardware too owes that much to the search.
-        if conditions.why_memories_do_not_fit(after.choice.memories) is None:
+        if not (
+            conditions.why_memories_do_not_fit(after.choice.memories)
+            or conditions.why_a_node_cannot(after.choice.purify, after.choice.asap)
+        ):
             before = max(held, _at_its_best(unchanged, after.choice), key=_Outcome.merit)
         yield _advice(plan, change, after, before)
 

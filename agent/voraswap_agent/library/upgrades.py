@@ -22,7 +22,7 @@ _LAST_SWAPS = 3
 _DECIBEL = 10**0.1
 _SWAP_STEP = 0.05
 
-UpgradeKind = Literal["memory", "loss", "swap", "t2", "fidelity", "swap_fidelity"]
+UpgradeKind = Literal["memory", "loss", "swap", "t2", "fidelity", "swap_fidelity", "purify", "asap"]
 
 
 class Upgrade(NamedTuple):
@@ -43,6 +43,7 @@ def links_tried(route: Route) -> int:
 def upgrades(network: Network, conditions: Conditions, plan: Plan) -> Iterator[Upgrade]:
     yield from _for_rate(network, conditions, plan)
     if conditions.route.minds_fidelity:
+        yield from _with_new_abilities(conditions)
         yield from _with_half_the_error(conditions)
         yield from _with_longer_t2(network, conditions, plan)
 
@@ -73,6 +74,16 @@ def _for_rate(network: Network, conditions: Conditions, plan: Plan) -> Iterator[
             changed = conditions.with_value("node_memories", number, more)
             changed = replace(changed, shares=conditions.shares._replace(nodes=tuple(shares)))
             yield Upgrade("memory", node, has, more, changed)
+
+
+def _with_new_abilities(conditions: Conditions) -> Iterator[Upgrade]:
+    """The figure that changes is how many nodes can."""
+    features: tuple[Literal["purify", "asap"], ...] = ("purify", "asap")
+    for feature in features:
+        able = replace(conditions, can=tuple(frozenset({*can, feature}) for can in conditions.can))
+        if (able.most_rounds(), able.asap()) != (conditions.most_rounds(), conditions.asap()):
+            before = sum(feature in can for can in conditions.can)
+            yield Upgrade(feature, "every node", before, len(able.can), able)
 
 
 def _with_half_the_error(conditions: Conditions) -> Iterator[Upgrade]:

@@ -17,6 +17,8 @@ _SHOWN = 10
 _LEAST_GAIN = 0.0005
 _LEAST_FIDELITY_GAIN = 0.0005
 _CHANGES = {
+    "purify": ("purification at", "nodes that can"),
+    "asap": ("swapping as soon as possible at", "nodes that can"),
     "loss": ("1 dB less loss on", "success"),
     "swap": ("a better swap at", "swap_success"),
     "t2": ("a longer T2 at", "t2_s"),
@@ -87,5 +89,7 @@ def _words(one: Advice) -> tuple[str, str]:
 def _replanned(one: Advice, plan: Plan) -> str:
     changed = plan.model_copy(update={"order": one.order})
     same_tree = set(tree(choice_of(changed).order)) == set(tree(choice_of(plan).order))
-    parts = ["order"] * (not same_tree) + ["memories"] * (one.memories != plan.memories)
+    same_order = one.asap == plan.asap and (one.asap or same_tree)
+    parts = ["order"] * (not same_order) + ["memories"] * (one.memories != plan.memories)
+    parts += ["rounds"] * (one.purify != plan.purify)
     return f"new {', '.join(parts)}" if parts else "same"
