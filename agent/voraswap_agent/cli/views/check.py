@@ -35,7 +35,12 @@ def forecast_lines(network: Network, route: Route, with_plan: bool) -> list[str]
         plan = plan_from_file(network, route.name)
         forecast = quality.delivery(plan.pairs_per_s, plan.fidelity, plan.key_bits_per_s)
         features = [choice_line(plan)] * (plan.asap or any(plan.purify))
-        return [f"forecast {forecast}", *features, *quality.details(plan), *quality.warnings(plan)]
+        return [
+            f"forecast {forecast}",
+            *features,
+            *quality.details(plan),
+            *quality.warnings(plan, network.warnings),
+        ]
     if not route.minds_fidelity:
         return []
     objective = Objective(file_conditions(network, route.name))

@@ -86,7 +86,7 @@ def show_plan(plan: Plan, network: Network) -> None:
         printable(f"Chain {plan.chain}: {plan.pairs_per_s:.4g} pairs/s forecast{proved}"), style="bold"
     )
     console.print(quality.quality(plan.fidelity, plan.key_bits_per_s), style="bold")
-    for line in quality.warnings(plan):
+    for line in quality.warnings(plan, network.warnings):
         console.print(printable(line))
     console.print(choice_line(plan))
     for line in quality.details(plan):

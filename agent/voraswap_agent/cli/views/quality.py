@@ -1,11 +1,13 @@
 """How good a plan's pairs are, in the same words wherever a plan is shown."""
 
 import re
+from collections.abc import Iterable
 
 from voraswap_agent.core.plan.caveats import BELOW_FIDELITY
 from voraswap_protocol.messages import Plan
 
 _NAMED_CUTOFFS = 12
+_TOO_HIGH = "forecast may be far too high"
 _LEAST_LOSS = 0.0005
 
 
@@ -58,8 +60,10 @@ def details(plan: Plan) -> list[str]:
     return [line for line in (aim(plan), cutoffs(plan), losses(plan)) if line]
 
 
-def warnings(plan: Plan) -> list[str]:
-    return [f"! {_for_people(caveat)}" for caveat in plan.caveats]
+def warnings(plan: Plan, said: Iterable[str] = ()) -> list[str]:
+    """The plan's caveats, but for one that the file's warnings have `said` already."""
+    told = any(_TOO_HIGH in warning for warning in said)
+    return [f"! {_for_people(caveat)}" for caveat in plan.caveats if not (told and _TOO_HIGH in caveat)]
 
 
 def short_warnings(plan: Plan) -> list[str]:
