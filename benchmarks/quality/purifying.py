@@ -77,7 +77,8 @@ def over_plain(network, plan, run, tables, goal, seed):
         return 1.0 if plan.cutoffs_s == plain.cutoffs_s else value(plan, plan) / (value(plain, plain) or 1e-9)
     if plain.fidelity < (plain.min_fidelity or 0) or not value(plain, plain):
         return None
-    return value(plan, run) / max(value(plain, emulate(network, plain, seed + 1, PAIRS)), 1e-9)
+    theirs = value(plain, emulate(network, plain, seed + 1, PAIRS))
+    return value(plan, run) / theirs if theirs else None
 
 
 def main(first_seed, chains, searched):

@@ -110,7 +110,7 @@ class Bench:
 
     def can(self, node: str) -> frozenset[str]:
         """The features that the file gives a node, as far as the backend has them."""
-        return self.network.nodes[node].can.intersection(getattr(self._backend, "can", ()))
+        return frozenset(self.network.nodes[node].can).intersection(getattr(self._backend, "can", ()))
 
     def refuse(self, node: str, chain: str, part: Part) -> str | None:
         """Why the node will not take this offer, or None if it will."""

@@ -103,7 +103,9 @@ async def emulate(
         )
         for node in bench.network.links_at
     }
-    if lacking := {word for node in repeaters for word in bench.network.nodes[node].can - bench.can(node)}:
+    if lacking := {
+        word for node in repeaters for word in set(bench.network.nodes[node].can) - bench.can(node)
+    }:
         log.warning("This backend lacks what the file allows, so no node lists it", lacks=sorted(lacking))
     async with contextlib.AsyncExitStack() as stack:
         for repeater in repeaters.values():

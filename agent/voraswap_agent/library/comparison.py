@@ -99,10 +99,7 @@ def fixed_plans(network: Network, chain: str) -> dict[str, Plan]:
         raw = replace(route, order=None, asap=None, purify=(0,) * len(route.links))
         plans[UNPURIFIED] = plan_from_file(network.with_route(raw), route.name)
     if route.repeaters:
-        able = {
-            name: replace(node, can=type(node.can)({*node.can, "asap"}))
-            for name, node in network.nodes.items()
-        }
+        able = {name: replace(node, can=(*node.can, "asap")) for name, node in network.nodes.items()}
         unordered = replace(
             route, order=None, asap=True, cutoffs_s=route.cutoffs_s if route.order is None else None
         )

@@ -103,10 +103,7 @@ def simulate(
     route = one_chain(network, chain)
     if purify is not None:
         route = replace(route, purify=_rounds(purify, route))
-        able = {
-            name: replace(node, can=type(node.can)({*node.can, "purify"}))
-            for name, node in network.nodes.items()
-        }
+        able = {name: replace(node, can=(*node.can, "purify")) for name, node in network.nodes.items()}
         network = replace(network, nodes=able)
     route = _pinned(network, route, None if asap else order, memories, cutoffs)
     changes = (

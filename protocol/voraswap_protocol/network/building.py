@@ -88,7 +88,7 @@ def _node(name: str, file: NetworkFile, *, routed: bool) -> Node:
         table.t1_s or 0.0,
         table.swap_fidelity,
         ("coherence_s",) if table.t2_s and not table.coherence_s else (),
-        frozenset(table.can),
+        tuple(sorted(set(table.can))),
     )
     try:
         check_decay_times(node.t2_s if coherence_s else None, node.t1_s)

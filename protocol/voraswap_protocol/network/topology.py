@@ -25,7 +25,7 @@ class Node:
     swap_fidelity: float = 1.0
     derived: tuple[str, ...] = ()
     """The keys that were not given, and so follow another: any of coherence_s, t2_s and t1_s."""
-    can: frozenset[str] = frozenset()
+    can: tuple[str, ...] = ()
     """Any of "purify" and "asap"."""
 
     def __post_init__(self) -> None:

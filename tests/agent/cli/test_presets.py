@@ -55,7 +55,7 @@ def test_flags_override_a_preset_and_its_credit(coherence_s):
     ],
 )
 def test_nodes_can_only_what_the_flag_says(flags, can):
-    assert parse_network(written(flags)).nodes["bob"].can == can
+    assert set(parse_network(written(flags)).nodes["bob"].can) == can
 
 
 @pytest.mark.parametrize(

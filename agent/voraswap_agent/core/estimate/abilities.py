@@ -24,4 +24,4 @@ class Abilities:
     def of(self, node: Node, chain: str) -> frozenset[str]:
         """Until a node has answered for this chain, what it says for the others counts."""
         said = self._said.get(node.name, {})
-        return node.can.intersection(*([said[chain]] if chain in said else said.values()))
+        return frozenset(node.can).intersection(*([said[chain]] if chain in said else said.values()))
