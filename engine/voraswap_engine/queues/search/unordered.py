@@ -99,7 +99,13 @@ def _start(model: QueueModel, goal: Goal, fixed: Choice, *, pinned_cutoffs: bool
     cutoff_s = exp((longest_s + sum(map(log, fixed.cutoffs_s)) / len(fixed.cutoffs_s)) / 2)
     if not (goal.key or goal.floor):
         cutoff_s = model.longest_cutoff_s
-    return fixed._replace(cutoffs_s=[cutoff_s] * len(fixed.order), asap=True)
+    start = fixed._replace(cutoffs_s=[cutoff_s] * len(fixed.order), asap=True)
+    if goal.key or not goal.floor:
+        return start
+    # Pairs wait less without an order, which leaves fidelity to spend on longer cut-offs.
+    ideal = model.without_waiting(fixed.order, fixed.purify).fidelity
+    spare = (ideal - goal.floor) / max(ideal - _look(model, start).fidelity, 1e-9)
+    return _scaled(model, start, min(2 * log(spare), 3 * _STEP)) if spare > 1.1 else start
 
 
 def _scaled(model: QueueModel, choice: Choice, by: float) -> Choice:
