@@ -27,6 +27,18 @@ def chain_text(lengths=SIX_NODE_KM, *, memories=6, coherence_s=0.01, swap_succes
     )
 
 
+def noisy_text(can=("purify",), **pins):
+    """Three links that give key only if they purify."""
+    text = chain_text([20, 25, 20], memories=8, coherence_s=1, pins={"objective": "key", **pins})
+    return text.replace("[defaults]", f"[defaults]\nfidelity = 0.93\ncan = {json.dumps(can)}")
+
+
+def sure_swaps_text(can=("asap",), **pins):
+    """Seven links on which swapping as soon as possible beats every order."""
+    text = chain_text([20] * 7, memories=2, coherence_s=0.1, swap_success=1, pins=pins)
+    return text.replace("[defaults]", f"[defaults]\ncan = {json.dumps(can)}")
+
+
 def chain_network(*args, **keywords):
     return parse_network(chain_text(*args, **keywords))
 

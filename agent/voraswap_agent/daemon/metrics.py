@@ -91,7 +91,7 @@ class Metrics:
         yield _families("outcome", outcomes)("messages_total", "Messages by what became of them.", float)
         yield from _chains(controller, self._activated)
         yield from _quality(controller, self._service.now())
-        yield _cutoffs(controller)
+        yield from _plans(controller)
         yield _troubles(controller)
         yield from _links(controller)
         yield from _nodes(controller)
@@ -131,11 +131,18 @@ def _quality(controller: Controller, now: float) -> Iterator[Family]:
     )
 
 
-def _cutoffs(controller: Controller) -> Family:
+def _plans(controller: Controller) -> Iterator[Family]:
     plans = {name: plan for name, chain in controller.chains.items() if (plan := running_plan(chain))}
     series = (((name, node), age) for name in plans for node, age in plans[name].repeater_cutoffs_s().items())
     meaning = "The age at which a repeater drops a pair."
-    return Family("chain_cutoff_seconds", meaning, ("chain", "node"), series)
+    yield Family("chain_cutoff_seconds", meaning, ("chain", "node"), series)
+    rounds = (
+        ((name, link), count)
+        for name, plan in plans.items()
+        for link, count in zip(plan.links, plan.purify or [0] * len(plan.links), strict=True)
+    )
+    yield Family("chain_purification_rounds", "A link's rounds of purification.", ("chain", "link"), rounds)
+    yield _families("chain", plans)("chain_asap", "1 if it swaps as soon as possible.", lambda p: p.asap)
 
 
 def _steers(controller: Controller, leading: bool) -> bool:

@@ -34,7 +34,10 @@ class Advice:
     """The node or, for loss and fidelity, the link."""
     before: float
     after: float
-    """The figure that changes: memories, success, swap_success, t2_s, fidelity or swap_fidelity."""
+    """The figure that changes: memories, success, swap_success, t2_s, fidelity or swap_fidelity.
+
+    For purify and asap, it is how many nodes can.
+    """
     pairs_per_s: float
     gain: float
     """The value's rise, as a fraction. It is 0 where there was no value before."""
@@ -167,7 +170,14 @@ def _by_slot_model(
     replan = _planner(conditions, settings, plan)
     before = _outcome(Objective(conditions), replan(conditions))
     for change in changes:
-        yield _advice(plan, change, _outcome(Objective(change.conditions), replan(change.conditions)), before)
+        objective = Objective(change.conditions)
+        if change.kind == "asap":
+            # The slot model knows only orders.
+            found = choice_of(make_plan(change.conditions, settings, objective))
+            choice = found if found.asap else before.choice
+        else:
+            choice = replan(change.conditions)
+        yield _advice(plan, change, _outcome(objective, choice), before)
 
 
 def _with(values: tuple[Value, ...], position: int, value: Value) -> tuple[Value, ...]:

@@ -65,19 +65,24 @@ def fixed_plans(network: Network, chain: str) -> dict[str, Plan]:
     """Each fixed policy's plan, by name, the optimal one first. Policies that agree share one plan.
 
     The balanced and sequential orders get the optimal plan's memories. Pinned memories hold for all, but a
-    pinned order becomes a policy of its own, and pinned cut-offs go with it, as they were chosen for it.
+    pinned order or asap becomes a policy of its own, and pinned cut-offs go with it, being chosen for it.
     A chain that minds fidelity also gets the plan that it would have if it did not.
     """
     network = replace(network, agent=patient_settings(network))
     route = network.chain(chain)
+    pins_swaps = route.order is not None or bool(route.asap)
+    free = replace(
+        route,
+        order=None,
+        asap=None if route.asap else route.asap,
+        cutoffs_s=None if pins_swaps else route.cutoffs_s,
+    )
 
     def planned(order: Sequence[str] | None, memories: Sequence[int] | None) -> Plan:
         pinned = replace(
-            route,
+            free,
             order=None if order is None else tuple(order),
-            asap=None,
             memories=None if memories is None else tuple(memories),
-            cutoffs_s=route.cutoffs_s if route.order is None else None,
         )
         searching = network.with_settings(refine=network.agent.refine or order is None)
         return plan_from_file(searching.with_route(pinned), route.name)
@@ -86,17 +91,17 @@ def fixed_plans(network: Network, chain: str) -> dict[str, Plan]:
     assert best.voraswap is not None
     orders = usual_orders(len(route.links))
     plans = {"optimal": best, "VoraSwap": planned(best.voraswap.order, best.voraswap.memories)}
-    if route.order is not None or route.asap:
+    if pins_swaps:
         plans["pinned"] = plan_from_file(network, route.name)
     if route.minds_fidelity:
-        plain = replace(route, order=None, cutoffs_s=None, objective="pairs", min_fidelity=None)
+        plain = replace(free, purify=None, cutoffs_s=None, objective="pairs", min_fidelity=None)
         plans[MOST_PAIRS] = plan_from_file(network.with_settings(refine=True).with_route(plain), route.name)
     plans |= {
         policy: planned([route.nodes[number] for number in order], best.memories)
         for policy, order in orders.items()
     }
     if any(best.purify):
-        raw = replace(route, order=None, asap=None, purify=(0,) * len(route.links))
+        raw = replace(free, purify=(0,) * len(route.links))
         plans[UNPURIFIED] = plan_from_file(network.with_route(raw), route.name)
     if route.repeaters:
         able = {name: replace(node, can=(*node.can, "asap")) for name, node in network.nodes.items()}

@@ -42,8 +42,8 @@ def links_tried(route: Route) -> int:
 
 def upgrades(network: Network, conditions: Conditions, plan: Plan) -> Iterator[Upgrade]:
     yield from _for_rate(network, conditions, plan)
+    yield from _with_new_abilities(conditions)
     if conditions.route.minds_fidelity:
-        yield from _with_new_abilities(conditions)
         yield from _with_half_the_error(conditions)
         yield from _with_longer_t2(network, conditions, plan)
 
@@ -80,6 +80,9 @@ def _with_new_abilities(conditions: Conditions) -> Iterator[Upgrade]:
     """The figure that changes is how many nodes can."""
     features: tuple[Literal["purify", "asap"], ...] = ("purify", "asap")
     for feature in features:
+        # Purification only costs pairs.
+        if feature == "purify" and not conditions.route.minds_fidelity:
+            continue
         able = replace(conditions, can=tuple(frozenset({*can, feature}) for can in conditions.can))
         if (able.most_rounds(), able.asap()) != (conditions.most_rounds(), conditions.asap()):
             before = sum(feature in can for can in conditions.can)

@@ -9,9 +9,9 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.rigs.brokers import Observer, embedded, wait_for
-from tests.rigs.browser import CHROMIUM, chromium, serving_agent, usable_chain_text
-from tests.rigs.commands import Running
-from tests.rigs.networks import SIX_NODE_KM, chain_text, many_chains_text
+from tests.rigs.browser import CHROMIUM, chromium, get, serving_agent, usable_chain_text
+from tests.rigs.commands import Running, voraswap
+from tests.rigs.networks import SIX_NODE_KM, chain_text, many_chains_text, noisy_text, sure_swaps_text
 from voraswap_protocol.topics import Kind, Topics
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -164,3 +164,42 @@ def test_a_phone_shows_a_links_loss_and_a_down_node_is_not_in_step(start, page):
     assert page.locator("#links").evaluate("table => table.scrollWidth <= table.parentNode.clientWidth")
     observer.publish("nodes/r2/telemetry", {"up": False})
     expect(page.locator("#nodes tr", has_text="r2").locator(".words")).to_have_text("down")
+
+
+def fits_a_phone(page):
+    page.set_viewport_size({"width": 360, "height": 740})
+    wait_for(lambda: page.evaluate("document.documentElement.scrollWidth") <= 360)
+    return page.locator("#links").evaluate("table => table.scrollWidth <= table.parentNode.clientWidth")
+
+
+def status_of(agent):
+    arguments = agent.process.args
+    return voraswap("status", "--broker", arguments[arguments.index("--broker") + 1]).stdout
+
+
+def test_rounds_and_a_dead_links_least_loss_show_wherever_an_operator_looks(start, page):
+    agent, observer = start(noisy_text(purify=[2, 0, 1]))
+    page.goto(agent.url)
+    expect(page.locator(".diagram .rounds")).to_have_text(["purified twice", "purified once"])
+    expect(page.locator("#links tr", has_text="r2-bob")).to_contain_text("purified once")
+    expect(page.locator("#plans")).to_contain_text("rounds of purification 2, 0, 1")
+    assert fits_a_phone(page)
+    expect(page.locator(".diagram .rounds")).to_have_text(["2 rounds", "1 round"])
+    assert 'purification_rounds{chain="main",link="alice-r1"} 2' in get(f"{agent.url}metrics")[1]
+    assert [2, 0, 1] in [line.get("purify") for line in agent.logged("")]
+    observer.publish("links/r1-r2/telemetry", {"attempts": 10_000_000, "successes": 0})
+    expect(page.locator("#links tr", has_text="r1-r2")).to_contain_text("≥")
+    wait_for(lambda: "r1-r2 at least +" in (shown := status_of(agent)) and "purify 2,0,1" in shown)
+
+
+def test_swapping_as_soon_as_possible_shows_no_tree_or_order_anywhere(start, page):
+    agent, _ = start(sure_swaps_text(asap=True))
+    page.goto(agent.url)
+    expect(page.locator("#plans")).to_contain_text("swaps as soon as possible")
+    expect(page.locator(".diagram .memories")).to_have_count(7)
+    expect(page.locator(".arc, .turn, .rounds")).to_have_count(0)
+    expect(page.locator("main")).not_to_contain_text(re.compile("bottleneck|swap tree|balanced", re.I))
+    assert fits_a_phone(page)
+    assert 'voraswap_chain_asap{chain="main"} 1' in get(f"{agent.url}metrics")[1]
+    assert "asap" in [line.get("order") for line in agent.logged("")]
+    assert "order asap" in status_of(agent)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from voraswap_agent.cli.views import quality
 from voraswap_agent.cli.views.plan import choice_line
+from voraswap_agent.core.plan.caveats import hope_in_purifying
 from voraswap_agent.core.plan.conditions import file_conditions
 from voraswap_agent.core.plan.objective import Objective
 from voraswap_agent.core.plan.planner import plan_from_file
@@ -53,7 +54,8 @@ def forecast_lines(network: Network, route: Route, with_plan: bool) -> list[str]
     missed = f"the floor of {goal.floor:g}" if ideal.fidelity < goal.floor else "secret key"
     return [
         f"! {missed} is out of reach. Even if no pair waited, the fidelity would be {ideal.fidelity:.3f}. "
-        "`voraswap plan` says what is most to blame"
+        "`voraswap plan` says what is most to blame",
+        *(f"! {hope}" for hope in [hope_in_purifying(objective)] if hope),
     ]
 
 

@@ -82,7 +82,7 @@ def _short(name: str) -> str:
 def _draw_links(
     axes: "Axes", plan: Plan, lengths: Sequence[float], places: Sequence[float], width_in: float
 ) -> None:
-    bottleneck = slowest_first(plan)[0]
+    bottleneck = None if plan.asap else slowest_first(plan)[0]
     # Where each of two rows of labels is free again. A short link's label drops to the second.
     free, half = [-1.0, -1.0], _LABEL_WIDTH_IN / width_in / 2
     for link, ((left, right), memories) in enumerate(zip(pairwise(places), plan.memories or (), strict=True)):

@@ -1,15 +1,18 @@
 """What a person should know before trusting a plan, each as a sentence."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import isclose
 from statistics import fmean
 
 from voraswap_agent.core.plan.choice import Choice
 from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.plan.objective import Objective
+from voraswap_engine import Forecast, balanced_order
 from voraswap_engine.queues.losses import Losses
 from voraswap_protocol.network import LIGHT_KM_PER_S
 from voraswap_protocol.network.topology import ASSUMED_HZ_KM, DOUBTFUL_RATE_HZ
+from voraswap_protocol.values import MOST_ROUNDS
 
 BELOW_FIDELITY = "below_fidelity"
 """How the caveat starts when the floor, or any key, is out of reach."""
@@ -64,6 +67,30 @@ def most_to_blame(conditions: Conditions, lost: Losses) -> str:
     return f"{figure}, which is {lowest:.4g} {where}, costs {total:.3f}"
 
 
+def hope_in_purifying(objective: Objective, lost: Losses | None = None) -> str | None:
+    """For a goal out of reach, whether nodes that could purify might reach it. `lost` is the plan's."""
+    conditions, route = objective.conditions, objective.conditions.route
+    if route.purify is not None or all(conditions.most_rounds()):
+        return None
+    able = replace(conditions, can=tuple(frozenset({*can, "purify"}) for can in conditions.can))
+    order, waiting = balanced_order(len(route.links)), sum(lost.waiting) if lost else 0.0
+    for wanted in range(1, MOST_ROUNDS + 1):
+        most = [min(wanted, count - 1) for count in route.memories or [wanted + 1] * len(route.links)]
+        rounds = replace(able, route=replace(route, purify=tuple(most))).pinned_rounds() or ()
+        if not conditions.why_a_node_cannot(rounds, False):
+            continue
+        ideal = objective.model.without_waiting(order, rounds)
+        # Purified pairs wait no less than these do, and decay takes the fidelity towards a quarter.
+        kept = max(1 - waiting / max(ideal.fidelity - 0.25, 1e-9), 0.0)
+        best = Forecast(0.0, ideal.x * kept, ideal.y * kept, ideal.z * kept)
+        if best.fidelity >= objective.goal.floor and (best.secret_fraction > 0 or not objective.goal.key):
+            return (
+                f"purification could bring the goal within reach: it would give a fidelity of "
+                f'{ideal.fidelity:.3f} if no pair waited. It needs nodes with can = ["purify"]'
+            )
+    return None
+
+
 def _of_quality(objective: Objective, choice: Choice, lost: Losses) -> Iterator[str]:
     forecast, goal, route = objective.forecast(choice), objective.goal, objective.conditions.route
     if not forecast.pairs_per_s:
@@ -76,6 +103,8 @@ def _of_quality(objective: Objective, choice: Choice, lost: Losses) -> Iterator[
         how = "with the pinned cut-offs" if route.cutoffs_s else "at a useful rate"
         best = f"The best fidelity {how} is {forecast.fidelity:.3f}"
         yield f"{BELOW_FIDELITY}: {missed} out of reach. {best}. {blame}"
+        if hope := hope_in_purifying(objective, lost):
+            yield hope
     if forecast.fidelity > 0.5:
         return
     hopeless = route.minds_fidelity and not goal.is_met(forecast)

@@ -30,7 +30,7 @@ def slowest_first(plan: Plan, pairs: Sequence[float] | None = None) -> list[int]
     left = [count / 2**rounds for count, rounds in zip(left, plan.purify or [0] * len(left), strict=False)]
     # A plan that another program wrote may lack its figures.
     chances = dict(enumerate(plan.swap_success, 1))
-    for swap in tree(choice_of(plan).order):
+    for swap in () if plan.asap else tree(choice_of(plan).order):
         for link in range(swap.left, swap.right):
             left[link] *= chances.get(swap.repeater, 1.0)
     return sorted(range(len(left)), key=left.__getitem__)

@@ -152,6 +152,7 @@ def _links(agent: AgentView, chain: ChainView, plan: Plan | None, now: float) ->
                 "silent_s": silent_s,
                 "stale": estimate.is_stale(now, agent.network.agent.stale_after_s),
                 "memories": memories,
+                "purify": (plan.purify[position] if plan.purify else 0) if plan else None,
                 "success": _estimate(estimate["success"]),
                 "success_in_file": link.success,
                 "extra_loss_db": extra_loss_db(estimate["success"], link.success),
@@ -162,7 +163,8 @@ def _links(agent: AgentView, chain: ChainView, plan: Plan | None, now: float) ->
                 "bottleneck": False,
             }
         )
-    if plan and len(links) > 1:
+    # The bottleneck follows from the swap tree.
+    if plan and not plan.asap and len(links) > 1:
         links[slowest_first(plan, [link["pairs_per_s"] for link in links])[0]]["bottleneck"] = True
     return links
 

@@ -25,7 +25,8 @@ def plan(
 
     --advise plans again for each of these changes, within what the file pins: one more memory at a node (at a
     shared node, as many as give this chain one more), a decibel less loss on a link, and a swap success
-    higher by 0.05 at a repeater. For a chain with the objective key or a floor, it also tries twice the T2
+    higher by 0.05 at a repeater. It tries nodes that can swap as soon as possible, too. For a chain with the
+    objective key or a floor, it also tries nodes that can purify, twice the T2
     at a node, and half the error of a link's pairs or of a swap. It ranks them by value: pairs or key per
     second, above the floor. Where that is out of reach, those that reach it come first, and the rest go by
     fidelity. On a long chain it tries only the worst links and nodes, and the last swaps. In JSON, each plan
@@ -33,6 +34,7 @@ def plan(
 
     --plot draws the chain, the curve of rate against fidelity, and where the fidelity is lost. It marks the
     bottleneck, the link that limits the chain: it supplies the fewest pairs once swap losses are counted.
+    A plan that swaps as soon as possible has no such mark.
 
     Example: voraswap plan examples/usable-pairs.toml --advise --plot plan.png
     """

@@ -25,8 +25,9 @@ def compare(
 ) -> None:
     """Set the plan beside the usual policies, on the emulator.
 
-    It runs the optimal plan, the paper's algorithm, the usual fixed orders and swap-asap. A chain
-    that is planned for key or has a floor also runs its plan for most pairs.
+    It runs the optimal plan, the paper's algorithm, the usual fixed orders and swap-asap, which gets
+    its own memories and cut-offs. A chain that is planned for key or has a floor also runs its plan for most
+    pairs, and one that purifies its best plan without.
 
     Example: voraswap compare examples/six-node.toml --seconds 60 --plot policies.png
     """

@@ -166,6 +166,8 @@ function readings(chain, now) {
 }
 
 function gains(plan) {
+  if (plan?.asap) return reading("Order", "none", "", "swaps as soon as possible");
+  if (plan?.purify.some(Boolean)) return reading("Purified", plan.purify.filter(Boolean).length, `of ${counted(plan.purify.length, "link")}`);
   const overVoraswap = gain(plan?.gain_over_voraswap);
   const note = overVoraswap === "same" ? "the same as the paper's algorithm" : `${overVoraswap} over the paper's algorithm`;
   return reading("Over even & balanced", gain(plan?.gain_over_balanced), "", overVoraswap !== NONE && note);

@@ -1,15 +1,17 @@
 // A chain drawn to length, with each swap as an arc between the two nodes that it joins.
 
 import { svg } from "./dom.js";
-import { plain } from "./words.js";
+import { counted, plain, purified } from "./words.js";
 
 const LETTER_PX = 8;
 const FEWEST_LETTERS = 5;
 const MOST_LETTERS = 10;
+const ROUNDS_LETTERS = 7;
 
 export function diagram(chain, room) {
   const { nodes, links, swaps } = chain;
-  const longestName = Math.max(FEWEST_LETTERS, ...nodes.map((node) => node.name.length));
+  const purifies = links.some((link) => link.purify);
+  const longestName = Math.max(purifies ? ROUNDS_LETTERS : FEWEST_LETTERS, ...nodes.map((node) => node.name.length));
   const shortest = LETTER_PX * Math.min(longestName, MOST_LETTERS) + 2;
   const margin = Math.max(shortest / 2, room < 500 ? 0 : 40);
   const width = Math.max(room, 2 * margin + links.length * (shortest + 10));
@@ -17,10 +19,11 @@ export function diagram(chain, room) {
   const roomy = links.every((_, at) => xs[at + 1] - xs[at] > Math.max(110, LETTER_PX * longestName + 60));
   // Where there is room, the lengths stand in one line with the names.
   const rows = roomy ? { length: 28, note: 46, roomy } : { length: 46, note: 64, roomy };
+  if (purifies) Object.assign(rows, { rounds: rows.note, note: rows.note + 18 });
   const tallest = swaps.length ? Math.min(70 + 14 * swaps.length, 190, width * 0.36) : 0;
   const base = tallest + 24;
   const xOf = new Map(nodes.map((node, at) => [node.name, xs[at]]));
-  const order = swaps.map((swap) => swap.repeater).join(", ");
+  const order = chain.asap ? "as soon as possible" : swaps.map((swap) => swap.repeater).join(", ");
   const arcs = swaps.map((swap, turn) => arc(swap, turn, xOf, base, tallest, width - 2 * margin, swaps.length));
   return svg(
     "svg",
@@ -79,6 +82,8 @@ function fibre(link, left, right, base, rows) {
     svg("path", { d: `M${left} ${base}H${right}` }),
     memories(link.memories, x, base, rows.roomy),
     svg("text", { class: "length", x, y: base + rows.length }, `${plain(link.length_km)} km`),
+    link.purify > 0 &&
+      svg("text", { class: "rounds", x, y: base + rows.rounds }, rows.roomy ? purified(link.purify) : counted(link.purify, "round")),
     svg("text", { class: "note", x, y: base + rows.note }, note || (link.stale && "stale")),
   );
 }

@@ -1,7 +1,7 @@
 // The links, the rollout, the losses of fidelity and the last plans, row by row.
 
 import { html, svg } from "./dom.js";
-import { NONE, clock, duration, estimate, faint, fidelity, gain, mindsFidelity, number, plain, sentence, span, status } from "./words.js";
+import { NONE, clock, duration, estimate, faint, fidelity, gain, isScored, mindsFidelity, number, plain, purified, sentence, span, status } from "./words.js";
 
 // Among like links, noise in the estimates would otherwise always name one.
 const STANDS_OUT = 2;
@@ -45,7 +45,7 @@ export function linkTable({ links, troubles }) {
   const most = Math.max(...links.flatMap((link) => [link.success.value + (link.success.error ?? 0), link.success_in_file]));
   const columns = [["Link", "name"], ["Success", "figure"], ["", "extra"], ["Loss over file", "figure"], ["Fidelity", "figure"], ["Pairs/s", "figure"]];
   const rows = links.map((link) => [
-    [link.name, html("small", {}, linkNote(link, damage(troubles, link.name, "_link")))],
+    [link.name, link.purify > 0 && html("small", {}, purified(link.purify)), html("small", {}, linkNote(link, damage(troubles, link.name, "_link")))],
     estimate(link.success),
     gauge(link, most),
     link.extra_loss_db > 0 && troubles.some((one) => one.kind === "dead_link" && one.name === link.name)
@@ -126,7 +126,7 @@ export function lossTable({ nodes, links }, lost) {
 }
 
 export function planTable(chain) {
-  const scored = !mindsFidelity(chain);
+  const scored = !mindsFidelity(chain) && (!chain.plans.length || chain.plans.some(isScored));
   const columns = [
     ["Time", "time"],
     ["Reason", "words"],
@@ -135,7 +135,7 @@ export function planTable(chain) {
     ["Key bit/s", scored ? "figure extra" : "figure"],
     ...(scored ? [["Over the paper's algorithm", "figure"], ["Over even & balanced", "figure"]] : []),
   ];
-  const gains = (plan) => [plan.gain_over_voraswap, plan.gain_over_balanced].map((one) => gain(mindsFidelity(plan) ? null : one));
+  const gains = (plan) => [plan.gain_over_voraswap, plan.gain_over_balanced].map((one) => gain(isScored(plan) ? one : null));
   const rows = chain.plans.map((plan) => [
     html("time", { title: `Version ${plan.version}` }, clock(plan.time)),
     [sentence(plan.reason), html("small", {}, plan.state === "halted" ? status("bad", "halted") : choice(plan))],

@@ -28,6 +28,9 @@ export const isSeparable = (chain) => chain.forecast_fidelity != null && chain.f
 // Of a chain or a plan. Such a one gives up pairs on purpose, so its score says nothing of its worth.
 export const mindsFidelity = ({ objective, min_fidelity: floor }) => objective === "key" || floor != null;
 
+// The score is that of an order, on pairs that are not purified.
+export const isScored = (plan) => !(mindsFidelity(plan) || plan.asap || plan.purify?.some(Boolean));
+
 export function gain(fraction) {
   if (fraction == null) return NONE;
   const percent = Math.abs(fraction * 100);
@@ -44,6 +47,7 @@ export function span(seconds) {
 const CLOCK = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 export const clock = (time) => (Math.abs(time) < 8e12 ? CLOCK.format(time * 1000) : NONE);
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+export const purified = (rounds) => (rounds === 1 ? "purified once" : "purified twice");
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const faint = (...text) => html("span", { class: "faint" }, text);
 
