@@ -1,0 +1,1 @@
+"""Routes and shares of memories for many chains, by proportional fairness."""
