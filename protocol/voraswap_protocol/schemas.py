@@ -36,6 +36,11 @@ _CHANNELS = {
     Kind.INSTRUCTION: _Channel(messages.Instruction, "send", "To the node. An empty payload is a stop."),
     Kind.NODE_STATUS: _Channel(messages.NodeStatus, "receive", "From the node, after every instruction."),
     Kind.PLAN: _Channel(messages.Plan, "send", "For people and tools."),
+    Kind.REQUEST: _Channel(
+        messages.Request, "receive", "From an application. An empty payload withdraws it."
+    ),
+    Kind.ANSWER: _Channel(messages.Answer, "send", "To the application."),
+    Kind.ROUTES: _Channel(messages.GroupRoutes, "send", "For other agents, people and tools."),
     Kind.AGENT_STATUS: _Channel(messages.AgentStatus, "send", "Every second, and as the agent's will."),
     Kind.SYNC: _Channel(Marker, "send", "From the agent to itself. Others ignore it."),
 }

@@ -20,6 +20,9 @@ class Kind(Enum):
     INSTRUCTION = "nodes/{node}/instructions/{chain}"
     NODE_STATUS = "nodes/{node}/status/{chain}"
     PLAN = "chains/{chain}/plan"
+    REQUEST = "chains/{chain}/request"
+    ANSWER = "chains/{chain}/answer"
+    ROUTES = "groups/{group}/routes"
     AGENT_STATUS = "agents/{agent}/status"
     SYNC = "agents/{agent}/sync"
 
@@ -35,7 +38,7 @@ class Address(NamedTuple):
 
     kind: Kind
     name: str
-    """The link, node, chain or agent in its second level."""
+    """The link, node, chain, group or agent in its second level."""
     chain: str
     """The chain in its fourth level, or empty."""
 

@@ -108,8 +108,8 @@ Probability = Annotated[
 Fidelity = Annotated[
     float, Field(json_schema_extra={"minimum": 0.25, "maximum": 1}), _Number, AfterValidator(_fidelity)
 ]
-_AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
-Objective = Annotated[Literal["pairs", "key"], _AnyCase]
+AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+Objective = Annotated[Literal["pairs", "key"], AnyCase]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False), _Number]
 Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS, allow_inf_nan=False), _Number]
 Duration = Annotated[float, Field(gt=0, le=MAX_SECONDS, allow_inf_nan=False), _Number]
@@ -127,7 +127,10 @@ Time = Annotated[
     AfterValidator(_in_seconds),
 ]
 
-Feature = Annotated[Literal["purify", "asap"], _AnyCase]
+Feature = Annotated[Literal["purify", "asap"], AnyCase]
 """What a node may be able to do, beyond swapping in a fixed order."""
 MOST_ROUNDS = 2
 Rounds = Annotated[Count, Field(le=MOST_ROUNDS)]
+Weight = Annotated[float, Field(ge=1e-3, le=1e3, allow_inf_nan=False), _Number]
+MAX_ROUTED_CHAINS = 2000
+"""In a network whose routes or shares the agent chooses, as one message holds them all."""

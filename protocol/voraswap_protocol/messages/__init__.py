@@ -10,21 +10,27 @@ from voraswap_protocol.messages.instructions import (
     Side,
 )
 from voraswap_protocol.messages.plans import Baseline, FidelityLoss, Plan
+from voraswap_protocol.messages.requests import Answer, Request
+from voraswap_protocol.messages.routes import GroupRoutes, Placement
 from voraswap_protocol.messages.telemetry import ChainTelemetry, LinkTelemetry, NodeTelemetry, Telemetry
 
 __all__ = [
     "MAX_REASON_CHARACTERS",
     "AgentStatus",
+    "Answer",
     "Baseline",
     "ChainTelemetry",
     "FidelityLoss",
+    "GroupRoutes",
     "Instruction",
     "LinkTelemetry",
     "NodeStatus",
     "NodeTelemetry",
     "Part",
+    "Placement",
     "Plan",
     "Refusal",
+    "Request",
     "Side",
     "Telemetry",
     "Trouble",

@@ -28,6 +28,10 @@ class AgentStatus(Message):
     """The chains that it serves."""
     leading: Listed[Name] = Field(default_factory=list)
     """Those that it leads."""
+    groups: Listed[Name] = Field(default_factory=list)
+    """The groups that it serves, where it chooses routes or shares."""
+    leading_groups: Listed[Name] = Field(default_factory=list)
+    """Those that it leads."""
     lagging: bool = False
     """True if its recent heartbeats were delayed. Another agent is then preferred as leader."""
     troubles: dict[Name, Listed[Trouble]] = Field(default_factory=dict)

@@ -1,25 +1,23 @@
 """From a network file's tables to a Network, with every default filled in."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import count
 from typing import Any, TypeVar
 
-from voraswap_protocol.errors import InputError, nearest, place, quoted, stray_space
+from voraswap_protocol.errors import InputError, nearest, place, quoted
 from voraswap_protocol.files import Table
-from voraswap_protocol.network.chains import Route
 from voraswap_protocol.network.checks import check_chain
 from voraswap_protocol.network.doubts import doubts
 from voraswap_protocol.network.network import Network
+from voraswap_protocol.network.routes import RouteReader
 from voraswap_protocol.network.settings import check_settings
 from voraswap_protocol.network.tables import (
-    ChainTable,
     DefaultsTable,
     LinkTable,
     NetworkFile,
     NodeTable,
-    repeated,
 )
 from voraswap_protocol.network.topology import LIGHT_KM_PER_S, Link, Node
 from voraswap_protocol.sources.source import checked_sources
@@ -28,6 +26,7 @@ from voraswap_protocol.values import (
     MAX_NAME_CHARACTERS,
     MAX_NAMES_BYTES,
     MAX_RATE_HZ,
+    MAX_ROUTED_CHAINS,
     MAX_SECONDS,
     check_decay_times,
 )
@@ -40,22 +39,36 @@ def build_network(file: NetworkFile) -> Network:
         )
     _check_names(list(file.chains), "chains: their names")
     links = _links(file)
-    joining: dict[frozenset[str], list[str]] = {}
-    for link in links.values():
-        joining.setdefault(frozenset(link.between), []).append(link.id)
-    linked = dict.fromkeys(node for link in links.values() for node in link.between)
+    reader = RouteReader(links)
     for name in file.nodes:
-        if name not in linked:
-            raise InputError(f"{place(['nodes', name])}: no link ends at this node. {nearest(name, linked)}")
-    chains = {name: _route(name, table, joining, linked) for name, table in file.chains.items()}
-    routed = dict.fromkeys(node for route in chains.values() for node in route.nodes)
-    nodes = {name: _node(name, file, routed=name in routed) for name in routed | linked}
+        if name not in reader.linked:
+            raise InputError(
+                f"{place(['nodes', name])}: no link ends at this node. {nearest(name, reader.linked)}"
+            )
+    if not file.chains and not file.agent.requests:
+        raise InputError(
+            "chains: is missing. Add a [chains.NAME] table, or set requests = true under [agent]."
+        )
+    routed = dict.fromkeys(
+        node for name, table in file.chains.items() for node in reader.named_nodes(name, table)
+    )
+    anywhere = file.agent.requests or any(table.ends for table in file.chains.values())
+    nodes = {name: _node(name, file, routed=anywhere or name in routed) for name in routed | reader.linked}
+    chains = {name: reader.route(name, table, nodes) for name, table in file.chains.items()}
     network = Network(nodes, links, chains, file.agent)
+    if (
+        network.is_arranged
+        and len(chains) + file.agent.requests * file.agent.max_requests > MAX_ROUTED_CHAINS
+    ):
+        raise InputError(
+            f"chains: with max_requests they are over the limit of {MAX_ROUTED_CHAINS:,} for a network whose "
+            "routes or shares the agent chooses. Split the file, or lower that."
+        )
     for route in chains.values():
         _check_names(
             route.nodes + route.links, f"{place(['chains', route.name])}: its nodes' and links' names"
         )
-        check_chain(network, route)
+        check_chain(network.alone(route), route)
     check_settings(file.agent)
     names = {"link": network.link_names, "node": network.nodes, "chain": network.chains}
     sources = checked_sources(file.sources, names)
@@ -106,6 +119,8 @@ def _links(file: NetworkFile) -> dict[str, Link]:
         name = table.id or f"{first}-{second}"
         if first == second:
             raise InputError(f"links[{index}].between: both ends are {quoted(first)}. Name two nodes.")
+        if table.id is None and name in links and set(links[name].between) == {first, second}:
+            name = next(other for number in count(2) if (other := f"{name}-{number}") not in links)
         if name in links:
             raise InputError(f"links[{index}].id: two links have the id {quoted(name)}. Give one another id.")
         if len(name) > MAX_NAME_CHARACTERS:
@@ -140,52 +155,6 @@ def _rate(table: LinkTable, index: int) -> float:
             "Give the real length, or set attempt_rate_hz."
         )
     return LIGHT_KM_PER_S / (5 * table.length_km)
-
-
-def _route(
-    name: str, table: ChainTable, joining: Mapping[frozenset[str], list[str]], linked: Mapping[str, None]
-) -> Route:
-    where = place(["chains", name, "route"])
-    for node in table.route:
-        if node not in linked:
-            cure = "" if node.strip() in map(str.strip, linked) else "Add one. "
-            raise InputError(f"{where}: no link ends at {quoted(node)}. {cure}{nearest(node, linked)}")
-    if twice := repeated(table.route):
-        raise InputError(f"{where}: passes {quoted(twice)} twice. Name each node once.")
-    links = []
-    for first, second in pairwise(table.route):
-        found = joining.get(frozenset((first, second)), [])
-        ends = f"{quoted(first)} and {quoted(second)}"
-        if not found:
-            cure = _misspelt_end((first, second), joining) or "Add a [[links]] table between them."
-            raise InputError(f"{where}: no link joins {ends}. {cure}")
-        if len(found) > 1:
-            raise InputError(f"{where}: {len(found)} links join {ends}. Keep the one that the chain uses.")
-        links.append(found[0])
-    return Route(
-        name,
-        tuple(table.route),
-        tuple(links),
-        table.slot_s,
-        None if table.order is None else tuple(table.order),
-        None if table.memories is None else tuple(table.memories),
-        None if table.cutoffs_s is None else tuple(table.cutoffs_s),
-        table.objective,
-        table.min_fidelity,
-        None if table.purify is None else tuple(table.purify),
-        table.asap,
-    )
-
-
-def _misspelt_end(ends: tuple[str, str], joining: Mapping[frozenset[str], list[str]]) -> str | None:
-    """The cure where a link would join these nodes but for a stray space or a capital."""
-    for others, links in joining.items():
-        if {name.strip().casefold() for name in others} == {name.strip().casefold() for name in ends}:
-            odd = sorted(others.symmetric_difference(ends))
-            why = " ".join(filter(None, map(stray_space, odd))) or "Upper and lower case differ."
-            written = " and ".join(map(quoted, sorted(others.difference(ends))))
-            return f"The link {quoted(links[0])} ends at {written}. {why} Write each name one way."
-    return None
 
 
 def _check_names(names: Sequence[str], which: str) -> None:

@@ -19,6 +19,14 @@ class Route:
     min_fidelity: float | None = None
     purify: tuple[int, ...] | None = None
     asap: bool | None = None
+    weight: float = 1.0
+    min_pairs_per_s: float | None = None
+    roams: bool = False
+    """Whether only its ends are given, so that the agent chooses the rest."""
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.nodes[0], self.nodes[-1]
 
     @property
     def minds_fidelity(self) -> bool:
@@ -51,4 +59,4 @@ class Shares(NamedTuple):
 
     nodes: tuple[int, ...]
     links: tuple[int | None, ...]
-    """None where a link has no max_memories."""
+    """None where nothing limits a link but its nodes."""

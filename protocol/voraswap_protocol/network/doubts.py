@@ -17,6 +17,7 @@ def doubts(file: NetworkFile, network: Network) -> Iterator[str]:
     yield from _ignored_loss(file)
     yield from _ignored_swaps(file, network)
     yield from _assumed_rates(file, network)
+    yield from _repeated_links(file, network)
     # A link that is named after its ends would only repeat them.
     names = [*network.nodes, *(link.id for link in file.links if link.id), *network.chains]
     if spaced := [sentence for name in names if (sentence := stray_space(name))]:
@@ -55,10 +56,19 @@ def _ignored_swaps(file: NetworkFile, network: Network) -> Iterator[str]:
         if key in node.model_fields_set
         and name in network.links_at
         and name not in repeaters
+        and not network.has_free_routes
         and not (key == "swap_fidelity" and "purify" in network.nodes[name].can)
     ]
     if keys:
         yield f"{_ignored(keys)}, as a node at the end of a chain does not swap."
+
+
+def _repeated_links(file: NetworkFile, network: Network) -> Iterator[str]:
+    tables = zip(network.links.values(), file.links, strict=True)
+    if ids := [
+        quoted(link.id) for link, table in tables if not table.id and link.id != "-".join(link.between)
+    ]:
+        yield f"Links {', '.join(ids[:_MOST_NAMED])} run beside others. If that is meant, give each an id."
 
 
 def _assumed_rates(file: NetworkFile, network: Network) -> Iterator[str]:

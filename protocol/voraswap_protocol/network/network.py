@@ -26,6 +26,8 @@ class Network:
     sources: tuple[Source, ...] = ()
     warnings: tuple[str, ...] = field(default=(), compare=False)
     """What the file allows but its author may not mean, such as keys that are ignored."""
+    shares: Mapping[str, Shares] = field(default_factory=dict)
+    """Those that planning has given the chains. A chain that is not listed has even ones."""
 
     def __post_init__(self) -> None:
         # Not among the file's checks, as a flag or a variable can change the prefix after those.
@@ -70,6 +72,62 @@ class Network:
         """Each chain's part of a link's max_memories."""
         most = self.links[link].max_memories
         return None if most is None else most // self.chains_on[link]
+
+    def alone(self, route: Route) -> Self:
+        """The network that a chain's pins must fit. Under the best sharing it could get everything."""
+        return replace(self, chains={route.name: route}, sources=(), shares={}) if self.shares_best else self
+
+    def shares_of(self, route: Route, memories_of: Callable[[str], int] | None = None) -> Shares:
+        """A chain's shares now. At a node that has lost memories, all chains' shrink in proportion."""
+        given = self.shares.get(route.name)
+        if given is None:
+            return self.even_shares(route, memories_of)
+        has = memories_of or (lambda node: self.nodes[node].memories)
+        nodes = zip(route.nodes, given.nodes, strict=True)
+        return given._replace(
+            nodes=tuple(
+                share and min(share, share * has(node) // self.given_at[node]) for node, share in nodes
+            )
+        )
+
+    @cached_property
+    def given_at(self) -> Mapping[str, int]:
+        """For each node, the sum of the shares that planning has given there."""
+        counts: Counter[str] = Counter()
+        for name, shares in self.shares.items():
+            counts.update(dict(zip(self.chains[name].nodes, shares.nodes, strict=True)))
+        return counts
+
+    @cached_property
+    def has_free_routes(self) -> bool:
+        """Whether the agent chooses any route, so that a chain may come to use any node."""
+        return self.agent.requests or any(route.roams for route in self.chains.values())
+
+    @property
+    def shares_best(self) -> bool:
+        return self.agent.sharing == "best" or (self.agent.sharing is None and self.has_free_routes)
+
+    @property
+    def is_arranged(self) -> bool:
+        """Whether routes or shares are planned, and do not simply follow from the file."""
+        return self.has_free_routes or self.shares_best
+
+    @cached_property
+    def groups(self) -> Mapping[str, str]:
+        """For each node that chains may use, its group, which is named after its first node by name."""
+        neighbours: dict[str, list[str]] = {}
+        for link in self.links.values() if self.is_arranged else ():
+            if self.has_free_routes or link.id in self.chains_on:
+                for one, other in (link.between, link.between[::-1]):
+                    neighbours.setdefault(one, []).append(other)
+        groups: dict[str, str] = {}
+        for first in sorted(neighbours):
+            waiting = [first]
+            while waiting:
+                if (node := waiting.pop()) not in groups:
+                    groups[node] = first
+                    waiting += neighbours[node]
+        return groups
 
     def even_shares(self, route: Route, memories_of: Callable[[str], int] | None = None) -> Shares:
         """A chain's shares of the file's memories, or of those that `memories_of` says a node has now."""

@@ -1,6 +1,7 @@
 """The [agent] table."""
 
 import re
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator, model_validator
 
@@ -8,7 +9,7 @@ from voraswap_protocol.errors import InputError, quoted
 from voraswap_protocol.files import Table
 from voraswap_protocol.mqtt.broker import Broker
 from voraswap_protocol.topics import DEFAULT_PREFIX, Topics
-from voraswap_protocol.values import Amount, Duration, Name, Seconds
+from voraswap_protocol.values import Amount, AnyCase, Count, Duration, Name, Seconds
 
 
 class Settings(Table):
@@ -42,6 +43,12 @@ class Settings(Table):
     """The silence after which a link is marked stale, in seconds."""
     rollout_timeout_s: Duration = 5
     """The wait for nodes after which a rollout shows as stalled, in seconds."""
+    sharing: Annotated[Literal["even", "best"], AnyCase] | None = None
+    """How chains share a node. Without it, even while every chain has a route and requests are off."""
+    requests: bool = False
+    """Whether applications may ask for chains."""
+    max_requests: Count = 100
+    """The most requests that may be accepted or waiting at once."""
     http: str = "127.0.0.1:8640"
     """Where the live page and the metrics are served: HOST:PORT, or off."""
 

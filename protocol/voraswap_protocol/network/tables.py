@@ -23,6 +23,7 @@ from voraswap_protocol.values import (
     Rate,
     Rounds,
     SomeMemories,
+    Weight,
     normal_name,
 )
 
@@ -75,8 +76,16 @@ class LinkTable(_LinkFigures):
 
 
 class ChainTable(Table):
-    route: Annotated[Listed[Name], Field(min_length=2, max_length=MAX_LINKS + 1)]
+    route: Annotated[Listed[Name], Field(min_length=2, max_length=MAX_LINKS + 1)] | None = None
     """The chain's nodes, from one end to the other."""
+    ends: Annotated[Listed[Name], Field(min_length=2, max_length=2)] | None = None
+    """Its two ends, in place of a route. The agent then chooses the route."""
+    links: Listed[Name] | None = None
+    """With a route: the ids of its links, where two nodes have several. Without it, the shortest of each."""
+    weight: Weight = 1
+    """How much the chain counts against the others, where memories are shared for the best."""
+    min_pairs_per_s: Amount | None = None
+    """The least rate that the chain should have."""
     objective: Objective = "pairs"
     """What the plan maximises: pairs or secret key, each per second."""
     min_fidelity: Fidelity | None = None
@@ -110,7 +119,7 @@ class NetworkFile(Table):
     defaults: DefaultsTable = DefaultsTable()
     nodes: dict[Name, NodeTable] = Field(default_factory=dict)
     links: Annotated[Listed[LinkTable], Field(min_length=1)]
-    chains: Annotated[dict[Name, ChainTable], Field(min_length=1)]
+    chains: dict[Name, ChainTable] = Field(default_factory=dict)
     agent: Settings = Settings()
     sources: Listed[SourceTable] = Field(default_factory=list)
 
