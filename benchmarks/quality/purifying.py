@@ -73,10 +73,10 @@ def around(plan):
 def over_plain(network, plan, run, tables, goal, seed):
     """The plan's emulated value over that of the best plan with neither feature, if that has any."""
     plain = planned(tables, **goal, purify=[0] * len(plan.links), asap=False)[1]
-    if not (plan.asap or any(plan.purify)):
-        return 1.0 if plan.cutoffs_s == plain.cutoffs_s else value(plan, plan) / (value(plain, plain) or 1e-9)
     if plain.fidelity < (plain.min_fidelity or 0) or not value(plain, plain):
         return None
+    if not (plan.asap or any(plan.purify)):
+        return value(plan, plan) / value(plain, plain)
     theirs = value(plain, emulate(network, plain, seed + 1, PAIRS))
     return value(plan, run) / theirs if theirs else None
 
@@ -109,7 +109,7 @@ def main(first_seed, chains, searched):
         f"{found[-1]:.0%}",
         len(gains) - len(found),
     )
-    headings = ["chains", "worst", "median", "best", "chains whose goal only the features reach"]
+    headings = ["chains", "worst", "median", "best", "chains where that misses the goal"]
     print_table("The plan over the best with neither feature", headings, [row])
     if shares:
         row = len(shares), f"{fmean(shares):.1%}", f"{min(shares):.1%}"

@@ -36,7 +36,7 @@ class LaggingNode(VirtualNode):
 
     def _report(self, chain):
         """A node of the first release does not say how many memories it uses."""
-        status = self.followers[chain].status(self.lab.now).model_dump()
+        status = self.followers[chain].status(self.lab.now).model_dump() | {"can": self.can}
         status = NodeStatus(**status | ({"memories": None} if self._released else {}))
         self.lab.queue.append(
             Publish(self.lab.topics.of(Kind.NODE_STATUS, self.name, chain), status.encode(), retain=True)

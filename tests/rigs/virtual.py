@@ -7,7 +7,7 @@ from paho.mqtt.matcher import MQTTMatcher
 
 from voraswap_agent.core.control.controller import TICK_S, Controller
 from voraswap_agent.core.effects import Activated, Note
-from voraswap_agent.core.plan.job import PlanJob
+from voraswap_agent.core.plan.job import Job
 from voraswap_agent.core.plan.parts import parts
 from voraswap_protocol.messages import Instruction, Plan
 from voraswap_protocol.node.follower import Follower
@@ -61,7 +61,10 @@ class VirtualAgent:
 
     def finish(self, job, result=None):
         self.jobs_run += 1
-        self.carry_out(self.controller.planned(job, result or job.run(), self.lab.now))
+        abandoned = getattr(job, "abandoned", False)
+        self.carry_out(
+            self.controller.planned(job, result or (job.outcome() if abandoned else job.run()), self.lab.now)
+        )
 
     def carry_out(self, effects):
         for effect in effects:
@@ -69,9 +72,9 @@ class VirtualAgent:
                 case Publish():
                     self.published.append(effect)
                     self.lab.queue.append(effect)
-                case PlanJob() if self.held_jobs is not None:
+                case Job() if self.held_jobs is not None:
                     self.held_jobs.append(effect)
-                case PlanJob():
+                case Job():
                     self.lab.queue.append((self, effect))
                 case Note():
                     self.notes.append(effect)

@@ -15,7 +15,17 @@ from voraswap_protocol.sources.source import check_apart
 from voraswap_protocol.topics import Topics
 
 # The other [agent] keys say who and where the agent is, which it cannot change while it runs.
-_RELOADED = {"refine", "plan_budget_s", "min_gain", "min_interval_s", "stale_after_s", "rollout_timeout_s"}
+_RELOADED = {
+    "sharing",
+    "requests",
+    "max_requests",
+    "refine",
+    "plan_budget_s",
+    "min_gain",
+    "min_interval_s",
+    "stale_after_s",
+    "rollout_timeout_s",
+}
 
 log = structlog.get_logger()
 

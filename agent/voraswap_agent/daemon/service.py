@@ -11,7 +11,7 @@ import structlog
 from voraswap_agent.core.control.controller import TICK_S, Controller
 from voraswap_agent.core.control.steering import Effect
 from voraswap_agent.core.effects import Activated, Note
-from voraswap_agent.core.plan.job import PlanJob
+from voraswap_agent.core.plan.job import Job
 from voraswap_agent.daemon.admin.retention import Retention, UnreachedError, retention_of
 from voraswap_agent.daemon.backlog import Backlog
 from voraswap_agent.daemon.metrics import Metrics
@@ -26,7 +26,7 @@ from voraswap_protocol.network import Network
 from voraswap_protocol.topics import Kind, Publish
 
 # Threads share one core, so these are not for speed: they keep a slow chain from holding up the others.
-_PLANNERS = 4
+_PLANNERS = 6
 _TURN_S = 0.02
 _SHEDDING_REPORT_S = 2.0
 _RESUBSCRIBE_S = 5.0
@@ -54,7 +54,7 @@ class Service:
         self.backlog = Backlog(controller.listener.news)
         self.metrics = Metrics(self)
         self._arrived = asyncio.Event()
-        self._jobs: asyncio.Queue[PlanJob] = asyncio.Queue()
+        self._jobs: asyncio.Queue[Job] = asyncio.Queue()
         self._readback = Readback()
         # A dry run retains nothing, and reads its plans from exact topics.
         self._broker_tested = dry_run
@@ -228,7 +228,7 @@ class Service:
                 case Publish():
                     self._readback.sent(effect)
                     self.connection.publish(effect)
-                case PlanJob():
+                case Job():
                     self._jobs.put_nowait(effect)
                 case Note():
                     write_note(effect)

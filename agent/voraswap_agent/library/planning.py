@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from voraswap_agent.core.plan.planner import patient_settings, plan_from_file
+from voraswap_agent.library.arranging import arranged
 from voraswap_protocol.errors import InputError, nearest
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network, Route
@@ -10,9 +11,10 @@ from voraswap_protocol.network import Network, Route
 
 def plan_network(network: Network, chain: str | None = None) -> dict[str, Plan]:
     """Each chain's plan, by its name, as `voraswap plan` prints them. With `chain`, only that one's."""
-    routes = checked(network).chains.values() if chain is None else [checked(network).chain(chain, "chain")]
+    names = checked(network).chains if chain is None else [checked(network).chain(chain, "chain").name]
+    network = arranged(network)
     patient = replace(network, agent=patient_settings(network))
-    return {route.name: plan_from_file(patient, route.name) for route in routes}
+    return {name: plan_from_file(patient, name) for name in names}
 
 
 def checked(network: object) -> Network:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from voraswap_agent.core.control.groups.groups import Groups
 from voraswap_agent.core.control.neighbours import Neighbours
 from voraswap_agent.core.control.sharing import Sharing
 from voraswap_agent.core.control.steering import Steering
@@ -12,11 +13,14 @@ from voraswap_agent.core.estimate.health import OWN, Witness
 from voraswap_agent.core.estimate.significance import Significance
 from voraswap_agent.core.listen.events import (
     AgentHeard,
+    AnswerHeard,
     BadMessage,
     Event,
     Ignored,
     InstructionHeard,
     PlanHeard,
+    RequestHeard,
+    RoutesHeard,
     StatusHeard,
     TelemetryHeard,
     UnknownName,
@@ -41,6 +45,7 @@ class Dispatcher:
         chains: Mapping[str, Steering],
         sharing: Sharing,
         neighbours: Neighbours,
+        groups: Groups,
         emit: Emit,
         *,
         watching: bool,
@@ -55,6 +60,7 @@ class Dispatcher:
         self._chains = chains
         self._sharing = sharing
         self._neighbours = neighbours
+        self._groups = groups
         self._emit = emit
         self._watching = watching
 
@@ -80,6 +86,9 @@ class Dispatcher:
                 self._chains[name].statuses.hear_instruction(node, instruction)
             case PlanHeard(name, plan):
                 self._plan(self._chains[name], plan, now)
+            case RoutesHeard() | RequestHeard() | AnswerHeard():
+                self._groups.hear(event, now)
+                return "accepted", ()
             case AgentHeard():
                 return "accepted", ()
             case UnknownName():
@@ -95,7 +104,7 @@ class Dispatcher:
     def check_silence(self, now: float) -> None:
         for source, owner, name in self.silence.fallen_silent(now):
             self._estimates.of(owner)[name].health.say_down(Witness("silence", source))
-            self._pass_on(owner, name, Significance.HEALTH)
+            self._pass_on(owner, name, Significance.HEALTH, now)
 
     def _status(self, event: StatusHeard) -> tuple[str, Sequence[Steering]]:
         name, node, status = event
@@ -136,9 +145,11 @@ class Dispatcher:
             significance = Significance.HEALTH
         if not significance:
             return "accepted" if news is event.telemetry else "duplicate", ()
-        return "accepted", self._pass_on(owner, name, significance)
+        return "accepted", self._pass_on(owner, name, significance, now)
 
-    def _pass_on(self, owner: str, name: str, significance: Significance) -> Sequence[Steering]:
+    def _pass_on(self, owner: str, name: str, significance: Significance, now: float) -> Sequence[Steering]:
+        if significance == Significance.HEALTH:
+            self._groups.router.hear_health(owner, name, now)
         if owner == "node" and significance == Significance.HEALTH:
             self._sharing.share_again([name])
         chains = self._sharing.users(owner, name)
@@ -171,7 +182,9 @@ class Dispatcher:
             if plan.down
             else {}
         )
-        estimates.restore_health(planned, plan, unfit)
+        if not estimates.network.is_arranged:
+            # Otherwise the group's routes say what is down, and they are newer.
+            estimates.restore_health(planned, plan, unfit)
         chain.follow(plan, now)
 
     def _unknown(self, event: UnknownName) -> None:
@@ -186,7 +199,7 @@ class Dispatcher:
         self.bad_messages.add(event.topic, event.error, now)
         # Whatever the broker held on that topic is gone, even though what replaced it cannot be read.
         address = event.address
-        if address and address.kind is Kind.PLAN:
+        if address and address.kind is Kind.PLAN and address.name in self._chains:
             self._chains[address.name].statuses.hear_plan(None)
         elif address and address.kind is Kind.INSTRUCTION and address.chain in self._chains:
             self._chains[address.chain].statuses.instructions.pop(address.name, None)

@@ -1,6 +1,6 @@
 """Which agent leads which chain, settled by heartbeats alone."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import inf
 
@@ -15,6 +15,8 @@ _LONE_LAPSE_S = 6.0
 _CLEAR_S = 5.0
 _LAGGING_S = 10.0
 _MAX_PEERS = 1000
+GROUP = "\0"
+"""Before a name, it makes that a group's. No chain's name can have it."""
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,14 @@ class Leadership:
 
     It leads once it has read its own claim back, and only while its beats keep coming back. That shows that
     the broker accepts what it publishes, and that it has read all that was published before.
+    A group is claimed as one chain is, and `unit_of` says which a chain belongs to.
     Late beats cost it the lead only if another agent could do better.
     """
 
-    def __init__(self, agent_id: str, chains: Iterable[str]) -> None:
+    def __init__(self, agent_id: str, chains: Iterable[str], unit_of: Callable[[str], str] = str) -> None:
         self.agent_id = agent_id
         self.chains = list(chains)
+        self._unit_of = unit_of
         self.claims: frozenset[str] = frozenset()
         self._peers: dict[str, _Peer] = {}
         self._echoed: frozenset[str] = frozenset()
@@ -87,15 +91,23 @@ class Leadership:
             # The beat's own time counts: after a freeze, old beats are still waiting to be read.
             if status and status.online and self._listening_since <= (status.time or -inf) <= now:
                 self._echoed_beat = max(self._echoed_beat, status.time or -inf)
-                self._echoed = frozenset(status.leading)
+                self._echoed = self._units(status.leading, status.leading_groups)
                 self._echo_heard_at = now
                 if now - self._echoed_beat >= _LAPSE_S - BEAT_S:
                     self._lapsed_at = now
         elif status is None:
             self._peers.pop(agent_id, None)
         elif agent_id in self._peers or len(self._peers) < _MAX_PEERS:
-            chains, leading = (status.chains, status.leading) if status.online else ((), ())
-            self._peers[agent_id] = _Peer(frozenset(chains), frozenset(leading), status.lagging, now)
+            said = status if status.online else AgentStatus(online=False)
+            served, leading = (
+                self._units(said.chains, said.groups),
+                self._units(said.leading, said.leading_groups),
+            )
+            self._peers[agent_id] = _Peer(served, leading, status.lagging, now)
+
+    def _units(self, chains: Iterable[str], groups: Iterable[str]) -> frozenset[str]:
+        """An agent with an older file may lead a chain by itself, and so holds all of its group."""
+        return frozenset({*chains, *map(self._unit_of, chains), *(GROUP + group for group in groups)})
 
     def elect(self, now: float) -> None:
         """Bring the claims up to date. Of two that claim one chain, the lower id keeps it."""

@@ -18,12 +18,16 @@ from voraswap_protocol.values import MAX_CHAINS
 # Whoever can publish can invent chains.
 _MOST_CHAINS = 2 * MAX_CHAINS
 _PATIENCE_S = 5.0
+# Whoever began to end a chain may still be at it.
+_LEADERS_TURN_S = 2.5
 
 
 class _Leaving(NamedTuple):
     active: Plan | None
     reason: str
     since: float
+    alone: bool = False
+    """Whether it is ended whatever other agents still say."""
 
 
 class Neighbours:
@@ -50,10 +54,16 @@ class Neighbours:
         self._heard.add(chain)
         return self._statuses[chain]
 
-    def retire(self, statuses: NodeStatuses, active: Plan | None, reason: str, now: float) -> None:
-        """End a chain that was steered here, unless another agent serves it."""
+    def retire(
+        self, statuses: NodeStatuses, active: Plan | None, reason: str, now: float, *, alone: bool = False
+    ) -> None:
+        """End a chain that was steered here. Unless `alone`, not if another agent serves it."""
         self._statuses[statuses.chain] = statuses
-        self._leaving[statuses.chain] = _Leaving(active, reason, now)
+        self._leaving[statuses.chain] = _Leaving(active, reason, now, alone)
+
+    def release(self, statuses: NodeStatuses) -> None:
+        """Go on counting the memories of a chain that its leader is ending."""
+        self._statuses[statuses.chain] = statuses
 
     def hand_over(self, chain: str) -> NodeStatuses:
         """All that is known of a chain that is to be steered here."""
@@ -71,10 +81,16 @@ class Neighbours:
     def advance(self, in_file: Container[str], now: float) -> None:
         heard, self._heard = self._heard, set()
         for name in sorted(heard - self._leaving.keys()):
-            if name not in in_file and not self._leadership.others_serve(name, now):
+            if name in in_file:
+                continue
+            if self._leadership.others_serve(name, now):
+                self._heard.add(name)
+            else:
                 self._tidy(self._statuses[name], now)
         for name, leaving in list(self._leaving.items()):
-            if not self._leadership.others_serve(name, now):
+            if now < leaving.since:
+                continue
+            if leaving.alone or not self._leadership.others_serve(name, now):
                 self._end(name, leaving, now)
             # Agents that are reloaded together each still see the other's last beat, so wait for the next.
             elif now - leaving.since >= SILENT_S:
@@ -84,7 +100,7 @@ class Neighbours:
         """Finish what an earlier agent began, and clear the statuses that come after a chain's end."""
         held = statuses.instructions.values()
         if held and all(instruction.ended for instruction in held):
-            self.retire(statuses, None, "", now)
+            self.retire(statuses, None, "", now + _LEADERS_TURN_S)
         elif not held and all(status.active is None for status in statuses.latest.values()):
             for node in statuses.latest:
                 self._emit(Publish(self._topics.of(Kind.NODE_STATUS, node, statuses.chain), b"", retain=True))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from voraswap_agent.core.control.controller import TICK_S, Controller
 from voraswap_agent.core.control.steering import Effect
 from voraswap_agent.core.effects import Activated, Note
-from voraswap_agent.core.plan.job import PlanJob
+from voraswap_agent.core.plan.job import Job
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network
@@ -62,7 +62,7 @@ class _Driver:
         self._tick_at = now + TICK_S
         silences_s = (source.down_after_s or 0 for source in network.sources)
         self._quiet_s = _QUIET_S + min(max(silences_s, default=0), _LONGEST_SILENCE_S)
-        self._jobs: list[tuple[float, PlanJob]] = []
+        self._jobs: list[tuple[float, Job]] = []
 
     def start(self) -> Iterator[Plan | Note]:
         """The agent is taken to have been running on the file's figures when the recording began."""
@@ -93,13 +93,13 @@ class _Driver:
         self._tick_at = max(self._tick_at, self.now)
         self._jobs = [(max(due, self.now), job) for due, job in self._jobs]
 
-    def _finish(self, job: PlanJob) -> Iterator[Plan | Note]:
+    def _finish(self, job: Job) -> Iterator[Plan | Note]:
         yield from self._carry_out(self.controller.planned(job, job.outcome(), self.now))
 
     def _carry_out(self, effects: list[Effect]) -> Iterator[Plan | Note]:
         for effect in effects:
             match effect:
-                case PlanJob():
+                case Job():
                     self._jobs.append((self.now + _PLANNING_S, effect))
                 case Activated(plan):
                     yield plan

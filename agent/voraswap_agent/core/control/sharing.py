@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from voraswap_agent.core.control.groups.layout import Layout
 from voraswap_agent.core.control.steering import Allotment, Steering
 from voraswap_agent.core.estimate.estimates import Estimates
 from voraswap_agent.core.rollout.ledger import Ledger
@@ -9,12 +10,16 @@ from voraswap_protocol.network import Link, Route, Shares
 
 
 class Sharing:
-    """Routes are the file's. A node's memories are shared evenly among the links that chains have there."""
+    """Routes and shares are those of the estimates' network: the file's, or what its groups have decided."""
 
-    def __init__(self, estimates: Estimates, chains: Mapping[str, Steering], ledger: Ledger) -> None:
+    def __init__(
+        self, estimates: Estimates, chains: Mapping[str, Steering], ledger: Ledger, layout: Layout
+    ) -> None:
         self._estimates = estimates
         self._chains = chains
         self._ledger = ledger
+        self._layout = layout
+        self._shares: dict[str, dict[tuple[str, str], int | None]] = {}
         self._users: dict[tuple[str, str], list[Steering]] = {}
         self._capped: dict[str, list[Link]] = {}
         """For each node, its links that have a max_memories."""
@@ -24,7 +29,7 @@ class Sharing:
 
     def allotment(self, route: Route) -> Allotment:
         network, memories = self._estimates.network, self._estimates.memories
-        shares, held_up = network.even_shares(route, memories), dict[str, str]()
+        shares, held_up = network.shares_of(route, memories), dict[str, str]()
 
         def room(owner: str, name: str, nodes: Sequence[str], share: int, total: int) -> int:
             over = {chain for node in nodes for chain in self._over.get(node, ()) if chain != route.name}
@@ -38,18 +43,25 @@ class Sharing:
         free = Shares(
             tuple(room("node", node, [node], share, memories(node)) for node, share in nodes),
             tuple(
-                share and room("link", link.id, link.between, share, link.max_memories or 0)
+                room("link", link.id, link.between, share, link.max_memories)
+                if share and link.max_memories
+                else share
                 for link, share in links
             ),
         )
-        return Allotment(route, shares, free, held_up)
+        placement = self._layout.placements.get(route.name)
+        if placement and placement.is_off:
+            return Allotment(route, shares, free, {route.name: placement.reason}, placement.reason)
+        return Allotment(route, shares, free, held_up, placement.reason if placement else "")
 
     def users(self, owner: str, name: str) -> Sequence[Steering]:
         """The chains that run over a "link" or a "node"."""
         return self._users.get((owner, name), ())
 
-    def assign_all(self) -> None:
-        """The file has been read, or read again."""
+    def assign_all(self, *, reloaded: bool = True) -> list[Steering]:
+        """The file has been read, or routes and shares have changed. Returns the chains concerned."""
+        changed = []
+        self._shares.clear()
         network = self._estimates.network
         self._users, self._capped, self._over = {}, {}, {}
         for link in network.links.values():
@@ -58,13 +70,17 @@ class Sharing:
         self._audit((chain, node) for node in network.nodes for chain in self._ledger.holders(node))
         for name, chain in self._chains.items():
             route = network.chains[name]
-            chain.assign(self.allotment(route))
+            if (allotment := self.allotment(route)) != chain.allotment or reloaded:
+                chain.assign(allotment, afresh=not reloaded)
+                changed.append(chain)
             for owner in ("link", "node"):
                 for part in route.owners(owner):
                     self._users.setdefault((owner, part), []).append(chain)
+        return changed
 
     def share_again(self, nodes: Sequence[str]) -> None:
         """These nodes may have another number of memories now."""
+        self._shares.clear()
         self._audit((chain, node) for node in nodes for chain in self._ledger.holders(node))
         self._allot(nodes)
 
@@ -88,11 +104,15 @@ class Sharing:
     def _is_over(self, chain: str, node: str) -> bool:
         network, holding = self._estimates.network, self._ledger.holding
         route, held = network.chains.get(chain), holding(chain, [node]).at_worst
-        if not held or route is None or node not in route.nodes:
+        if not held or route is None:
             return bool(held)
-        return held > network.node_share(route, node, self._estimates.memories(node)) or any(
-            holding(chain, [node], link.id).at_worst
-            > ((link.id in route.links and network.link_share(link.id)) or 0)
+        if chain not in self._shares:
+            given = network.shares_of(route, self._estimates.memories)
+            parts = (*(("node", name) for name in route.nodes), *(("link", name) for name in route.links))
+            self._shares[chain] = dict(zip(parts, (*given.nodes, *given.links), strict=True))
+        shares = self._shares[chain]
+        return held > (shares.get(("node", node)) or 0) or any(
+            holding(chain, [node], link.id).at_worst > (shares.get(("link", link.id)) or 0)
             for link in self._capped.get(node, ())
         )
 

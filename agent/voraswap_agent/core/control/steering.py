@@ -1,6 +1,7 @@
 """The steering of one chain: from changes in its links and nodes, through jobs, to its rollout."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
@@ -15,10 +16,10 @@ from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.plan.damping import Damper
 from voraswap_agent.core.plan.decider import Decider
-from voraswap_agent.core.plan.job import PlanJob, Proposal
+from voraswap_agent.core.plan.job import Job, PlanJob, Proposal
 from voraswap_agent.core.plan.outages import Outage, halted_plan, lists, outages
 from voraswap_agent.core.plan.planner import patient_settings
-from voraswap_agent.core.plan.reason import REFINED, file_change, what_changed
+from voraswap_agent.core.plan.reason import NO_ROOM, REFINED, file_change, what_changed
 from voraswap_agent.core.report.damage import DamageWatch
 from voraswap_agent.core.report.views import LeaderHeartbeat
 from voraswap_agent.core.rollout.rollout import RESEND_S, Rollout
@@ -27,11 +28,13 @@ from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Route, Shares
 from voraswap_protocol.topics import Publish, Topics
 
-Effect = Publish | PlanJob | Note | Activated
+Effect = Publish | Job | Note | Activated
 
 _LONGEST_REPLANNING_S = 5.0
 """A plan that can no longer run is stopped if planning has not replaced it by then."""
 _SETTLED_S = 2.0
+# Two chains may each be moving onto the other's memories, so after this long without any a chain stops first.
+_MOVE_WAITS_S = 1.0
 
 
 class Allotment(NamedTuple):
@@ -43,6 +46,12 @@ class Allotment(NamedTuple):
     """As much of its shares as the other chains have let go of."""
     held_up: dict[str, str]
     """The nodes and links at which that is less, each with a sentence that says why."""
+    reason: str = ""
+    """Why the chain has this route, or no memories at all."""
+
+    @property
+    def is_off(self) -> bool:
+        return self.route.name in self.held_up and not any(self.shares.nodes)
 
 
 class Steering:
@@ -72,6 +81,7 @@ class Steering:
         self._why_a_plan_is_needed = ""
         self._outlooks: dict[int, Outlook] = {}
         self._review_due = True
+        self._afresh = False
         self._reworded_at = -inf
         self._leader_heartbeat: LeaderHeartbeat | None = None
 
@@ -113,6 +123,26 @@ class Steering:
     def conditions(self) -> Conditions:
         return Conditions.of(self._estimates.figures(self.route), self.allotment.room)
 
+    def fits_its_shares(self, memories: Sequence[int]) -> bool:
+        return self.conditions().why_memories_do_not_fit(memories) is None
+
+    def has_unfit_nodes(self) -> bool:
+        return bool(
+            Conditions.of(self.conditions(), self.allotment.shares).unfit_nodes(
+                self._estimates.network.links_at
+            )
+        )
+
+    def stuck_on(self, now: float) -> Route | None:
+        """The route that it still runs on, if its move to another is overdue."""
+        active = self.rollout.active
+        if (
+            self.phase is not Phase.MOVING
+            or now - self._phase_since < self._decider.settings.rollout_timeout_s
+        ):
+            return None
+        return replace(self.route, nodes=tuple(active.route), links=tuple(active.links)) if active else None
+
     def hear(self, significance: Significance) -> None:
         self._decider.hear(significance)
         self._review_due |= significance == Significance.HEALTH
@@ -120,8 +150,9 @@ class Steering:
     def hear_leader(self, heartbeat: LeaderHeartbeat) -> None:
         self._leader_heartbeat = heartbeat
 
-    def assign(self, allotment: Allotment) -> None:
-        """The next review finds what the plan no longer fits."""
+    def assign(self, allotment: Allotment, *, afresh: bool = False) -> None:
+        """The next review finds what the plan no longer fits. `afresh`, that does not count as a flap."""
+        self._afresh |= afresh
         self.allotment, self.route = allotment, allotment.route
         self.statuses.nodes = frozenset(self.route.nodes)
         self._decider.settings = self._estimates.network.agent
@@ -147,8 +178,11 @@ class Steering:
         """Take whatever step is due."""
         if not self.leading:
             return
-        if self._review_due:
+        # The route that it is leaving is no longer its own, so no news of that comes by itself.
+        if self._review_due or self.phase is Phase.MOVING:
             self._review(now)
+        if self._afresh:
+            self._damper, self._afresh = Damper(), False
         if self.phase is Phase.HALTED:
             self._keep_halted(now)
         elif self.phase is Phase.WAITING:
@@ -157,12 +191,14 @@ class Steering:
             self.planning_failure or now - self._phase_since >= _LONGEST_REPLANNING_S
         ):
             self._give_up(now)
-        if self._may_plan(now) and self._decider.due(now, urgent=self.phase in NEEDS_A_PLAN):
+        if self._may_plan(now) and self._decider.due(now, urgent=self._is_urgent()):
             self._start_job()
         offer = self.rollout.offer
         self.rollout.advance(now, resend=self.phase is not Phase.REPLANNING)
         if offer and not self.rollout.offer:
             self._decider.changed(now)
+            if self.phase is Phase.MOVING:
+                self._review(now)
 
     def refine(self, now: float) -> PlanJob | None:
         """For a plan that has settled and is not proved best: a job with the budget of `voraswap plan`."""
@@ -197,13 +233,15 @@ class Steering:
             return
         self.planning_failure = None
         self._outlooks = {version: gain.outlook for version, gain in result.gains.items()}
-        if not self._decider.finished(now, urgent=self.phase in NEEDS_A_PLAN) or not self._may_plan(now):
+        if not self._decider.finished(now, urgent=self._is_urgent()) or not self._may_plan(now):
             return
         if self.conditions().why_it_cannot_run(result.plan):
             self._decider.hear(Significance.MOVED)
         elif self.phase in NEEDS_A_PLAN:
             self._activate(result.plan, self._why_a_plan_is_needed, now)
             self._move(Trigger.PLANNED, now)
+        elif self.phase is Phase.MOVING:
+            self.rollout.propose(result.plan.model_copy(update={"reason": self._why_a_plan_is_needed}), now)
         else:
             self._weigh(job.conditions, result, now)
 
@@ -212,10 +250,15 @@ class Steering:
         if self.phase is not before:
             self._phase_since = now
 
+    def _is_urgent(self) -> bool:
+        return self.phase in NEEDS_A_PLAN or self.phase is Phase.MOVING
+
     def _may_plan(self, now: float) -> bool:
         """Damping never holds back a first plan, nor one that replaces a plan that cannot run."""
         if self.phase in (Phase.RUNNING, Phase.RESUMING):
             return not self._damper.holding(now)
+        if self.phase is Phase.MOVING:
+            return not self.rollout.offer and self.conditions().has_room()
         return self.phase in NEEDS_A_PLAN
 
     def _start_job(self) -> None:
@@ -230,7 +273,9 @@ class Steering:
         conditions, active, offer = self.conditions(), self.rollout.active, self.rollout.offer
         was_down, self.down = (
             self.down,
-            outages(Conditions.of(conditions, self.allotment.shares), self._estimates),
+            []
+            if self.allotment.is_off
+            else outages(Conditions.of(conditions, self.allotment.shares), self._estimates),
         )
         self.held_up_since = min(self.held_up_since, now) if self.held_up else inf
         if self.down:
@@ -238,12 +283,22 @@ class Steering:
             return
         if was_down:
             self._damper.restart(now)
-        if self.held_up and not conditions.has_room():
-            self._move(Trigger.NO_ROOM, now)
-            return
+        moved = active is not None and tuple(active.links) != self.route.links
         why = conditions.why_it_cannot_run(active) if active else "the first plan"
-        self._why_a_plan_is_needed = why or ""
-        if active is None:
+        self._why_a_plan_is_needed = (moved and self.allotment.reason) or why or ""
+        no_room = bool(self.held_up) and not conditions.has_room()
+        if (
+            active
+            and moved
+            and self._may_move_gently(active)
+            and not (no_room and now - self.held_up_since > _MOVE_WAITS_S)
+        ):
+            self._move(Trigger.ROUTE_MOVED, now)
+            if offer and conditions.why_it_cannot_run(offer):
+                self.rollout.withdraw(now)
+        elif no_room:
+            self._move(Trigger.NO_ROOM, now)
+        elif active is None:
             self._move(Trigger.NO_PLAN, now)
         elif active.state == "halted":
             self._move(Trigger.ALL_UP, now)
@@ -257,6 +312,26 @@ class Steering:
             self._damper.plan_lost(now)
             # The offer goes unannounced, as withdrawing it would send the unfit plan again.
             self.rollout.forget_offer()
+
+    def _may_move_gently(self, active: Plan) -> bool:
+        """Whether the plan can go on running while the new route's nodes are asked."""
+        estimates, network = self._estimates, self._estimates.network
+        if self.phase not in (Phase.TAKING_OVER, Phase.RUNNING, Phase.MOVING) or not self.route.roams:
+            return False
+        if active.state != "active" or self.allotment.is_off or not network.links.keys() >= set(active.links):
+            return False
+        if not all(estimates.links[link].up for link in active.links) or not all(
+            node in network.nodes and estimates.nodes[node].up for node in active.route
+        ):
+            return False
+        old = replace(self.route, nodes=tuple(active.route), links=tuple(active.links))
+        whole = Shares(tuple(map(estimates.memories, old.nodes)), (None,) * len(old.links))
+        fit = all(network.given_at[node] <= estimates.memories(node) for node in old.nodes)
+        return (
+            fit
+            and old.ends == self.route.ends
+            and not Conditions.of(estimates.figures(old), whole).why_it_cannot_run(active)
+        )
 
     def _give_up(self, now: float) -> None:
         """Stop a plan that cannot run, as planning has nothing to put in its place."""
@@ -280,8 +355,11 @@ class Steering:
     def _make_way(self, now: float) -> None:
         """Stop a plan that cannot run. It may hold the very memories for which another chain waits."""
         active = self.rollout.active
-        if active and (active.state != "halted" or active.down):
-            self._activate(self._halted_plan([]), "; ".join(self.held_up.values()), now)
+        reason = "; ".join(self.held_up.values())
+        if (
+            active and (active.state != "halted" or (active.down and tuple(active.links) == self.route.links))
+        ) or (active is None and reason == NO_ROOM):
+            self._activate(self._halted_plan([]), reason, now)
 
     def _halted_plan(self, down: list[Outage]) -> Plan:
         return halted_plan(self.conditions(), down, self._estimates)

@@ -11,7 +11,7 @@ from voraswap_agent.core.estimate.fidelity import FidelityEstimator
 from voraswap_agent.core.estimate.figures import Figures
 from voraswap_agent.core.estimate.health import OWN, UNKNOWN, Health, Witness
 from voraswap_agent.core.estimate.implied import Implied, implied_figures
-from voraswap_agent.core.estimate.rate import RateEstimator
+from voraswap_agent.core.estimate.rate import PRIOR_HITS, RateEstimator
 from voraswap_agent.core.estimate.significance import Significance
 from voraswap_agent.core.estimate.stated import ScatteredValue, StatedValue
 from voraswap_agent.core.estimate.stream import TelemetryStream
@@ -51,6 +51,8 @@ class Estimate(TelemetryStream):
         self._figures = _FIGURES_OF[type(in_file)]
         self._estimators = {name: _estimator(figure, in_file) for name, figure in self._figures.items()}
         self._implied: Mapping[str, Implied] = {}
+        self.counted_at = -inf
+        """When a link last reported attempts."""
         self.idle_since = inf
         """Since when a link's windows have all been without attempts."""
 
@@ -85,9 +87,18 @@ class Estimate(TelemetryStream):
             estimator.restore(planned[name], _RESTORED_HITS)
             self._imply()
 
+    def assume(self, figures: Mapping[str, float]) -> None:
+        """Start afresh from these, with as little weight as a file's figures have."""
+        for name, value in figures.items():
+            if self._estimators[name].measured:
+                self._estimators[name] = _estimator(self._figures[name], self._in_file)
+                self._estimators[name].restore(value, PRIOR_HITS)
+        self.idle_since, self.heard_at = inf, None
+
     def add(self, message: Telemetry, now: float) -> Significance:
         significance, fields, stated = Significance.NONE, message.__dict__, False
         if (attempts := fields.get("attempts")) is not None:
+            self.counted_at = now if attempts else self.counted_at
             self.idle_since = inf if attempts else min(self.idle_since, now)
         for name, figure in self._figures.items():
             estimator, how = self._estimators[name], figure.estimated

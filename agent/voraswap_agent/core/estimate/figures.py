@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from voraswap_protocol.network import LIGHT_KM_PER_S, Route
+from voraswap_protocol.figures import FIGURES
+from voraswap_protocol.network import LIGHT_KM_PER_S, Network, Route
 
 
 @dataclass(frozen=True)
@@ -40,3 +41,23 @@ class Figures:
     def with_value(self, name: str, position: int, value: float) -> Self:
         values = self[name]
         return self.with_values(name, (*values[:position], value, *values[position + 1 :]))
+
+
+def file_figures(network: Network, route: Route) -> Figures:
+    """Those that the network itself gives."""
+    values = {
+        name: tuple(
+            min(getattr(network.named(figure.owner)[part], figure.key), figure.most)
+            for part in route.owners(figure.of)
+        )
+        for name, figure in FIGURES.items()
+    }
+    return Figures(
+        route,
+        tuple(network.links[link].length_km for link in route.links),
+        values,
+        {name: list(range(len(some))) for name, some in values.items() if some},
+        {},
+        tuple(network.nodes[node].swap_fidelity for node in route.ends),
+        tuple(frozenset(network.nodes[node].can) for node in route.nodes),
+    )

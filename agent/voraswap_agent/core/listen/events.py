@@ -3,7 +3,16 @@
 from typing import Literal, NamedTuple
 
 from voraswap_protocol.errors import InputError
-from voraswap_protocol.messages import AgentStatus, Instruction, NodeStatus, Plan, Telemetry
+from voraswap_protocol.messages import (
+    AgentStatus,
+    Answer,
+    GroupRoutes,
+    Instruction,
+    NodeStatus,
+    Plan,
+    Request,
+    Telemetry,
+)
 from voraswap_protocol.sources.source import Source
 from voraswap_protocol.topics import Address
 
@@ -47,6 +56,26 @@ class AgentHeard(NamedTuple):
     status: AgentStatus | None
 
 
+class RoutesHeard(NamedTuple):
+    group: str
+    routes: GroupRoutes | None
+
+
+class RequestHeard(NamedTuple):
+    chain: str
+    wish: Request | InputError | None
+    """One that cannot be read is answered too."""
+    retained: bool = False
+
+
+class AnswerHeard(NamedTuple):
+    chain: str
+    answer: Answer | None
+
+
+GroupEvent = RoutesHeard | RequestHeard | AnswerHeard
+
+
 class UnknownName(NamedTuple):
     """Telemetry about a link, node or chain that the network file does not have."""
 
@@ -71,6 +100,7 @@ Event = (
     | InstructionHeard
     | PlanHeard
     | AgentHeard
+    | GroupEvent
     | UnknownName
     | Ignored
     | BadMessage

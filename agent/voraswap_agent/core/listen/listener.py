@@ -4,22 +4,34 @@ from collections.abc import Container, Sequence
 
 from voraswap_agent.core.listen.events import (
     AgentHeard,
+    AnswerHeard,
     BadMessage,
     Event,
     Ignored,
     InstructionHeard,
     PlanHeard,
+    RequestHeard,
+    RoutesHeard,
     StatusHeard,
     TelemetryHeard,
     UnknownName,
 )
 from voraswap_agent.core.listen.partners import paired
 from voraswap_protocol.errors import InputError
-from voraswap_protocol.messages import AgentStatus, Instruction, NodeStatus, Plan
+from voraswap_protocol.messages import (
+    AgentStatus,
+    Answer,
+    GroupRoutes,
+    Instruction,
+    NodeStatus,
+    Plan,
+    Request,
+)
 from voraswap_protocol.network import Network
 from voraswap_protocol.sources.source import SUBJECTS
 from voraswap_protocol.sources.translator import Translation, Translator
 from voraswap_protocol.topics import Address, Kind, Topics
+from voraswap_protocol.values import MAX_NAME_CHARACTERS
 
 _SUBJECTS = {subject.kind: subject for subject in SUBJECTS}
 
@@ -46,6 +58,8 @@ class Listener:
         if (retained or not payload) and (address is None or address.kind in _SUBJECTS):
             # An empty payload only clears a retained one.
             return (payload and self._retained_states(topic, address, payload)) or (Ignored("retained"),)
+        if address and address.kind is Kind.REQUEST:
+            return (RequestHeard(address.name, _wish(address.name, payload), retained),)
         if address is not None:
             return (self._event(topic, address, payload),)
         return [
@@ -87,7 +101,10 @@ class Listener:
 
     def _telemetry(self, address: Address, payload: bytes) -> Event:
         subject = _SUBJECTS[address.kind]
-        name = self._network.find(subject.key, address.name)
+        requested = subject.key == "chain" and address.name in self._served
+        name = address.name if requested else self._network.find(subject.key, address.name)
+        if name is None and subject.key == "chain" and self._network.agent.requests:
+            return Ignored("unknown")
         if name is None:
             return UnknownName(subject.key, address.name)
         if subject.key == "chain" and name not in self._served:
@@ -99,6 +116,10 @@ class Listener:
         kind, name, chain = address.kind, address.name, address.chain or address.name
         if kind is Kind.AGENT_STATUS:
             return AgentHeard(name, AgentStatus.decode(payload) if payload else None)
+        if kind is Kind.ROUTES:
+            return RoutesHeard(name, GroupRoutes.decode(payload) if payload else None)
+        if kind is Kind.ANSWER:
+            return AnswerHeard(name, Answer.decode(payload) if payload else None)
         if chain not in self._served if kind is Kind.PLAN else self._plans_only:
             return Ignored("unknown")
         if kind is Kind.NODE_STATUS:
@@ -109,3 +130,13 @@ class Listener:
         if plan and plan.chain != chain:
             raise InputError("chain: is not the chain of its topic.")
         return PlanHeard(chain, plan)
+
+
+def _wish(name: str, payload: bytes) -> Request | InputError | None:
+    if payload and len(name) > MAX_NAME_CHARACTERS:
+        return InputError(f"its name is over {MAX_NAME_CHARACTERS} characters long. Shorten it.")
+    try:
+        return Request.decode(payload) if payload else None
+    except InputError as error:
+        # Without its traceback, which holds the payload.
+        return InputError(str(error))

@@ -34,6 +34,7 @@ def caveats(objective: Objective, choice: Choice, lost: Losses) -> list[str]:
         *_of_quality(objective, choice, lost),
         *_perfect_links(conditions),
         *_assumed_rates(conditions),
+        *_under_the_minimum(objective, choice),
         *_cut_short(conditions),
         *_unheeded_pins(conditions),
         *untested,
@@ -141,6 +142,12 @@ def _assumed_rates(conditions: Conditions) -> Iterator[str]:
             f"the forecast may be far too high: {rate / 1e6:.3g} MHz of attempts is assumed on the short "
             f"link {link}. Set attempt_rate_hz, or send memory_seconds"
         )
+
+
+def _under_the_minimum(objective: Objective, choice: Choice) -> Iterator[str]:
+    least, rate = objective.conditions.route.min_pairs_per_s, objective.forecast(choice).pairs_per_s
+    if least and rate < least:
+        yield f"below_rate: its forecast, {rate:.3g} pairs/s, is under its min_pairs_per_s of {least:g}"
 
 
 def _cut_short(conditions: Conditions) -> Iterator[str]:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise, repeat
 from typing import Self
 
-from voraswap_agent.core.estimate.estimates import Estimates
-from voraswap_agent.core.estimate.figures import Figures
+from voraswap_agent.core.estimate.figures import Figures, file_figures
 from voraswap_engine import cutoff
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network, Shares
@@ -120,6 +119,6 @@ class Conditions(Figures):
 
 
 def file_conditions(network: Network, chain: str) -> Conditions:
-    """The file's own figures for a chain, with even shares."""
+    """The file's own figures for a chain, with its shares."""
     route = network.chain(chain)
-    return Conditions.of(Estimates(network).figures(route), network.even_shares(route))
+    return Conditions.of(file_figures(network, route), network.shares_of(route))

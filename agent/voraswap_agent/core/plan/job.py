@@ -1,5 +1,6 @@
 """A planning job: make a chain's best plan, and weigh it against those already in play."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from voraswap_agent.core.plan.conditions import Conditions
@@ -19,10 +20,22 @@ class Proposal:
     """The first rival with fresher figures, where those matter."""
 
 
-@dataclass(frozen=True)
-class PlanJob:
+class Job(ABC):
     """Work for the driver to run wherever it likes, and to hand back with `Controller.planned`."""
 
+    def outcome(self) -> object:
+        """The result, or whatever planning raised: one chain's failure must not end the agent."""
+        try:
+            return self.run()
+        except Exception as error:
+            return error
+
+    @abstractmethod
+    def run(self) -> object: ...
+
+
+@dataclass(frozen=True)
+class PlanJob(Job):
     conditions: Conditions
     settings: Settings
     rivals: tuple[Plan, ...]
@@ -33,13 +46,6 @@ class PlanJob:
     @property
     def chain(self) -> str:
         return self.conditions.route.name
-
-    def outcome(self) -> Proposal | Exception:
-        """The proposal, or whatever planning raised: one chain's failure must not end the agent."""
-        try:
-            return self.run()
-        except Exception as error:
-            return error
 
     def run(self) -> Proposal:
         objective = Objective(self.conditions)

@@ -1,6 +1,7 @@
 """What a chain is planned for, and what a choice delivers towards it, by the queue model."""
 
 from collections.abc import Sequence
+from copy import copy
 from math import hypot
 
 from voraswap_agent.core.estimate.outlook import Outlook
@@ -28,6 +29,12 @@ class Objective:
         self.model = QueueModel(_hardware(conditions))
         route = conditions.route
         self.goal = Goal(route.objective == "key", route.min_fidelity or 0.0)
+
+    def within(self, conditions: Conditions) -> "Objective":
+        """The same figures with other shares. What has been forecast is kept."""
+        other = copy(self)
+        other.conditions = conditions
+        return other
 
     def forecast(self, choice: Choice) -> Forecast:
         return self.model.forecast(choice)

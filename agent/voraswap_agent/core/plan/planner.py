@@ -12,6 +12,7 @@ from voraswap_agent.core.plan.caveats import caveats
 from voraswap_agent.core.plan.choice import Choice, choice_of
 from voraswap_agent.core.plan.conditions import Conditions, file_conditions
 from voraswap_agent.core.plan.objective import Objective
+from voraswap_agent.core.plan.reason import NO_ROOM
 from voraswap_agent.core.plan.slots import SlotModel, balanced, choose_slot
 from voraswap_engine import tree
 from voraswap_engine.orders.limits import Limits
@@ -182,5 +183,9 @@ def patient_settings(network: Network) -> Settings:
 
 def plan_from_file(network: Network, chain: str) -> Plan:
     """The plan for the file's own figures, as version 1."""
-    plan = make_plan(file_conditions(network, chain), network.agent)
+    conditions = file_conditions(network, chain)
+    if not conditions.has_room():
+        stop = {"version": 1, "time": 0, "state": "halted", "reason": NO_ROOM}
+        return Plan.model_validate({**conditions.plan_fields(), **stop})
+    plan = make_plan(conditions, network.agent)
     return plan.model_copy(update={"version": 1, "reason": "the network file's figures"})

@@ -1,6 +1,6 @@
 """What an agent says every second, of itself and of the chains that it leads."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 
 from voraswap_agent.core.report import troubles
 from voraswap_agent.core.report.damage import extra_loss_db
@@ -12,29 +12,20 @@ from voraswap_protocol.messages.payloads import MAX_MESSAGE_BYTES
 _SPARED_IN_TURN = (("extra_loss_db", "delivered_pairs_per_s"), ("troubles", "fidelity", "key_bits_per_s"))
 
 
-def heartbeat(
-    agent: AgentView,
-    recent: History,
-    served: list[str],
-    claims: Container[str],
-    *,
-    lagging: bool,
-    now: float,
-) -> bytes:
+def heartbeat(agent: AgentView, recent: History, claims: AgentStatus, now: float) -> bytes:
+    """`claims` says what the agent serves and leads."""
     outlooks = {name: chain.current_outlook(now) for name, chain in agent.chains.items() if chain.leading}
     delivered = {name: rate for name in outlooks if (rate := recent.chains[name].delivered)}
     status = AgentStatus(
-        online=True,
-        lagging=lagging,
+        **claims.model_dump(exclude_unset=True),
         pairs_per_s={name: outlook.pairs_per_s for name, outlook in outlooks.items()},
         fidelity={name: round(one.fidelity, 5) for name, one in outlooks.items() if one.fidelity is not None},
         key_bits_per_s={name: float(f"{one.key_bits_per_s:.5g}") for name, one in outlooks.items()},
         delivered_pairs_per_s={name: float(f"{one.pairs_per_s:.3g}") for name, one in delivered.items()},
         extra_loss_db=dict(_losses(agent)),
-        time=now,
-        chains=served,
-        leading=[name for name in agent.chains if name in claims],
-        troubles=troubles.abridged({name: found for name, found in agent.troubles.items() if name in claims}),
+        troubles=troubles.abridged(
+            {name: found for name in claims.leading if (found := agent.troubles.get(name))}
+        ),
     )
     payload = status.encode()
     for fields in _SPARED_IN_TURN:

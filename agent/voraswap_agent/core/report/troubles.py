@@ -20,6 +20,7 @@ KINDS = (
     "off_forecast",
     "off_fidelity",
     "below_fidelity",
+    "below_rate",
     "planner_failed",
 )
 
@@ -102,6 +103,13 @@ def _of_its_pairs(chain: ChainView, now: float) -> _Found:
     active, outlook = chain.rollout.active, chain.current_outlook(now)
     if active is None or active.state == "halted":
         return
+    least = chain.route.min_pairs_per_s
+    if least and outlook.pairs_per_s < least and now - chain.rollout.activated_at >= RESEND_S:
+        yield (
+            "below_rate",
+            chain.route.name,
+            f"its forecast, {outlook.pairs_per_s:.3g} pairs/s, is under its minimum of {least:g}",
+        )
     name, floor, quality = chain.route.name, chain.route.min_fidelity, chain.delivery.quality
     cure = "`voraswap plan --advise` says what would help"
     if floor is not None and outlook.fidelity is not None and outlook.fidelity < floor:

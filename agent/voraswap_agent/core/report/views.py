@@ -47,8 +47,10 @@ class ChainView(Protocol):
 
 class AgentView(Protocol):
     agent_id: str
-    network: Network
     estimates: Estimates
+
+    @property
+    def network(self) -> Network: ...
 
     @property
     def chains(self) -> Mapping[str, ChainView]: ...

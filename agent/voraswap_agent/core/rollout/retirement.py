@@ -48,7 +48,10 @@ class Retirement:
             self._clear(self._topics.of(Kind.PLAN, heard.chain))
             heard.ledger.forget(heard.chain, list(self._cleared))
             self.done = True
-        elif any((status.active or 0) > self._stop.version for status in heard.latest.values()):
+        elif any(
+            (status.active or 0) > self._stop.version and not self._has_stopped(node)
+            for node, status in heard.latest.items()
+        ):
             self._stop = Part(version=heard.new_version(now))
         for node in list(self._stops):
             self._stop_or_clear(node)
@@ -57,7 +60,7 @@ class Retirement:
         heard, chain = self._statuses, self._statuses.chain
         status, topic = heard.latest.get(node), self._topics.of(Kind.INSTRUCTION, node, chain)
         if status:
-            stopped = status.active == self._stop.version
+            stopped = status.active == self._stop.version or self._has_stopped(node)
         else:
             stopped = not heard.ledger.waits_for(chain, node) and self._stops[node] >= _UNANSWERED_STOPS
         if stopped:
@@ -69,6 +72,11 @@ class Retirement:
             heard.ledger.sent(chain, node, self._stop)
             instruction = Instruction(chain=chain, node=node, active=self._stop, ended=True)
             self._emit(Publish(topic, instruction.encode(), retain=True))
+
+    def _has_stopped(self, node: str) -> bool:
+        """On the word of another agent that is ending the chain too."""
+        held, status = self._statuses.instructions.get(node), self._statuses.latest[node]
+        return bool(held and held.ended and held.active and held.active.version == status.active)
 
     def _clear(self, topic: str) -> None:
         self._emit(Publish(topic, b"", retain=True))

@@ -1,5 +1,6 @@
 """One chain's rollout: offer, wait for ready, activate; and keep the broker and the nodes on that plan."""
 
+from collections.abc import Container
 from math import inf
 
 from voraswap_agent.core.effects import Activated, Emit, Note
@@ -59,7 +60,7 @@ class Rollout:
         # A stream of newer offers must not hide that one node holds them all up.
         self._offer = Offer(plan, self.waiting_for())
         self.phase = TRANSITIONS[self.phase, Trigger.PROPOSED]
-        if self.waiting_for():
+        if self.waiting_for() or self._joining():
             self._emit(Note("info", "Offered a plan", chain=self._chain, version=plan.version))
             self._send_all(now)
 
@@ -93,13 +94,17 @@ class Rollout:
 
     def waiting_for(self) -> dict[str, float]:
         """The nodes that have been heard and are not ready for the offer, and since when."""
-        offer = self._offer
+        offer, heard = self._offer, self._statuses
         if offer is None:
             return {}
         return {
             node: offer.waiting_since.get(node, offer.plan.time)
             for node in offer.parts
-            if node in self._statuses.latest and node not in offer.ready
+            if node not in offer.ready
+            and (
+                node in heard.latest
+                or (node not in self._active_parts and heard.ledger.waits_for(self._chain, node))
+            )
         }
 
     def refusal(self, node: str) -> str | None:
@@ -147,13 +152,25 @@ class Rollout:
                 or (held.active, held.next) != (part, self._offered(node))
             ):
                 self._send(node, part)
+        self._offer_to_joining(waiting_for, active)
         self._stop_former_nodes(active)
+
+    def _joining(self) -> list[str]:
+        """The nodes that only the offer has."""
+        return [node for node in self._offer.parts if node not in self._active_parts] if self._offer else []
+
+    def _offer_to_joining(self, among: Container[str], active: Plan) -> None:
+        for node in self._joining():
+            if node in among:
+                # It may have left the route a moment ago, and not have stopped yet.
+                held = self._statuses.ledger.holding(self._chain, [node]).at_worst
+                self._send(node, Part(version=active.version) if held else None)
 
     def _stop_former_nodes(self, active: Plan) -> None:
         """A node that has left the route gets a stop, which stays retained until it has answered."""
         heard = self._statuses
         stop = Part(version=active.version)
-        for node in sorted({*heard.instructions, *heard.latest} - self._active_parts.keys()):
+        for node in sorted({*heard.instructions, *heard.latest} - {*self._active_parts, *self._joining()}):
             status, held = heard.latest.get(node), heard.instructions.get(node)
             if held and held.active and held.active.stopped and not held.next:
                 if status and status.active == held.active.version:
@@ -170,13 +187,15 @@ class Rollout:
         for node, part in self._active_parts.items():
             self._send(node, part)
         if self.active:
+            self._offer_to_joining(self._joining(), self.active)
             self._stop_former_nodes(self.active)
 
     def _offered(self, node: str) -> Part | None:
         return self._offer.parts.get(node) if self._offer else None
 
-    def _send(self, node: str, part: Part) -> None:
-        self._statuses.ledger.sent(self._chain, node, part)
+    def _send(self, node: str, part: Part | None) -> None:
+        if part:
+            self._statuses.ledger.sent(self._chain, node, part)
         instruction = Instruction(chain=self._chain, node=node, active=part, next=self._offered(node))
         topic = self._topics.of(Kind.INSTRUCTION, node, self._chain)
         self._emit(Publish(topic, instruction.encode(), retain=True))

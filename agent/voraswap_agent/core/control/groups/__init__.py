@@ -1,0 +1,1 @@
+"""Leading a group of chains whose routes or shares the agent chooses."""

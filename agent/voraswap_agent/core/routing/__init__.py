@@ -1,0 +1,1 @@
+"""Routes and shares for a group of chains, its requests, and its idle and flapping parts."""
