@@ -115,6 +115,8 @@ Seconds = Annotated[float, Field(ge=0, le=MAX_SECONDS, allow_inf_nan=False), _Nu
 Duration = Annotated[float, Field(gt=0, le=MAX_SECONDS, allow_inf_nan=False), _Number]
 Rate = Annotated[float, Field(gt=0, le=MAX_RATE_HZ, allow_inf_nan=False), _Number]
 Decibels = Annotated[float, Field(ge=-100, le=100, allow_inf_nan=False), _Number]
+Latitude = Annotated[float, Field(ge=-90, le=90, allow_inf_nan=False), _Number]
+Longitude = Annotated[float, Field(ge=-180, le=180, allow_inf_nan=False), _Number]
 Count = Annotated[int, Field(ge=0, le=2**53), _Whole]
 Memories = Annotated[int, Field(ge=0, le=MAX_MEMORIES), _Whole]
 SomeMemories = Annotated[int, Field(ge=1, le=MAX_MEMORIES), _Whole]

@@ -92,6 +92,11 @@ def _node(name: str, file: NetworkFile, *, routed: bool) -> Node:
         raise InputError(
             f"{place(['nodes', name, key])}: is missing. Set it there, or under [defaults].{other}"
         )
+    if (table.latitude is None) != (table.longitude is None):
+        key = "latitude" if table.latitude is None else "longitude"
+        raise InputError(
+            f"{place(['nodes', name, key])}: is missing. Give both latitude and longitude, or neither."
+        )
     node = Node(
         name,
         table.memories or 0,
@@ -102,6 +107,8 @@ def _node(name: str, file: NetworkFile, *, routed: bool) -> Node:
         table.swap_fidelity,
         ("coherence_s",) if table.t2_s and not table.coherence_s else (),
         tuple(sorted(set(table.can))),
+        table.latitude,
+        table.longitude,
     )
     try:
         check_decay_times(node.t2_s if coherence_s else None, node.t1_s)

@@ -16,7 +16,9 @@ from voraswap_protocol.values import (
     Duration,
     Feature,
     Fidelity,
+    Latitude,
     Listed,
+    Longitude,
     Name,
     Objective,
     Probability,
@@ -28,7 +30,7 @@ from voraswap_protocol.values import (
 )
 
 
-class NodeTable(Table):
+class _NodeFigures(Table):
     memories: SomeMemories | None = None
     """The node's quantum memories, for all its links together."""
     coherence_s: Duration | None = None
@@ -43,6 +45,13 @@ class NodeTable(Table):
     """The chance that a swap at this node succeeds."""
     can: Listed[Feature] = Field(default_factory=list)
     """What the node's software can do beyond a fixed order: any of purify and asap."""
+
+
+class NodeTable(_NodeFigures):
+    latitude: Latitude | None = None
+    """Where the node is on the map, in degrees north. Lengths do not follow from it."""
+    longitude: Longitude | None = None
+    """The same in degrees east."""
 
 
 class _LinkFigures(Table):
@@ -62,7 +71,7 @@ class _LinkFigures(Table):
     """The fidelity of a fresh pair."""
 
 
-class DefaultsTable(NodeTable, _LinkFigures):
+class DefaultsTable(_NodeFigures, _LinkFigures):
     """Figures for every node and link that does not give its own."""
 
 

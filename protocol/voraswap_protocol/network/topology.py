@@ -27,6 +27,9 @@ class Node:
     """The keys that were not given, and so follow another: any of coherence_s, t2_s and t1_s."""
     can: tuple[str, ...] = ()
     """Any of "purify" and "asap"."""
+    latitude: float | None = None
+    """Degrees north. It is for the map only, and comes with longitude or not at all."""
+    longitude: float | None = None
 
     def __post_init__(self) -> None:
         for key, source in (("t2_s", "coherence_s"), ("t1_s", "t2_s")):
