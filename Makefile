@@ -2,6 +2,7 @@
 PYTHON ?= python3
 WORKERS ?= 2
 BENCHMARKS ?= speed.planning speed.objectives speed.startup speed.reaction speed.load speed.page \
+  speed.networks speed.rerouting quality.networks \
   quality.shortfall quality.forecasts quality.slow_search quality.purifying quality.tracking quality.key_tracking
 
 VENV := .venv
@@ -43,6 +44,7 @@ bench: $(VENV)/dev.stamp
 
 soak: $(VENV)/dev.stamp
 	@$(BIN)/python -m benchmarks.faults.soak $(ARGS)
+	@$(BIN)/python -m benchmarks.faults.mesh
 	@$(BIN)/python -m pytest --quiet --capture=no benchmarks/faults/test_cluster.py
 
 reproduce: $(VENV)/dev.stamp

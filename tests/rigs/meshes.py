@@ -1,5 +1,6 @@
 """Meshes, for tests and benchmarks."""
 
+import json
 import random
 from itertools import combinations
 from math import dist, isqrt
@@ -73,3 +74,12 @@ def started(tables):
     agent = lab.start_agent()
     lab.run(4)
     return lab, agent
+
+
+def toml_of(tables):
+    def table(heading, keys):
+        return f"{heading}\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+
+    plain = (table(f"[{name}]", tables[name]) for name in ("defaults", "agent") if name in tables)
+    chains = (table(f"[chains.{name}]", keys) for name, keys in tables["chains"].items())
+    return "".join([*plain, *(table("[[links]]", link) for link in tables["links"]), *chains])
