@@ -3,5 +3,6 @@
 from voraswap_protocol.messages import Part, Side
 from voraswap_protocol.mqtt.broker import Broker
 from voraswap_protocol.node.repeater import Repeater
+from voraswap_protocol.requester import Requester
 
-__all__ = ["Broker", "Part", "Repeater", "Side"]
+__all__ = ["Broker", "Part", "Repeater", "Requester", "Side"]

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from voraswap_agent.cli.commands.live import acl, record, replay, run, status, stop
+from voraswap_agent.cli.commands.live import acl, record, replay, request, run, status, stop
 from voraswap_agent.cli.commands.planning import check, init, order, plan, score
 from voraswap_agent.cli.commands.testbed import compare, conform, demo, emulate, simulate
 
@@ -34,6 +34,7 @@ for command in (
     run.run,
     acl.acl,
     status.status,
+    request.request,
     stop.stop,
     record.record,
     replay.replay,

@@ -21,10 +21,14 @@ class Desk:
         self._layout = layout
         self._router = router
         self._waiting: dict[str, Request] = {}
+        self._repeated: set[str] = set()
+        """Accepted requests that were sent again. Their senders cannot trust a retained answer."""
 
     def hear(self, name: str, wish: Wish | None, now: float, *, retained: bool) -> None:
         if wish is not None and not retained:
             self.requests.ask_again(name)
+            if name in self._layout.placements:
+                self._repeated.add(name)
         if not self.requests.hear_wish(name, wish) and self.is_ours(name):
             reason = "the agent holds too many requests. Try again in a minute."
             self.requests.turn_away(name, Answer(state="rejected", reason=reason, time=now))
@@ -45,6 +49,7 @@ class Desk:
             del requests.unanswered[name]
             if self.is_ours(name):
                 self._consider(name, now)
+            self._repeated.discard(name)
         while self._waiting and router.is_free_for(Urgency.REQUEST, now):
             name, request = next(iter(self._waiting.items()))
             if requests.wishes.get(name) == request and self.is_ours(name):
@@ -98,6 +103,8 @@ class Desk:
                 self._close(name, Answer(state="rejected", reason=f"the request cannot be read: {wish}"), now)
         elif accepted.get(name) == wish:
             self._waiting.pop(name, None)
+            if name in self._repeated and held and held.state == "accepted":
+                requests.answer(name, held, now)
         elif not requests.is_closed(name):
             why = why_it_is_void(file, name, wish, now)
             if not why and name in accepted and accepted[name].ends != wish.ends:
