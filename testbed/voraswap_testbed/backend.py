@@ -116,7 +116,8 @@ class Counts:
 class Backend(Protocol):
     """A simulated network. It starts idle at time 0, and changes take effect at its present time.
 
-    One that follows a part's `purify` or `asap` lists those words in an attribute `can`.
+    One that follows a part's `purify` or `asap` lists those words in an attribute `can`. One that runs
+    a chain wherever its parts say has `any_route = True`. Any other is given only the file's chains.
     """
 
     def advance(self, until: float) -> None:

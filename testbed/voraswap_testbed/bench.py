@@ -13,12 +13,25 @@ from voraswap_protocol.network import Network
 from voraswap_protocol.node.features import why_it_is_beyond
 from voraswap_testbed.backend import Backend, ChainCounts, Counts, LinkCondition, werner
 from voraswap_testbed.events import EventQueue
-from voraswap_testbed.fit import why_it_cannot_run
+from voraswap_testbed.fit import Inspector
 from voraswap_testbed.sampling import PairTester
 from voraswap_testbed.scenario import Change, ChangingNode, check_nodes
 
 # A ramp is a staircase whose steps change the success by about 1%, and the fidelity by less than tests show.
 _RAMP_STEPS = {"extra_loss_db": 0.05, "fidelity": 0.0005}
+_MOST_OVERDRAFTS = 1000
+
+
+@dataclass(frozen=True)
+class Overdraft:
+    """A part that took more memories for its chain, and so left its node with more to run than it has."""
+
+    at_s: float
+    node: str
+    chain: str
+    told: int
+    """The memories of all the node's parts."""
+    has: int
 
 
 @dataclass(frozen=True)
@@ -76,12 +89,19 @@ class Bench:
         seed: int = 0,
     ) -> None:
         self.network = network
+        self.any_route: bool = getattr(backend, "any_route", False)
+        """Whether the backend lets chains come, go and leave the file's routes."""
+        self.overdrafts: list[Overdraft] = []
+        """The first thousand. An agent that keeps its ledger causes none."""
         self._backend = backend
+        self._inspector = Inspector(network, any_route=self.any_route)
         self._memory_seconds = memory_seconds
         self._fibres = {name: _Fibre(link.fidelity) for name, link in network.links.items()}
         self._tester = PairTester(tested_fraction, seed)
         self._nodes = {name: ChangingNode(node) for name, node in network.nodes.items()}
         self._memories_in_use: dict[str, dict[str, int]] = {node: {} for node in network.nodes}
+        # For each chain, the nodes whose parts end it on the right, the newest last.
+        self._last_nodes: dict[str, list[str]] = {}
         self._window_start = 0.0
         self._events = EventQueue()
         self._changes: list[Change] = []
@@ -104,9 +124,18 @@ class Bench:
     def apply(self, node: str, chain: str, part: Part | None) -> None:
         """Switch one node, now. It runs as much of the part as its memories allow."""
         route = self.network.chains.get(chain)
-        if route is not None and node in route.nodes:
-            self._memories_in_use[node][chain] = part.memories if part else 0
-            self._backend.apply(node, chain, part)
+        if node not in (self.network.nodes if self.any_route else route.nodes if route else ()):
+            return
+        self._book(node, chain, part.memories if part else 0)
+        last = [other for other in self._last_nodes.pop(chain, []) if other != node]
+        if last := last + [node] * bool(part and part.left and not part.right):
+            self._last_nodes[chain] = last
+        self._backend.apply(node, chain, part)
+
+    def last_node(self, chain: str) -> str | None:
+        """The node that reports the chain's deliveries. One that is not the file's has none once it stops."""
+        route = self.network.chains.get(chain)
+        return self._last_nodes.get(chain, route.nodes if route else [None])[-1]
 
     def can(self, node: str) -> frozenset[str]:
         """The features that the file gives a node, as far as the backend has them."""
@@ -115,8 +144,8 @@ class Bench:
     def refuse(self, node: str, chain: str, part: Part) -> str | None:
         """Why the node will not take this offer, or None if it will."""
         elsewhere = sum(memories for other, memories in self._memories_in_use[node].items() if other != chain)
-        return why_it_is_beyond(part, self.can(node)) or why_it_cannot_run(
-            self.network, node, chain, part, max(0, self._nodes[node].condition.memories - elsewhere)
+        return why_it_is_beyond(part, self.can(node)) or self._inspector.why_it_cannot_run(
+            node, chain, part, max(0, self._nodes[node].condition.memories - elsewhere)
         )
 
     def close_window(self, time: float | None = None) -> Window:
@@ -149,6 +178,8 @@ class Bench:
             fields = stamp | asdict(counts.nodes[node]) | known
             window.nodes[node] = NodeTelemetry.model_validate(fields if condition.up else down)
         for chain, made in counts.chains.items():
+            if self.last_node(chain) is None:
+                continue
             pairs = made.with_state
             tests = self._tester.test(pairs, made.sum_x / (pairs or 1), made.sum_z / (pairs or 1))
             window.chains[chain] = ChainTelemetry.model_validate(
@@ -162,7 +193,17 @@ class Bench:
             self.apply(node, chain, part)
         self.close_window()
         self.advance(self.now + seconds)
-        return self.close_window().counts.chains[chain]
+        return self.close_window().counts.chains.get(chain, ChainCounts())
+
+    def _book(self, node: str, chain: str, memories: int) -> None:
+        in_use = self._memories_in_use[node]
+        before = in_use.pop(chain, 0)
+        if memories:
+            in_use[chain] = memories
+        told, has = sum(in_use.values()), self._nodes[node].condition.memories
+        # A node whose memories have just failed is over them through nobody's fault, until all have shrunk.
+        if told > has and memories > before and len(self.overdrafts) < _MOST_OVERDRAFTS:
+            self.overdrafts.append(Overdraft(self.now, node, chain, told, has))
 
     def _schedule(self, changes: Iterable[Change]) -> None:
         coming = [

@@ -9,8 +9,10 @@ from math import inf
 import structlog
 
 from voraswap_protocol import Broker, Part, Repeater
+from voraswap_protocol.errors import InputError
 from voraswap_protocol.topics import DEFAULT_PREFIX
 from voraswap_testbed.bench import Bench, Window
+from voraswap_testbed.fit import KEEPS_ROUTES
 
 _TICK_S = 0.01
 _WORK_AT_ONCE_S = 0.01
@@ -76,6 +78,11 @@ async def emulate(
 
     `window_s` is in simulated time. Turn `warn_of_lag` off for a backend that is never as fast as real time.
     """
+    if bench.network.has_free_routes and not bench.any_route:
+        raise InputError(
+            f"backend: {KEEPS_ROUTES}, but this file lets the agent choose routes. Use the emulator, or give "
+            "every chain a route and turn requests off."
+        )
     clock = _RealTimeClock(bench, warn_of_lag)
 
     # These are coroutine functions so that they run on the loop: the bench is not thread-safe.
@@ -101,7 +108,7 @@ async def emulate(
             prefix=prefix,
             can=bench.can(node),
         )
-        for node in bench.network.links_at
+        for node in bench.network.nodes
     }
     if lacking := {
         word for node in repeaters for word in set(bench.network.nodes[node].can) - bench.can(node)
@@ -112,25 +119,37 @@ async def emulate(
             await stack.enter_async_context(repeater)
         for repeater in repeaters.values():
             await repeater.connected()
-        log.info("Emulating", nodes=len(repeaters), links=len(bench.network.chains_on))
+        log.info("Emulating", nodes=len(repeaters), links=len(bench.network.links))
         clock.start()
+        said_up: dict[str, bool | None] = {}
         window_end = bench.now + window_s
         while True:
             await asyncio.sleep(_TICK_S if clock.catch_up() else 0)
             if bench.now >= window_end:
                 window_end = bench.now + window_s
-                _report(bench, bench.close_window(time.time()), repeaters)
+                _report(bench, bench.close_window(time.time()), repeaters, said_up)
 
 
-def _report(bench: Bench, window: Window, repeaters: dict[str, Repeater]) -> None:
-    for link in bench.network.chains_on:
-        controller = repeaters[bench.network.links[link].between[0]]
-        if link in window.links:
-            controller.report_link(link, **window.links[link].model_dump(exclude_none=True))
-        else:
+def _report(
+    bench: Bench, window: Window, repeaters: dict[str, Repeater], said_up: dict[str, bool | None]
+) -> None:
+    network = bench.network
+    for link, figures in network.links.items():
+        controller, report = repeaters[figures.between[0]], window.links.get(link)
+        if report is None:
             controller.forget_link(link)
+        elif (
+            report.attempts
+            or report.memory_seconds
+            or (link in network.chains_on and not network.is_arranged)
+        ):
+            controller.report_link(link, **report.model_dump(exclude_none=True))
+        elif report.up != said_up.get(link):
+            # Most of a mesh is idle, and has nothing to say but this, which its controller repeats.
+            controller.report_link(link, up=report.up)
+        said_up[link] = report.up if report else None
     for node, repeater in repeaters.items():
         repeater.report_node(**window.nodes[node].model_dump(exclude_none=True))
     for chain, delivery in window.chains.items():
-        last = repeaters[bench.network.chains[chain].nodes[-1]]
-        last.report_chain(chain, **delivery.model_dump(exclude_none=True))
+        if last := bench.last_node(chain):
+            repeaters[last].report_chain(chain, **delivery.model_dump(exclude_none=True))

@@ -4,12 +4,12 @@ Every backend shares out memories through this, so they differ only in what the 
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
-from voraswap_protocol.messages import Part, Side
+from voraswap_protocol.messages import Side
 from voraswap_protocol.network import Network
 from voraswap_testbed.backend import NodeCondition
-from voraswap_testbed.fit import LEFT, RIGHT, hops_to_partner, is_wired
+from voraswap_testbed.fit import LEFT, RIGHT
+from voraswap_testbed.wiring import Wire, Wiring, wires_of
 
 
 @dataclass(frozen=True)
@@ -22,27 +22,33 @@ class SideQuota:
 
 
 class Quotas:
-    """The parts that the nodes were given, the links that are down, and the memories that follow."""
+    """The wires that parts name, the links that are down, and the memories that follow.
 
-    def __init__(self, network: Network) -> None:
+    The wires of the file's routes come first and stay, so that the order in which nodes first got their
+    parts decides no tie. Any other is there for as long as one of its ends names it.
+    """
+
+    def __init__(self, network: Network, wiring: Wiring) -> None:
         self._network = network
-        self._parts: dict[tuple[str, str], Part | None] = {}
+        self._wiring = wiring
         self._links_down: set[str] = set()
-        # For each node, by chain and direction.
-        self._memories: dict[str, dict[tuple[str, int], int]] = {node: {} for node in network.nodes}
-        # For each link and each chain on it: the chain, and its left and right node there.
-        self._ends: dict[str, list[tuple[str, str, str]]] = {link: [] for link in network.links}
-        for chain, route in network.chains.items():
-            for link, (left, right) in zip(route.links, pairwise(route.nodes), strict=True):
-                self._ends[link].append((chain, left, right))
-                self._memories[left][chain, RIGHT] = self._memories[right][chain, LEFT] = 0
+        # For each node, by wire and direction. A side that it does not run has no entry.
+        self._memories: dict[str, dict[tuple[Wire, int], int]] = {node: {} for node in network.nodes}
+        self._at: dict[str, list[tuple[Wire, int]]] = {node: [] for node in network.nodes}
+        self._on: dict[str, list[Wire]] = {link: [] for link in network.links}
+        for route in network.chains.values():
+            for wire in wires_of(route):
+                self.add(wire)
 
-    def part(self, node: str, chain: str) -> Part | None:
-        return self._parts.get((node, chain))
+    def add(self, wire: Wire) -> None:
+        self._on[wire.link].append(wire)
+        self._at[wire.left].append((wire, RIGHT))
+        self._at[wire.right].append((wire, LEFT))
 
-    def set_part(self, node: str, chain: str, part: Part | None) -> None:
-        """It takes effect at the node's next `share_out`."""
-        self._parts[node, chain] = part
+    def remove(self, wire: Wire) -> None:
+        self._on[wire.link].remove(wire)
+        self._at[wire.left].remove((wire, RIGHT))
+        self._at[wire.right].remove((wire, LEFT))
 
     def set_link_up(self, link: str, up: bool) -> None:
         if up:
@@ -50,37 +56,36 @@ class Quotas:
         else:
             self._links_down.add(link)
 
-    def share_out(self, node: str, condition: NodeCondition) -> dict[tuple[str, int], SideQuota]:
-        """Divide a node's working memories. Gives the sides that it runs, by chain and direction."""
-        sides = {key: self._side(node, *key) for key in self._memories[node]}
-        wanted = [side.memories if side else 0 for side in sides.values()]
+    def share_out(self, node: str, condition: NodeCondition) -> dict[tuple[Wire, int], SideQuota]:
+        """Divide a node's working memories. Gives the sides that it runs, by wire and direction."""
+        named: dict[tuple[Wire, int], Side] = {}
+        for chain in {wire.chain for wire, _ in self._at[node]}:
+            named |= self._wiring.sides(node, chain)
+        sides = {key: named[key] for key in self._at[node] if key in named}
+        wanted = [side.memories for side in sides.values()]
         granted = _cut_to_fit(wanted, condition.memories if condition.up else 0)
         memories = self._memories[node] = dict(zip(sides, granted, strict=True))
-        quotas = {}
-        for (chain, direction), side in sides.items():
-            if side is not None:
-                route = self._network.chains[chain]
-                # A partner that is not there is waited for until the cut-off.
-                hops = hops_to_partner(route, node, direction, side) or len(route.nodes)
-                quotas[chain, direction] = SideQuota(memories[chain, direction], hops)
-        return quotas
+        return {key: SideQuota(memories[key], self._hops(node, *key, side)) for key, side in sides.items()}
 
-    def on_link(self, link: str) -> dict[str, int]:
-        """Each chain's memories on a link: the fewer of its two ends', within the link's limit."""
+    def on_link(self, link: str) -> dict[Wire, int]:
+        """Each wire's memories on a link: the fewer of its two ends', within the link's limit."""
         wanted = {
-            chain: min(self._memories[left][chain, RIGHT], self._memories[right][chain, LEFT])
-            for chain, left, right in self._ends[link]
+            wire: min(
+                self._memories[wire.left].get((wire, RIGHT), 0),
+                self._memories[wire.right].get((wire, LEFT), 0),
+            )
+            for wire in self._on[link]
         }
         limit = 0 if link in self._links_down else self._network.links[link].max_memories
         if limit is None:
             return wanted
         return dict(zip(wanted, _cut_to_fit(list(wanted.values()), limit), strict=True))
 
-    def _side(self, node: str, chain: str, direction: int) -> Side | None:
-        """The side that the node runs. One that names the wrong link or neighbour gets no photons."""
-        part = self.part(node, chain)
-        side = part and (part.left if direction == LEFT else part.right)
-        return side if side and is_wired(self._network.chains[chain], node, direction, side) else None
+    def _hops(self, node: str, wire: Wire, direction: int, side: Side) -> int:
+        nodes = self._wiring.route(node, wire.chain).nodes
+        hops = (nodes.index(side.partner) - nodes.index(node)) * direction if side.partner in nodes else 0
+        # A partner that is not there is waited for until the cut-off.
+        return hops if hops > 0 else len(nodes)
 
 
 def _cut_to_fit(wanted: list[int], available: int) -> list[int]:

@@ -91,7 +91,7 @@ class Change(Table):
             raise InputError(f"link: the network has no link {quoted(self.link)}. {cure}")
         if self.node is not None and self.node not in network.nodes:
             cure = nearest(self.node, network.nodes)
-            raise InputError(f"node: no chain passes a node {quoted(self.node)}. {cure}")
+            raise InputError(f"node: the network has no node {quoted(self.node)}. {cure}")
         return self
 
 

@@ -104,9 +104,12 @@ def test_a_link_never_runs_on_more_than_its_max_memories():
     assert run_for(bench, 1).links["n0-n1"].memory_seconds == pytest.approx(2)
 
 
-def test_a_part_for_an_unknown_chain_is_refused_and_harms_no_other():
-    bench = one_link()
-    part = parts(bench.network, [], [6])["n0"]
-    bench.apply("n0", "other", part)
-    assert bench.refuse("n0", "other", part) == 'n0 is not on chain "other"'
-    assert pairs_per_s(bench, 1) > 4000
+def test_a_node_that_is_told_to_run_more_than_it_has_is_on_record():
+    bench = one_link(Change(at_s=1, node="n1", memories=0))
+    for memories in (4, 5):
+        bench.apply("n0", "other", parts(bench.network, [], [memories])["n0"])
+    bench.advance(2)
+    bench.apply("n1", "main", parts(bench.network, [], [1])["n1"])
+    assert [(over.node, over.chain, over.told, over.has) for over in bench.overdrafts] == [
+        ("n0", "other", 7, 6)
+    ]

@@ -32,7 +32,7 @@ def test_a_link_may_be_named_from_either_end(tmp_path):
             'at_s = 1, link = "n0_n1", up = false',
             '.link: the network has no link "n0_n1". Did you mean n0-n1?',
         ),
-        ('at_s = 1, node = "N1", up = false', '.node: no chain passes a node "N1". Did you mean n1?'),
+        ('at_s = 1, node = "N1", up = false', '.node: the network has no node "N1". Did you mean n1?'),
         ('at_s = 1, node = "n1", swap_success = 50', ".swap_success: should be a probability"),
         ('at_s = 1, link = "n0-n1", fidelity = 99', ".fidelity: should be a fidelity between 0.25 and 1"),
         ('at_s = 1, node = "n1", fidelity = 0.9', ": a node has no fidelity. Set any of memories"),

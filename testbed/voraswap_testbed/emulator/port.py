@@ -30,7 +30,6 @@ class NodeState:
 class ChainState:
     """What the ports of one chain share."""
 
-    links: int
     counts: ChainCounts = field(default_factory=ChainCounts)
 
 
@@ -66,7 +65,7 @@ class Qubit:
         self.hops = 1
         self.swapped_with: Qubit | None = None  # the qubit that this one was swapped with
         self.purifying = False  # it has yet to pass its link's rounds
-        self.confirmed = False  # an end node has used it
+        self.confirmed = False  # an end node has used it, as a pair with the far end
         self.decohered = False  # no node can see this, so only the count of deliveries reads it
 
 
@@ -80,6 +79,8 @@ class Port:
         self.on_free: Callable[[], None] = lambda: None
         self.purify = 0
         self.asap = False
+        self.far_end: NodeState | None = None
+        """At an end of a chain, the node with which it is to share pairs."""
         self._ready: list[Qubit] = []
         self._ready_hops = range(0)
         self._opposite: Port | None = None
@@ -109,8 +110,11 @@ class Port:
         """Pairs that were made under another count of rounds are dropped."""
         if purify != self.purify:
             self.purify = purify
-            for qubit in list(self.held):
-                self._drop(qubit)
+            self.drop_all()
+
+    def drop_all(self) -> None:
+        for qubit in list(self.held):
+            self._drop(qubit)
 
     def resume(self) -> None:
         """Act on the pairs kept over a switch, once both of the node's ports are configured."""
@@ -181,11 +185,11 @@ class Port:
         other.port.on_free()
 
     def _confirm(self, qubit: Qubit) -> None:
-        qubit.confirmed = True
+        qubit.confirmed = qubit.remote.port.node is self.far_end
         state = qubit.state.current()
         state.decay(self._events.now - qubit.stored_at, self.node.condition)
         qubit.decohered |= self._events.now - qubit.born > self.node.condition.coherence_s
-        if qubit.remote.confirmed and qubit.hops == self._chain.links:
+        if qubit.confirmed and qubit.remote.confirmed:
             if qubit.decohered or qubit.remote.decohered:
                 self._chain.counts.expired += 2
             else:

@@ -21,6 +21,7 @@ from voraswap_testbed.sequence.counting import NetworkCounter, NodeCounter
 from voraswap_testbed.sequence.hardware import PICOSECONDS, Midpoint, build_routers, check_buildable
 from voraswap_testbed.sequence.physics import Physics
 from voraswap_testbed.sequence.rules import Port, Rules
+from voraswap_testbed.wiring import Wire, Wiring
 
 
 class Sequence:
@@ -29,7 +30,7 @@ class Sequence:
     Its memories are built at the start, so give it the `scenario` if that adds some to a node.
     With `swap_asap`, repeaters swap whenever they hold a pair on each side, as if every part said `asap`.
     With `barrett_kok`, it runs the paper's protocols in place of Bell-diagonal states, and gives no fidelity.
-    It does not purify.
+    It does not purify, and its routers are built along the routes that the network has at the start.
     """
 
     can = frozenset({"asap"})
@@ -53,7 +54,8 @@ class Sequence:
         check_buildable(network, self._memories_built, self._physics)
         self._network_counter = NetworkCounter(network)
         self._conditions = {name: NodeCondition.of(node) for name, node in network.nodes.items()}
-        self._quotas = Quotas(network)
+        self._wiring = Wiring(network, any_route=False)
+        self._quotas = Quotas(network, self._wiring)
         self._rules: dict[str, dict[str, AsapRules]] = {node: {} for node in network.nodes}
         # For each link and each chain on it: the chain, its left and right node there, and the midpoint.
         self._lanes: dict[str, list[tuple[str, str, str, Midpoint]]] = {link: [] for link in network.links}
@@ -79,7 +81,7 @@ class Sequence:
                     f"Link {printable(side.link)}: the plan purifies it, which the SeQUeNCe backend cannot "
                     "do. Use the emulator, or pin the chain's purify to 0 for every link."
                 )
-        self._quotas.set_part(node, chain, part)
+        self._wiring.set_part(node, chain, part)
         self._configure(node)
 
     def set_link(self, link: str, condition: LinkCondition) -> None:
@@ -131,13 +133,13 @@ class Sequence:
     def _configure(self, node: str) -> None:
         condition = self._conditions[node]
         for chain, rules in self._rules[node].items():
-            part = self._quotas.part(node, chain)
+            part = self._wiring.part(node, chain)
             rules.asap = self._swap_asap or (part is not None and part.asap)
             rules.swap_success = condition.swap_success
             self._physics.set_noise(rules.router, condition)
             rules.set_lifetime(condition.coherence_s, part.cutoff_s if part else None)
-        for (chain, direction), quota in self._quotas.share_out(node, condition).items():
-            self._rules[node][chain].ports[direction].hops = quota.hops
+        for (wire, direction), quota in self._quotas.share_out(node, condition).items():
+            self._rules[node][wire.chain].ports[direction].hops = quota.hops
         own = list(self._rules[node].values())
         changed = [
             other for rules in own for port in rules.ports.values() for other in self._update_link(port.link)
@@ -151,10 +153,11 @@ class Sequence:
 
     def _update_link(self, link: str) -> list[AsapRules]:
         """Run a link on the memories that it has now. Returns the rules whose number has changed."""
-        memories, changed = self._quotas.on_link(link), []
+        on_link, changed = self._quotas.on_link(link), []
         for chain, left, right, _ in self._lanes[link]:
+            memories = on_link[Wire(chain, link, left, right)]
             for rules, direction in ((self._rules[left][chain], RIGHT), (self._rules[right][chain], LEFT)):
-                if rules.ports[direction].memories_in_use != memories[chain]:
-                    rules.ports[direction].memories_in_use = memories[chain]
+                if rules.ports[direction].memories_in_use != memories:
+                    rules.ports[direction].memories_in_use = memories
                     changed.append(rules)
         return changed
