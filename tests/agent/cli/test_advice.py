@@ -72,7 +72,7 @@ def test_a_long_chain_is_advised_at_its_slowest_links_and_its_last_swap():
 def test_json_carries_the_plan_and_all_its_advice_ranked(six_node_file):
     plan = json.loads(voraswap("plan", six_node_file, "--advise", "--json").stdout)
     gains = [one["gain"] for one in plan["advice"]]
-    assert len(gains) == 6 + 5 + 4 and gains == sorted(gains, reverse=True)
+    assert len(gains) == 6 + 5 + 4 + 1 and gains == sorted(gains, reverse=True)
     assert (plan["memories"], plan["advice"][0]["at"]) == ([4, 2, 4, 2, 4], "r2")
     # Every pair goes through the last swap once, so a tenth more success there is a tenth more pairs.
     assert gains[0] == pytest.approx(0.1, abs=0.001)
