@@ -72,6 +72,8 @@ def advise(network: Network, plan: Plan, chains: int = 1) -> list[Advice]:
 
     The work is shared among so many `chains`, where advice is sought for several.
     """
+    if plan.state == "halted":
+        return []
     conditions = file_conditions(network, plan.chain)
     changes = list(upgrades(network, conditions, plan))
     settings = network.agent.model_copy(update={"plan_budget_s": _WORK / chains / max(len(changes), 1)})

@@ -20,7 +20,7 @@ ASAP = "swap-asap"
 MOST_PAIRS = "most pairs"
 UNPURIFIED = "no purification"
 # Pairs come in bursts, so their count is not Poisson. The spread between batches of one run shows its noise.
-_BATCHES = 20
+BATCHES = 20
 
 
 @dataclass(frozen=True)
@@ -116,9 +116,9 @@ def fixed_plans(network: Network, chain: str) -> dict[str, Plan]:
 def measure(network: Network, plan: Plan, seconds: float, seed: int, *, swap_asap: bool = False) -> Measured:
     """Run a plan on the emulator for `seconds`, after one batch in which the memories fill."""
     bench = Bench(network, Emulator(network, seed=seed, swap_asap=swap_asap))
-    batch_s = seconds / _BATCHES
+    batch_s = seconds / BATCHES
     bench.measure(plan.chain, parts(plan), batch_s)
-    return summed([bench.measure(plan.chain, {}, batch_s) for _ in range(_BATCHES)], batch_s)
+    return summed([bench.measure(plan.chain, {}, batch_s) for _ in range(BATCHES)], batch_s)
 
 
 def summed(batches: Sequence[ChainCounts], batch_s: float) -> Measured:

@@ -13,7 +13,8 @@ _MOST_PAIRS = 1e9
 
 def check_size(plan: Plan, seconds: float, where: str) -> None:
     """Refuse too long a simulation of a plan. `where` names what sets its memories."""
-    memories = plan.memories or []
+    if not (memories := plan.memories):
+        return
     _check_memories(sum(memories), where)
     pairs = seconds * min(map(prod, zip(memories, plan.attempt_rate_hz, plan.success, strict=True)))
     if pairs > _MOST_PAIRS:
@@ -26,7 +27,7 @@ def check_size(plan: Plan, seconds: float, where: str) -> None:
 def check_network_size(network: Network, where: str) -> None:
     """Refuse a chain that an agent could give too many memories. Its plans are not known beforehand."""
     for route in network.chains.values():
-        shares = network.even_shares(route)
+        shares = network.alone(route).shares_of(route)
         most = 0
         # Filling each link in turn, from one end, uses as many memories as any allocation can.
         left = shares.nodes[0]
@@ -34,6 +35,9 @@ def check_network_size(network: Network, where: str) -> None:
             taken = min(left, share, on_link or share)
             most, left = most + taken, share - taken
         _check_memories(sum(route.memories) if route.memories else most, where)
+    for link in network.links.values() if network.has_free_routes else ():
+        most = min(network.nodes[node].memories for node in link.between)
+        _check_memories(min(most, link.max_memories or most), where)
 
 
 def _check_memories(memories: int, where: str) -> None:

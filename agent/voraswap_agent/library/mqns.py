@@ -25,6 +25,8 @@ def path_instructions(plan: Plan) -> dict[str, object]:
 
 def left_out(plan: Plan) -> str | None:
     """What a person must see to before MQNS runs the plan, if anything."""
+    if plan.state == "halted":
+        return f"Chain {plan.chain}: is left out, as {plan.reason}."
     return " ".join(filter(None, (_lost_cutoffs(plan), _unreadable_names(plan)))) or None
 
 

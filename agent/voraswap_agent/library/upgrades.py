@@ -65,15 +65,21 @@ def _for_rate(network: Network, conditions: Conditions, plan: Plan) -> Iterator[
             changed = conditions.with_value("swap_success", number - 1, better)
             yield Upgrade("swap", node, swap, better, changed)
         if route.memories is None:
-            # A shared node may need several more before one falls to this chain.
             has, shares = int(conditions["node_memories"][number]), list(conditions.shares.nodes)
-            more = next(
-                total for total in count(has + 1) if network.node_share(route, node, total) > shares[number]
-            )
-            shares[number] = network.node_share(route, node, more)
+            more, shares[number] = _for_a_larger_share(network, route, node, shares[number])
             changed = conditions.with_value("node_memories", number, more)
             changed = replace(changed, shares=conditions.shares._replace(nodes=tuple(shares)))
             yield Upgrade("memory", node, has, more, changed)
+
+
+def _for_a_larger_share(network: Network, route: Route, node: str, share: int) -> tuple[int, int]:
+    """The memories that the node needs for it, and the chain's share of them."""
+    has = network.nodes[node].memories
+    if route.name in network.shares:
+        return has + 1, share + 1
+    # Shared evenly, a node may need several more before one falls to this chain.
+    more = next(total for total in count(has + 1) if network.node_share(route, node, total) > share)
+    return more, network.node_share(route, node, more)
 
 
 def _with_new_abilities(conditions: Conditions) -> Iterator[Upgrade]:

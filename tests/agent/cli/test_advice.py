@@ -88,11 +88,11 @@ def test_names_stay_text_in_the_advice_and_the_plot(tmp_path):
     assert texts[texts.index("bottleneck") :][:3] == ["bottleneck", "4 memories", "35 km"]
 
 
-def test_a_plot_of_too_many_chains_is_refused_before_any_planning(tmp_path):
+def test_a_plot_of_many_chains_is_their_map(tmp_path):
     path = tmp_path / "lab.toml"
     path.write_text(many_chains_text(13))
-    done = voraswap("plan", path, "--plot", tmp_path / "plan.png")
-    assert (done.returncode, done.stdout) == (2, "") and "--chain" in done.stderr
+    done = voraswap("plan", path, "--plot", tmp_path / "plan.svg")
+    assert done.returncode == 0 and "c12n5" in (tmp_path / "plan.svg").read_text()
 
 
 def test_the_bottleneck_is_the_link_where_a_decibel_pays_most_and_not_the_one_with_the_fewest_pairs():

@@ -71,7 +71,7 @@ def test_nodes_on_no_route_are_in_the_network_with_or_without_figures():
         (lambda: parse_network(7), "should be a table"),
         (lambda: plan_network("lab.toml"), "network: .* read_network"),
         (lambda: plan_network(chain_network(), "mian"), "chain: .* Did you mean main"),
-        (lambda: simulate(parse_network(many_chains_text(2))), "chain: is needed"),
+        (lambda: simulate(parse_network(many_chains_text(2)), order="asap"), "chain: is needed"),
         (lambda: simulate(chain_network(), "10"), "seconds: should be"),
         (lambda: simulate(chain_network(), memories=3), "memories: should be a list"),
         (lambda: simulate(chain_network(), memories=[2.5] * 5), "memories: should be whole"),

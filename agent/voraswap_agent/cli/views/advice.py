@@ -28,6 +28,9 @@ _CHANGES = {
 
 
 def show_advice(advice: Sequence[Advice], plan: Plan, route: Route) -> None:
+    if plan.state == "halted":
+        # Its plan has said which memories it lacks, and nothing else would help.
+        return
     console = plain_console()
     met = is_met(plan)
     useful = [one for one in advice if _is_useful(one, met, route)][:_SHOWN]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from voraswap_agent.cli.views import quality
+from voraswap_agent.cli.views.network.shares import shortfalls
 from voraswap_agent.cli.views.plan import choice_line
 from voraswap_agent.core.plan.caveats import hope_in_purifying
 from voraswap_agent.core.plan.conditions import file_conditions
@@ -34,6 +35,9 @@ def forecast_lines(network: Network, route: Route, with_plan: bool) -> list[str]
     """What a chain would deliver. Without a plan, only whether its hardware rules its goal out."""
     if with_plan:
         plan = plan_from_file(network, route.name)
+        lacks = [f"! It {line}" for line in shortfalls(plan, network)]
+        if plan.state == "halted":
+            return lacks
         forecast = quality.delivery(plan.pairs_per_s, plan.fidelity, plan.key_bits_per_s)
         features = [choice_line(plan)] * (plan.asap or any(plan.purify))
         return [
@@ -41,6 +45,7 @@ def forecast_lines(network: Network, route: Route, with_plan: bool) -> list[str]
             *features,
             *quality.details(plan),
             *quality.warnings(plan, network.warnings),
+            *lacks,
         ]
     if not route.minds_fidelity:
         return []

@@ -24,7 +24,7 @@ COLOURS = {
     ASAP: "#777777",
 }
 # With fewer, most batches are empty and their spread says little.
-_FEW_PAIRS = 30
+FEW_PAIRS = 30
 
 
 def _label(policy: str) -> str:
@@ -92,7 +92,7 @@ def show_outcomes(title: str, outcomes: Sequence[Outcome], *, proved: bool) -> N
             continue
         for caveat in outcome.caveats:
             console.print(f"! {_label(outcome.policy)}: {caveat}")
-        if outcome.delivered < _FEW_PAIRS:
+        if outcome.delivered < FEW_PAIRS:
             console.print(f"! {_label(outcome.policy)}: too few pairs for a sound interval. Raise --seconds.")
     if not proved:
         console.print("! optimal: the best plan found, not proved best. Raise plan_budget_s in [agent].")

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FORMATS = ("png", "svg", "pdf")
+_NAME_CHARACTERS = 32
 
 PlotOption = Annotated[
     Path | None,
@@ -69,6 +70,13 @@ def drawing(path: Path, width_in: float, height_in: float) -> Iterator["Figure"]
         figure.savefig(image, format=_format(path), dpi=110)
     with _writing(path):
         path.write_bytes(image.getvalue())
+
+
+def short_name(name: str) -> str:
+    from voraswap_protocol.errors import printable
+
+    shown = printable(name)
+    return shown if len(shown) <= _NAME_CHARACTERS else f"{shown[: _NAME_CHARACTERS - 1]}…"
 
 
 def _format(path: Path) -> str:

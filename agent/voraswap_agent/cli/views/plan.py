@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from voraswap_agent.cli.views import quality
+from voraswap_agent.cli.views.network.shares import route_lines, shortfalls
 from voraswap_agent.cli.views.rivals import forecast_rivals, scored_rivals
 from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.conditions import file_conditions
@@ -77,8 +78,11 @@ def plan_line(plan: Plan) -> str:
 
 
 def show_plan(plan: Plan, network: Network) -> None:
-    assert plan.memories is not None and plan.slot_s is not None and plan.cutoff_s is not None
     console = plain_console()
+    if plan.state == "halted":
+        console.print(printable(f"Chain {plan.chain} {shortfalls(plan, network)[0]}") + "\n", style="bold")
+        return
+    assert plan.memories is not None and plan.slot_s is not None and plan.cutoff_s is not None
     route = network.chains[plan.chain]
     within = " within what the file pins" if route.order or route.memories else ""
     proved = f", proved optimal{within}" if plan.optimal else ""
@@ -87,6 +91,8 @@ def show_plan(plan: Plan, network: Network) -> None:
     )
     console.print(quality.quality(plan.fidelity, plan.key_bits_per_s), style="bold")
     for line in quality.warnings(plan, network.warnings):
+        console.print(printable(line))
+    for line in (*(f"! It {line}" for line in shortfalls(plan, network)), *route_lines(network, route)):
         console.print(printable(line))
     console.print(choice_line(plan))
     for line in quality.details(plan):

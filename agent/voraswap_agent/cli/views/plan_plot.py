@@ -1,6 +1,6 @@
 """Plans as a figure: nodes and links to length, with the swap tree as arcs above them, and its fidelity."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from voraswap_agent.cli.views import quality
-from voraswap_agent.cli.views.figure import drawing
+from voraswap_agent.cli.views.figure import drawing, short_name
+from voraswap_agent.cli.views.network.map import draw_map, map_size_in
 from voraswap_agent.cli.views.quality_plot import draw_losses, draw_trade_off
 from voraswap_agent.core.plan.choice import choice_of, slowest_first
 from voraswap_agent.core.plan.conditions import file_conditions
@@ -20,25 +21,37 @@ from voraswap_protocol.network import Network
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_CHAINS = 12
-
 _INK, _LINK, _ARC, _BOTTLENECK = "0.15", "0.45", "#0072b2", "#d55e00"
 _CHAIN_HEIGHT_IN, _LEAST_WIDTH_IN, _MOST_WIDTH_IN = 8.2, 10.0, 40.0
 _LABEL_WIDTH_IN, _CHARACTER_WIDTH_IN = 0.85, 0.085
-_NAME_CHARACTERS = 32
 
 
-def plot_plans(plans: Sequence[Plan], network: Network, path: Path) -> None:
-    most_links = max(len(plan.links) for plan in plans)
-    width_in = min(max(_LEAST_WIDTH_IN, 1.25 * _LABEL_WIDTH_IN * most_links), _MOST_WIDTH_IN)
-    with drawing(path, width_in, _CHAIN_HEIGHT_IN * len(plans)) as figure:
+def plot_plans(
+    plans: Sequence[Plan],
+    network: Network,
+    path: Path,
+    mapped: Mapping[str, Plan] | None = None,
+    title: str = "",
+) -> None:
+    """Draw `plans` one under the other, below a map of the `mapped` ones with this title."""
+    most_links = max((len(plan.links) for plan in plans), default=0)
+    map_width_in, map_height_in = (0.0, 0.0) if mapped is None else map_size_in(network)
+    width_in = min(max(_LEAST_WIDTH_IN, 1.25 * _LABEL_WIDTH_IN * most_links, map_width_in), _MOST_WIDTH_IN)
+    heights_in = [height_in for height_in in (map_height_in, _CHAIN_HEIGHT_IN * len(plans)) if height_in]
+    with drawing(path, width_in, sum(heights_in)) as whole:
+        panels = whole.subfigures(len(heights_in), squeeze=False, height_ratios=heights_in)[:, 0]
+        if mapped is not None:
+            draw_map(panels[0].subplots(), network, mapped, title)
+        if not plans:
+            return
+        figure = panels[-1]
         grid = figure.add_gridspec(2 * len(plans), 2, height_ratios=[4, 3] * len(plans))
         for row, plan in enumerate(plans):
             _draw_chain(figure.add_subplot(grid[2 * row, :]), plan, network, width_in)
             draw_trade_off(
                 figure.add_subplot(grid[2 * row + 1, 0]), plan, file_conditions(network, plan.chain)
             )
-            draw_losses(figure.add_subplot(grid[2 * row + 1, 1]), plan, _short)
+            draw_losses(figure.add_subplot(grid[2 * row + 1, 1]), plan, short_name)
 
 
 def _draw_chain(axes: "Axes", plan: Plan, network: Network, width_in: float) -> None:
@@ -53,7 +66,7 @@ def _draw_chain(axes: "Axes", plan: Plan, network: Network, width_in: float) -> 
     proved = ", proved optimal" if plan.optimal else ""
     forecast = f"{plan.pairs_per_s:.4g} pairs/s forecast over {sum(lengths):g} km{proved}"
     title = [
-        f"Chain {_short(plan.chain)}: {forecast}",
+        f"Chain {short_name(plan.chain)}: {forecast}",
         f"{quality.quality(plan.fidelity, plan.key_bits_per_s)}; {quality.aim(plan)}",
         *map(printable, quality.short_warnings(plan)),
     ]
@@ -72,11 +85,6 @@ def _places(lengths: Sequence[float]) -> list[float]:
     """Each node's place from 0 to 1. Nodes on one bench, with no length between them, are spaced evenly."""
     steps = lengths if sum(lengths) else [1.0] * len(lengths)
     return [place / sum(steps) for place in accumulate(steps, initial=0.0)]
-
-
-def _short(name: str) -> str:
-    shown = printable(name)
-    return shown if len(shown) <= _NAME_CHARACTERS else f"{shown[: _NAME_CHARACTERS - 1]}…"
 
 
 def _draw_links(
@@ -112,7 +120,7 @@ def _draw_links(
 
 
 def _draw_nodes(axes: "Axes", plan: Plan, places: Sequence[float], width_in: float) -> None:
-    names = [_short(node) for node in plan.route]
+    names = [short_name(node) for node in plan.route]
     axes.vlines(places, -0.42, 0, color="0.88", linewidth=0.8, zorder=0)
     axes.plot(places[1:-1], [0] * (len(places) - 2), "o", color=_INK, markersize=9, zorder=4)
     axes.plot([places[0], places[-1]], [0, 0], "s", color=_INK, markersize=10, zorder=4)

@@ -4,7 +4,7 @@ import contextlib
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import structlog
 
@@ -19,6 +19,14 @@ class Progress:
         """What is being done just now."""
         self._terminal = sys.stderr.isatty()
         self._writing = threading.Lock()
+
+    def of(self, work: str) -> Callable[[float], None]:
+        """What to tell the share of this work that is done."""
+
+        def tell(done: float) -> None:
+            self.work = f"{work} ({done:.0%})"
+
+        return tell
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:

@@ -29,6 +29,7 @@ def check(
 
     It forecasts each chain as the agent would plan it, and says if a floor or secret key is out of reach,
     which is no failure. In a large file it plans only the first chains, and those that mind fidelity first.
+    It chooses routes and shares for up to 12 chains, and of more it gives only the shortest routes.
 
     With --broker or --seconds it also connects, tries the rights and the retained messages that an agent
     needs, and says which links, nodes and chains are reporting and which unknown topics it hears. This
@@ -54,18 +55,35 @@ def check(
 
 def _describe(network: "Network") -> None:
     from voraswap_agent.cli.views.check import forecast_lines, quick_to_plan
+    from voraswap_agent.library.arranging import needs_arranging
+    from voraswap_agent.library.previews import arrange_briefly
     from voraswap_protocol.errors import printable
 
-    planned = quick_to_plan(network)
+    if needs_arranging(network):
+        # The agent's first plans get only the file's budget, and so do these.
+        found = arrange_briefly(network, patient=False)
+        network = found.network if found else network
+    # A forecast for shares that the chain will not have would mislead.
+    unarranged = needs_arranging(network)
+    planned = set() if unarranged else quick_to_plan(network)
+    if not network.chains:
+        print(
+            f"  {len(network.nodes):,} nodes, {len(network.links):,} links and no chain: requests make them."
+        )
     for route in network.chains.values():
         links = f"{len(route.links)} link{'s' * (len(route.links) != 1)}"
         ends = f"{route.nodes[0]} to {route.nodes[-1]}"
+        if route.roams and (unarranged or route.repeaters):
+            ends += " at the shortest" if unarranged else f" over {', '.join(route.repeaters)}"
         print(printable(f"  chain {route.name}: {ends}, {links}, {network.length_km(route):g} km"))
+        if unarranged and route.roams:
+            continue
         for line in forecast_lines(network, route, route.name in planned):
             print(printable(f"    {line}"))
     if unplanned := len(network.chains) - len(planned):
         print(f"  Chains not planned, to keep this quick: {unplanned:,}. `voraswap plan` plans them all.")
-    for link in network.links:
+    # Where the agent chooses routes, an idle link is a spare, and no slip.
+    for link in () if network.has_free_routes else network.links:
         if link not in network.chains_on:
             print(printable(f"  link {link} is on no chain"))
     for source in network.sources:

@@ -1,4 +1,4 @@
-"""The command that runs one chain at full speed."""
+"""The command that runs a chain or a whole network at full speed."""
 
 from typing import Annotated
 
@@ -42,9 +42,12 @@ def simulate(
     backend: BackendOption = "emulator",
     as_json: JsonOption = False,
 ) -> None:
-    """Run one chain at full speed, with no broker or agent.
+    """Run a chain or a whole network at full speed, with no broker or agent.
 
     It runs the file's plan, unless --order, --memories, --cutoffs or --purify says otherwise.
+
+    With several chains and no --chain, all run together on their planned routes and shares. It then gives
+    each chain's figures, and the weighted geometric mean of what their objectives count.
 
     Example: voraswap simulate examples/six-node.toml --seconds 60 --order r1,r3,r2,r4 --memories 3,3,3,3,3
     """
@@ -52,6 +55,7 @@ def simulate(
     from dataclasses import asdict
 
     from voraswap_agent.cli.settings import load_network
+    from voraswap_agent.cli.views.network.runs import show_simulation
     from voraswap_agent.cli.views.progress import showing_progress
     from voraswap_agent.library import simulation
 
@@ -76,4 +80,9 @@ def simulate(
             seed=seed,
             backend=backend,
         )
-    print(json.dumps(asdict(result)) if as_json else result)
+    if as_json:
+        print(json.dumps(asdict(result)))
+    elif isinstance(result, simulation.NetworkSimulation):
+        show_simulation(result, loaded)
+    else:
+        print(result)

@@ -1,0 +1,1 @@
+"""Whole networks in the terminal and in plots."""
