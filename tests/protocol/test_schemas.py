@@ -7,6 +7,7 @@ from jsonschema import Draft202012Validator
 
 from tests.rigs.brokers import Observer, wait_for
 from tests.rigs.commands import Running
+from tests.rigs.networks import chain_text
 from voraswap_protocol.schemas import documents
 from voraswap_protocol.topics import Kind, Topics
 
@@ -36,6 +37,8 @@ def test_the_example_networks_fit_their_schema():
 
 
 def test_all_that_an_agent_and_its_nodes_say_fits_the_schemas_and_asyncapi(embedded_url, six_node_file):
+    six_node_file.write_text(chain_text(requests=True))
+
     def heard():
         return [(Topics("p").parse(f"p/{topic}").kind, payload) for topic, payload in list(observer.heard)]
 
@@ -44,6 +47,10 @@ def test_all_that_an_agent_and_its_nodes_say_fits_the_schemas_and_asyncapi(embed
         Running("run", six_node_file, "--broker", embedded_url, "--http", "off"),
         Running("emulate", six_node_file, "--broker", embedded_url),
     ):
+        observer.publish("chains/app/request", {"ends": ["alice", "r2"], "until": "2999-01-01"}, retain=True)
+        observer.publish("chains/greedy/request", {"ends": ["r1", "r3"], "min_pairs_per_s": 1e9}, retain=True)
+        for name in ("app", "greedy"):
+            observer.wait(f"chains/{name}/answer", timeout_s=60)
         wait_for(lambda: {kind for kind, _ in heard()} == set(Kind), 60)
     api = json.loads((SCHEMAS / "asyncapi.json").read_text())
     for kind in Kind:
@@ -63,6 +70,9 @@ def test_all_that_an_agent_and_its_nodes_say_fits_the_schemas_and_asyncapi(embed
     ("name", "wrong", "place"),
     [
         ("link-telemetry", {"attempts": -1}, "$.attempts"),
+        ("request", {"ends": ["a"]}, "$.ends"),
+        ("answer", {"state": "maybe"}, "$.state"),
+        ("routes", {"time": 1, "chains": {"c": {"route": ["a", "b"]}}}, "$.chains.c"),
         ("node-status", {"refused": {"reason": "no version"}}, "$.refused"),
         ("instruction", {"chain": "main", "node": "r1", "active": {"version": "new"}}, "$.active"),
         ("network-file", {"defaults": {"swap_success": 50}}, "$.defaults.swap_success"),

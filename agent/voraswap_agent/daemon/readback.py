@@ -7,6 +7,7 @@ from math import inf
 import structlog
 
 from voraswap_protocol.mqtt.connection import Connection
+from voraswap_protocol.mqtt.filters import overlap
 from voraswap_protocol.topics import Publish
 
 _ROUND_S = 1.0
@@ -25,6 +26,9 @@ class Readback:
     def sent(self, message: Publish) -> None:
         if message.retain and message.payload:
             self._rounds_unheard.setdefault(message.topic, 0)
+        elif message.retain:
+            # What is cleared before a subscription stands never comes back.
+            self._rounds_unheard.pop(message.topic, None)
 
     def heard(self, topic: str) -> None:
         self._rounds_unheard.pop(topic, None)
@@ -46,6 +50,10 @@ class Readback:
             denied = [topic for topic, rounds in self._rounds_unheard.items() if rounds >= _ROUNDS_TO_WAIT]
             for topic in denied:
                 del self._rounds_unheard[topic]
+            # The last words of a chain that has gone may follow the end of its subscriptions.
+            denied = [
+                topic for topic in denied if any(overlap(one, topic) for one, _ in connection.subscriptions)
+            ]
             if denied and time.monotonic() - told_at >= _REPEAT_S:
                 told_at = time.monotonic()
                 log.error(

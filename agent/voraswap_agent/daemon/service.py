@@ -5,6 +5,7 @@ import secrets
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import structlog
 
@@ -17,6 +18,7 @@ from voraswap_agent.daemon.backlog import Backlog
 from voraswap_agent.daemon.metrics import Metrics
 from voraswap_agent.daemon.notes import write_note
 from voraswap_agent.daemon.readback import Readback
+from voraswap_agent.daemon.request_line import RequestLine
 from voraswap_protocol.errors import BrokerError
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.mqtt.broker import Broker
@@ -56,6 +58,7 @@ class Service:
         self._arrived = asyncio.Event()
         self._jobs: asyncio.Queue[Job] = asyncio.Queue()
         self._readback = Readback()
+        self._requests = RequestLine(controller.topics, partial(self._handle, retained=False))
         # A dry run retains nothing, and reads its plans from exact topics.
         self._broker_tested = dry_run
         self._exact_topics = False
@@ -86,6 +89,7 @@ class Service:
             try:
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(self._feed_telemetry())
+                    tasks.create_task(self._requests.feed())
                     tasks.create_task(self._readback.watch(self.connection))
                     tasks.create_task(self._report_shedding())
                     tasks.create_task(self._follow_filters())
@@ -178,13 +182,16 @@ class Service:
 
     def _lost(self) -> None:
         self._readback.forget()
+        self._requests.forget()
         self._carry_out(self.controller.disconnected(self.now()))
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         """Statuses, plans and instructions are handled at once, so that no flood can delay or shed them."""
         if self.controller.topics.is_control(topic):
             self._readback.heard(topic)
-            self._handle(topic, payload, retained)
+            # The core must have every retained request before it leads, or it takes one for withdrawn.
+            if retained or not self._requests.takes(topic, payload):
+                self._handle(topic, payload, retained)
         else:
             self.backlog.add((topic, payload, retained))
             self._arrived.set()
@@ -250,9 +257,11 @@ class Service:
 
 
 def _subscriptions(controller: Controller) -> list[tuple[str, int]]:
+    # A broker queues only so many messages of QoS 1, and a flood of these would push out the nodes' statuses.
+    floodable = {controller.topics.of(kind) for kind in (Kind.REQUEST, Kind.ANSWER)}
     return [
         *((topic, 0) for topic in controller.telemetry_filters()),
-        *((topic, 1) for topic in controller.control_filters()),
+        *((topic, 0 if topic in floodable else 1) for topic in controller.control_filters()),
     ]
 
 

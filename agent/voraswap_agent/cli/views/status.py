@@ -1,14 +1,17 @@
 """What `voraswap status` says: as JSON, and for a person."""
 
+from datetime import UTC, datetime
 from typing import Any
 
 from voraswap_agent.cli.views import quality
 from voraswap_agent.cli.views.plan import choice_line, plain_console, table
 from voraswap_agent.core.rollout.statuses import NodeStatuses
+from voraswap_agent.daemon.admin.retention import Retention
 from voraswap_agent.daemon.admin.survey import Survey
 from voraswap_protocol.errors import printable
-from voraswap_protocol.messages import AgentStatus, NodeStatus, Plan, Trouble
+from voraswap_protocol.messages import AgentStatus, NodeStatus, Placement, Plan, Request, Trouble
 
+_SHOWN_REQUESTS = 100
 _OF_CHAINS = {
     "troubles",
     "pairs_per_s",
@@ -29,10 +32,35 @@ def status_of(survey: Survey) -> dict[str, Any]:
         for name, status in sorted(survey.agents.items())
     ]
     served = (chain for name in survey.beating for chain in survey.agents[name].chains)
-    return {"agents": agents, "chains": [_chain(survey, name) for name in sorted({*survey.chains, *served})]}
+    placements = survey.placements()
+    return {
+        "agents": agents,
+        "chains": [_chain(survey, name, placements.get(name)) for name in sorted({*survey.chains, *served})],
+        "requests": [_request(survey, name) for name in sorted({*survey.requests, *survey.answers})],
+    }
 
 
-def _chain(survey: Survey, name: str) -> dict[str, Any]:
+def _request(survey: Survey, name: str) -> dict[str, Any]:
+    request, answer = survey.requests.get(name), survey.answers.get(name)
+    if answer and name in survey.requests and answer.request != request:
+        # It answers an earlier request of this name.
+        answer = None
+    if answer and request is None:
+        request = answer.request
+    withdrawn = name not in survey.requests and survey.retention is Retention.FULL
+    return {
+        "name": name,
+        "state": "waiting"
+        if answer is None
+        else "withdrawn"
+        if withdrawn and answer.state == "accepted"
+        else answer.state,
+        "request": request.model_dump() if request else None,
+        "answer": answer.model_dump(exclude={"request"}) if answer else None,
+    }
+
+
+def _chain(survey: Survey, name: str, placement: Placement | None) -> dict[str, Any]:
     held, serving = survey.chains[name], survey.serving(name)
     plan = held.plan
     leader = next((agent for agent in serving if name in survey.agents[agent].leading), None)
@@ -54,6 +82,8 @@ def _chain(survey: Survey, name: str) -> dict[str, Any]:
         "leader": leader,
         **_forecast(name, plan, survey.agents[leader] if leader else None),
         **_measured(name, plan, survey.agents[leader] if leader else AgentStatus(online=False)),
+        "route": plan.route if plan else placement.route if placement else [],
+        "placement": placement.model_dump() if placement else None,
         "offer": offer,
         "troubles": [trouble.model_dump() for trouble in troubles],
         "nodes": [_node(held, node, offer) for node in nodes],
@@ -114,9 +144,49 @@ def _standing(node: dict[str, Any], plan: dict[str, Any]) -> str:
     return str(node["step"])
 
 
+def _route_lines(chain: dict[str, Any]) -> list[str]:
+    lines = [f"route {', '.join(chain['route'])}"] if chain["route"] else []
+    if chain["placement"]:
+        placement = Placement.model_validate(chain["placement"])
+        if placement.route != chain["route"]:
+            lines.append(f"moving to {', '.join(placement.route)}")
+        if placement.reason:
+            lines[-1] += f" ({placement.reason})"
+        shares = zip(placement.route, placement.shares or (), strict=False)
+        listed = ", ".join(f"{share} at {node}" for node, share in shares)
+        lines.append(f"shares of memories: {listed or 'even'}")
+    return lines
+
+
+def _wish(request: Request) -> str:
+    words = [" to ".join(request.ends)]
+    words += ["for key"] if request.objective == "key" else []
+    words += [f"at least {request.min_pairs_per_s:g} pairs/s"] if request.min_pairs_per_s else []
+    words += [f"fidelity at least {request.min_fidelity:g}"] if request.min_fidelity else []
+    words += [f"weight {request.weight:g}"] if request.weight != 1 else []
+    if request.until is not None and request.until > 0:
+        words.append(f"until {datetime.fromtimestamp(request.until, UTC):%Y-%m-%d %H:%M:%S} UTC")
+    return ", ".join(words)
+
+
+def _show_requests(requests: list[dict[str, Any]]) -> None:
+    console = plain_console()
+    for one in sorted(requests, key=lambda one: one["state"] != "accepted")[:_SHOWN_REQUESTS]:
+        console.print("\n" + printable(f"Request {one['name']}: {one['state']}"), style="bold")
+        lines = [_wish(Request.model_validate(one["request"]))] if one["request"] else []
+        if one["state"] in ("waiting", "withdrawn"):
+            lines.append("no agent has answered that yet")
+        else:
+            lines.append(f"{'' if one['answer']['kept'] else '! '}{one['answer']['reason']}")
+        for line in lines:
+            console.print(f"  {printable(line)}")
+    if len(requests) > _SHOWN_REQUESTS:
+        console.print(f"\n{len(requests) - _SHOWN_REQUESTS:,} more requests are left out. --json lists all.")
+
+
 def show_status(status: dict[str, Any], prefix: str) -> None:
     console = plain_console()
-    if not status["agents"] and not status["chains"]:
+    if not status["agents"] and not status["chains"] and not status["requests"]:
         console.print(f"No agent or chain under {prefix}. Start one with: voraswap run NETWORK")
         return
     agents = table("agent", "state", "leads", "serves", text_columns=2)
@@ -129,6 +199,7 @@ def show_status(status: dict[str, Any], prefix: str) -> None:
         led = f", led by {chain['leader']}" if chain["leader"] else ""
         console.print("\n" + printable(f"Chain {chain['chain']}: {chain['state']}{led}"), style="bold")
         lines = [f"! {trouble['detail']}" for trouble in chain["troubles"]]
+        lines += _route_lines(chain)
         if plan:
             lines.append(f"version {plan.version}: {plan.reason}")
         if plan and plan.state == "active":
@@ -152,3 +223,4 @@ def show_status(status: dict[str, Any], prefix: str) -> None:
         lines += [f"{step}: {', '.join(nodes)}" for step, nodes in steps.items()]
         for line in lines:
             console.print(f"  {printable(line)}")
+    _show_requests(status["requests"])

@@ -10,7 +10,7 @@ from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network
 from voraswap_protocol.recording import Record
-from voraswap_protocol.topics import TELEMETRY
+from voraswap_protocol.topics import TELEMETRY, Kind
 
 # About what a job takes, so that a burst of messages meets one in flight, as it does in a live agent.
 _PLANNING_S = 0.005
@@ -25,7 +25,7 @@ _LAST_TIME = 1e11
 
 
 def replay(network: Network, records: Iterable[Record]) -> Iterator[Plan | Note]:
-    """The plans that become active, and the log. All but telemetry is passed over."""
+    """The plans that become active, and the log. All but telemetry and requests is passed over."""
     driver = None
     offset = 0.0
     for record in records:
@@ -58,6 +58,7 @@ def replay(network: Network, records: Iterable[Record]) -> Iterator[Plan | Note]
 class _Driver:
     def __init__(self, network: Network, now: float) -> None:
         self.controller = Controller(network, "replay", watching=True)
+        self.controller.groups.answers_requests = True
         self.now = now
         self._tick_at = now + TICK_S
         silences_s = (source.down_after_s or 0 for source in network.sources)
@@ -72,7 +73,7 @@ class _Driver:
 
     def receive(self, record: Record) -> Iterator[Plan | Note]:
         address = self.controller.topics.parse(record.topic)
-        if address is None or address.kind in TELEMETRY:
+        if address is None or address.kind in (*TELEMETRY, Kind.REQUEST):
             effects = self.controller.receive(
                 record.topic, record.payload, self.now, retained=record.retained
             )

@@ -66,11 +66,14 @@ class RequestHeard(NamedTuple):
     wish: Request | InputError | None
     """One that cannot be read is answered too."""
     retained: bool = False
+    topic: str = ""
+    """As its sender spelt it."""
 
 
 class AnswerHeard(NamedTuple):
     chain: str
     answer: Answer | None
+    topic: str = ""
 
 
 GroupEvent = RoutesHeard | RequestHeard | AnswerHeard

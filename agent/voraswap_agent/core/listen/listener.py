@@ -59,7 +59,7 @@ class Listener:
             # An empty payload only clears a retained one.
             return (payload and self._retained_states(topic, address, payload)) or (Ignored("retained"),)
         if address and address.kind is Kind.REQUEST:
-            return (RequestHeard(address.name, _wish(address.name, payload), retained),)
+            return (RequestHeard(address.name, _wish(address.name, payload), retained, topic),)
         if address is not None:
             return (self._event(topic, address, payload),)
         return [
@@ -95,6 +95,8 @@ class Listener:
 
     def _event(self, topic: str, address: Address, payload: bytes) -> Event:
         try:
+            if address.kind is Kind.ANSWER:
+                return AnswerHeard(address.name, Answer.decode(payload) if payload else None, topic)
             return (self._telemetry if address.kind in _SUBJECTS else self._control)(address, payload)
         except InputError as error:
             return BadMessage(topic, error, address)
@@ -118,8 +120,6 @@ class Listener:
             return AgentHeard(name, AgentStatus.decode(payload) if payload else None)
         if kind is Kind.ROUTES:
             return RoutesHeard(name, GroupRoutes.decode(payload) if payload else None)
-        if kind is Kind.ANSWER:
-            return AnswerHeard(name, Answer.decode(payload) if payload else None)
         if chain not in self._served if kind is Kind.PLAN else self._plans_only:
             return Ignored("unknown")
         if kind is Kind.NODE_STATUS:

@@ -28,14 +28,23 @@ class Requests:
         self._topics = topics
         self._emit = emit
         self._clear_at: dict[str, float] = {}
+        self._stems: dict[str, str] = {}
+        """Each name's topics without their last level. Who sends to job.1 does not listen on job%2E1."""
 
-    def hear_wish(self, name: str, wish: Wish | None) -> bool:
+    def hear_wish(self, name: str, wish: Wish | None, topic: str) -> bool:
         """Returns False if there is no room to keep it."""
+        stem = _stem(topic)
+        is_respelt = self._stems.get(name, stem) != stem
         if wish is None:
-            if self.wishes.pop(name, None) is None and name not in self.answers:
+            if is_respelt or (self.wishes.pop(name, None) is None and name not in self.answers):
                 return True
+            if name not in self.answers:
+                self._stems.pop(name, None)
         elif name in self.wishes or len(self.wishes) < _MOST_NAMES:
-            self.wishes[name] = wish
+            if is_respelt:
+                self._publish(Kind.ANSWER, name, b"")
+                self._publish(Kind.REQUEST, name, b"")
+            self.wishes[name], self._stems[name] = wish, stem
         else:
             return False
         self.unanswered[name] = None
@@ -46,6 +55,15 @@ class Requests:
         if name in self.answers and self.answers[name].state != "accepted":
             del self.answers[name]
             self._clear_at.pop(name, None)
+
+    def hear_leader(self, name: str, answer: Answer | None, topic: str, now: float) -> None:
+        """An answer that another agent gave, or cleared."""
+        if self._stems.get(name, _stem(topic)) == _stem(topic):
+            self.hear_answer(name, answer, now)
+            if name in self.answers:
+                self._stems[name] = _stem(topic)
+            elif name not in self.wishes:
+                self._stems.pop(name, None)
 
     def hear_answer(self, name: str, answer: Answer | None, now: float) -> None:
         if answer is None:
@@ -75,10 +93,10 @@ class Requests:
         self.hear_answer(name, answer := answer.model_copy(update={"time": now}), now)
         self._publish(Kind.ANSWER, name, answer.encode())
 
-    def turn_away(self, name: str, answer: Answer) -> None:
+    def turn_away(self, topic: str, answer: Answer) -> None:
         """For a request that cannot even be kept: it leaves nothing on the broker."""
-        self._emit(Publish(self._topics.of(Kind.ANSWER, name), answer.encode()))
-        self._publish(Kind.REQUEST, name, b"")
+        self._emit(Publish(f"{_stem(topic)}/answer", answer.encode()))
+        self._emit(Publish(topic, b"", retain=True))
 
     def publish_again(self, accepted: Mapping[str, Request]) -> None:
         """The broker has lost what it held."""
@@ -93,6 +111,7 @@ class Requests:
         self._publish(Kind.ANSWER, name, b"")
         if self.wishes.pop(name, None) is not None:
             self._publish(Kind.REQUEST, name, b"")
+        self._stems.pop(name, None)
 
     def clear_old(self, is_ours: Callable[[str], bool], now: float) -> None:
         due = (
@@ -105,8 +124,13 @@ class Requests:
 
     def forget(self) -> None:
         """The next connection shows what the broker still holds."""
-        for held in (self.wishes, self.answers, self.unanswered, self._clear_at):
+        for held in (self.wishes, self.answers, self.unanswered, self._clear_at, self._stems):
             held.clear()
 
     def _publish(self, kind: Kind, name: str, payload: bytes) -> None:
-        self._emit(Publish(self._topics.of(kind, name), payload, retain=True))
+        stem = self._stems.get(name) or _stem(self._topics.of(kind, name))
+        self._emit(Publish(f"{stem}/{kind.value.rpartition('/')[2]}", payload, retain=True))
+
+
+def _stem(topic: str) -> str:
+    return topic.rpartition("/")[0]

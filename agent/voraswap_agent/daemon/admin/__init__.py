@@ -1,1 +1,1 @@
-"""One-off work on a broker: testing it, surveying it, and stopping a chain."""
+"""One-off work on a broker: its logins, testing it, surveying it, and stopping a chain."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from voraswap_agent.core.listen.events import BadMessage, Event, TelemetryHeard, UnknownName
 from voraswap_agent.core.listen.listener import Listener
+from voraswap_agent.daemon.admin.logins import written_by_agent
 from voraswap_agent.daemon.admin.retention import Retention, retention_of
 from voraswap_protocol.errors import BrokerError, nearest, quoted
 from voraswap_protocol.mqtt.broker import Broker
@@ -22,7 +23,6 @@ from voraswap_protocol.topics import Address, Kind, Publish, Topics
 MOST_TOPICS = 20
 """The unknown topics that are kept, of those under the prefix and again of the others."""
 
-_STEERING = (Kind.INSTRUCTION, Kind.PLAN, Kind.AGENT_STATUS)
 _OWNERS = {subject.kind: subject.key for subject in SUBJECTS}
 
 
@@ -128,12 +128,12 @@ async def probe(network: Network, broker: Broker, seconds: float) -> Findings:
     """Listen for a while, and try the agent's rights.
 
     A publish that an ACL denies looks successful, so each must come back. The trials are empty, are not
-    retained, and go to a node, a chain and an agent of a random name, so nobody acts on them.
+    retained, and go to topics with a random name, so nobody acts on them.
     """
     topics, findings = Topics(network.agent.prefix), Findings(network)
     findings.retention = await retention_of(broker, topics)
     name = f"check-{secrets.token_hex(6)}"
-    awaited = {topics.of(kind, name, name): topics.of(kind) for kind in _STEERING}
+    awaited = {topics.of(kind, name, name): topics.of(kind) for kind in written_by_agent(network)}
     all_back = asyncio.Event()
 
     def receive(topic: str, payload: bytes, retained: bool) -> None:

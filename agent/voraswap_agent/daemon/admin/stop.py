@@ -1,12 +1,13 @@
 """Stopping a chain that has outlived its agents."""
 
+import shlex
 import time
 
 from voraswap_agent.core.rollout.statuses import NodeStatuses
 from voraswap_agent.daemon.admin.retention import Retention
 from voraswap_agent.daemon.admin.survey import surveyed
-from voraswap_protocol.errors import BrokerError, InputError, nearest, quoted
-from voraswap_protocol.messages import Instruction, Part
+from voraswap_protocol.errors import BrokerError, InputError, nearest, printable, quoted
+from voraswap_protocol.messages import Answer, Instruction, Part
 from voraswap_protocol.mqtt.broker import Broker
 from voraswap_protocol.topics import Kind, Publish, Topics
 from voraswap_protocol.values import normal_name
@@ -18,7 +19,14 @@ async def stop_chain(broker: Broker, topics: Topics, name: str) -> tuple[int, li
     """Publish a halted plan, and a stop for each node. Returns their version, and the nodes."""
     chain = normal_name(name)
     async with surveyed(broker, topics, *filter(None, [chain])) as (survey, connection):
+        placement = survey.placements().get(chain)
+        requested = bool(placement and placement.request)
         if agents := survey.serving(chain):
+            if requested:
+                raise BrokerError(
+                    f"Chain {quoted(chain)} was requested, and its agent would start it again. "
+                    f"End it with: voraswap request --withdraw --name {printable(shlex.quote(chain))}"
+                )
             raise BrokerError(
                 f"Chain {quoted(chain)} is served by agent {', '.join(map(quoted, agents))}, which would "
                 "start it again. End the agent or run it without this chain, then stop the chain."
@@ -41,6 +49,13 @@ async def stop_chain(broker: Broker, topics: Topics, name: str) -> tuple[int, li
                 update={"version": stop.version, "time": now}
             )
             connection.publish(Publish(topics.of(Kind.PLAN, chain), plan.encode(), retain=True))
+        if requested:
+            # Or the next agent would start it again.
+            connection.publish(Publish(topics.of(Kind.REQUEST, chain), b"", retain=True))
+            ended = Answer(
+                state="ended", reason="voraswap stop ended it.", request=survey.requests.get(chain), time=now
+            )
+            connection.publish(Publish(topics.of(Kind.ANSWER, chain), ended.encode(), retain=True))
         for node in nodes:
             payload = Instruction(chain=chain, node=node, active=stop).encode()
             connection.publish(Publish(topics.of(Kind.INSTRUCTION, node, chain), payload, retain=True))

@@ -1,4 +1,4 @@
-"""A look at what a broker retains: the agents, and each chain's plan, instructions and statuses."""
+"""A look at what a broker retains: agents, routes, requests, and each chain's plan and rollout."""
 
 import asyncio
 import contextlib
@@ -15,10 +15,21 @@ from voraswap_agent.core.rollout.statuses import NodeStatuses
 from voraswap_agent.daemon.admin.retention import Retention, retention_of
 from voraswap_protocol.bad_messages import BadMessageLog
 from voraswap_protocol.errors import InputError
-from voraswap_protocol.messages import AgentStatus, Instruction, NodeStatus, Plan
+from voraswap_protocol.messages import (
+    AgentStatus,
+    Answer,
+    GroupRoutes,
+    Instruction,
+    NodeStatus,
+    Placement,
+    Plan,
+    Request,
+)
 from voraswap_protocol.mqtt.broker import Broker
 from voraswap_protocol.mqtt.connection import Connection
 from voraswap_protocol.topics import Kind, Topics
+
+_OF_GROUPS = (Kind.ROUTES, Kind.REQUEST, Kind.ANSWER)
 
 log = structlog.get_logger()
 
@@ -30,6 +41,10 @@ class Survey:
     chains: defaultdict[str, NodeStatuses] = field(
         default_factory=lambda: defaultdict(lambda: NodeStatuses(()))
     )
+    routes: dict[str, GroupRoutes] = field(default_factory=dict)
+    requests: dict[str, Request | None] = field(default_factory=dict)
+    """None stands for one that cannot be read."""
+    answers: dict[str, Answer] = field(default_factory=dict)
     beating: set[str] = field(default_factory=set)
     """The agents whose heartbeat was heard. A retained status alone may be that of a dead one."""
     bad_messages: BadMessageLog = field(default_factory=lambda: BadMessageLog(log.warning))
@@ -42,9 +57,18 @@ class Survey:
         """The live agents that serve a chain."""
         return sorted(name for name in self.beating if chain in self.agents[name].chains)
 
+    def placements(self) -> dict[str, Placement]:
+        """A group that has been renamed may have left older routes behind."""
+        by_age = sorted(self.routes.values(), key=lambda routes: routes.time)
+        return {name: one for routes in by_age for name, one in routes.chains.items()}
+
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         address = self.topics.parse(topic)
-        if address is None or not payload:
+        if address is None:
+            return
+        if address.kind in _OF_GROUPS:
+            (self.routes, self.requests, self.answers)[_OF_GROUPS.index(address.kind)].pop(address.name, None)
+        if not payload:
             return
         self._heard.set()
         self._any_retained |= retained
@@ -54,6 +78,14 @@ class Survey:
                 self.beating.discard(address.name)
                 if status.online and not retained:
                     self.beating.add(address.name)
+            elif address.kind is Kind.ROUTES:
+                self.routes[address.name] = GroupRoutes.decode(payload)
+            elif address.kind is Kind.ANSWER:
+                self.answers[address.name] = Answer.decode(payload)
+            elif address.kind is Kind.REQUEST:
+                self.requests[address.name] = None
+                with contextlib.suppress(InputError):
+                    self.requests[address.name] = Request.decode(payload)
             elif address.kind is Kind.PLAN:
                 self.chains[address.name].hear_plan(Plan.decode(payload))
             elif address.kind is Kind.INSTRUCTION:
@@ -93,7 +125,7 @@ async def surveyed(broker: Broker, topics: Topics, *also: str) -> AsyncIterator[
         broker,
         survey.receive,
         # Mosquitto queues only a thousand messages of QoS 1 for a client, and drops the rest.
-        subscriptions=[agents, (topics.of(Kind.PLAN), 0)],
+        subscriptions=[agents, *((topics.of(kind), 0) for kind in (Kind.PLAN, *_OF_GROUPS))],
         marker=topics.of(Kind.SYNC, f"survey-{secrets.token_hex(3)}"),
     )
     async with connection.once():
@@ -106,6 +138,11 @@ async def surveyed(broker: Broker, topics: Topics, *also: str) -> AsyncIterator[
         chains = sorted({*survey.chains, *served, *also})
         if missing := [chain for chain in chains if survey._plan(chain) is None]:
             await connection.resubscribe([agents, *((topics.of(Kind.PLAN, chain), 1) for chain in missing)])
+        if survey.retention is not Retention.FULL:
+            groups = {group for status in survey.agents.values() for group in status.groups}
+            named = [topics.of(Kind.ROUTES, group) for group in sorted(groups)]
+            named += [topics.of(kind, chain) for chain in chains for kind in (Kind.REQUEST, Kind.ANSWER)]
+            await connection.resubscribe([*connection.subscriptions, *((topic, 0) for topic in named)])
         await connection.resubscribe(
             connection.subscriptions
             + [

@@ -19,7 +19,7 @@ def status(
         ),
     ] = None,
 ) -> None:
-    """Show the agents, chains and rollouts on a broker.
+    """Show the agents, chains, rollouts and requests on a broker.
 
     Example: voraswap status --broker mqtt://127.0.0.1:1883
     """

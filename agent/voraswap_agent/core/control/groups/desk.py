@@ -12,6 +12,8 @@ from voraswap_protocol.messages import Answer, Request, Trouble
 
 # So that a flood is worked off in steps too short to delay anything.
 _AT_ONCE = 50
+# A broker may drop retained messages past so many, and then a request that is missing proves nothing.
+_BROKER_QUEUE = 900
 _BREAKS_A_PROMISE = ("halted", "held_up", "below_rate", "below_fidelity")
 
 
@@ -24,14 +26,15 @@ class Desk:
         self._repeated: set[str] = set()
         """Accepted requests that were sent again. Their senders cannot trust a retained answer."""
 
-    def hear(self, name: str, wish: Wish | None, now: float, *, retained: bool) -> None:
+    def hear(self, name: str, wish: Wish | None, topic: str, now: float, *, retained: bool) -> None:
         if wish is not None and not retained:
             self.requests.ask_again(name)
             if name in self._layout.placements:
                 self._repeated.add(name)
-        if not self.requests.hear_wish(name, wish) and self.is_ours(name):
+        if not self.requests.hear_wish(name, wish, topic) and self.is_ours(name):
             reason = "the agent holds too many requests. Try again in a minute."
-            self.requests.turn_away(name, Answer(state="rejected", reason=reason, time=now))
+            request = wish if isinstance(wish, Request) else None
+            self.requests.turn_away(topic, Answer(state="rejected", reason=reason, request=request, time=now))
 
     def took_over(self, group: str, *, broker_kept_all: bool) -> None:
         """Look at everything again. An accepted request that the broker no longer holds was withdrawn."""
@@ -39,7 +42,7 @@ class Desk:
         accepted = {
             name: request for name, request in layout.accepted().items() if layout.group_of(name) == group
         }
-        if not broker_kept_all:
+        if not broker_kept_all or len(requests.wishes) >= _BROKER_QUEUE:
             requests.publish_again(accepted)
         requests.unanswered |= dict.fromkeys([*accepted, *requests.answers, *requests.wishes])
 
@@ -108,7 +111,7 @@ class Desk:
         elif not requests.is_closed(name):
             why = why_it_is_void(file, name, wish, now)
             if not why and name in accepted and accepted[name].ends != wish.ends:
-                why = "ends: a chain's ends never change. Use another name."
+                why = "ends: a chain's ends never change. Send it again, or use another name."
             if not why and len({*accepted, *self._waiting, name}) > file.agent.max_requests:
                 why = f"max_requests is {file.agent.max_requests}, and so many are accepted or waiting."
             if why:

@@ -36,6 +36,8 @@ class Groups:
         self._watching = watching
         self._below_rate: set[str] = set()
         self.exact_topics = False
+        self.answers_requests = not watching
+        """A dry run follows the leader's verdicts. A replay has no leader, and gives its own."""
 
     def serve(self, file: Network, chains: Collection[str]) -> Network:
         """Serve the groups of these chains, or all groups if they are all chains. Returns the network."""
@@ -89,16 +91,16 @@ class Groups:
                     self.layout.follow(group, routes, now)
                 elif routes is None:
                     self.layout.on_broker.pop(group, None)
-            case RequestHeard(name, wish, retained) if not self._watching:
-                self._desk.hear(name, wish, now, retained=retained)
+            case RequestHeard(name, wish, retained, topic) if self.answers_requests:
+                self._desk.hear(name, wish, topic, now, retained=retained)
             # A leader's own answers come back late, and must not undo newer ones.
-            case AnswerHeard(name, answer) if not self._desk.is_ours(name):
-                self.requests.hear_answer(name, answer, now)
+            case AnswerHeard(name, answer, topic) if not self._desk.is_ours(name):
+                self.requests.hear_leader(name, answer, topic, now)
 
     def advance(self, now: float) -> None:
         if self.router.leading:
             self.router.repair(now)
-            if not self._watching:
+            if self.answers_requests:
                 self._desk.advance(now)
             self.router.improve_next(now)
 
@@ -116,5 +118,5 @@ class Groups:
         self._below_rate = below
         for group in self.router.leading - self.layout.on_broker.keys():
             self.layout.publish(group, now)
-        if not self._watching:
+        if self.answers_requests:
             self._desk.review(troubles, now)
