@@ -9,12 +9,15 @@ groups:
         annotations:
           summary: "No agent is ready. Chains run their last plans, and follow nothing."
 
-      # A dead agent's chains still count. One that has left the file does not.
+      # A dead agent's chains still count. One that has left the file does not, nor a request, which may have ended.
       - alert: VoraswapChainWithoutLeader
         expr: |
           group by (chain) (
             voraswap_chain_leading
-            or (last_over_time(voraswap_chain_leading[1d]) and on (job, instance) up == 0)
+            or (
+              last_over_time(voraswap_chain_leading[1d]) and on (job, instance) up == 0
+              unless on (chain) last_over_time(voraswap_chain_requested[1d]) == 1
+            )
           )
           unless on (chain) voraswap_chain_leading == 1
         for: 1m
@@ -70,6 +73,48 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Several agents lead chain {{ $labels.chain }}. Check that they share a broker."
+
+      - alert: VoraswapGroupWithoutLeader
+        expr: max by (group) (voraswap_group_leading) == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "No agent reroutes the chains of group {{ $labels.group }}, or answers its requests."
+
+      - alert: VoraswapLinkDown
+        expr: min by (link) (voraswap_link_up) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Link {{ $labels.link }} is down."
+
+      - alert: VoraswapNodeDown
+        expr: min by (node) (voraswap_node_up) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Node {{ $labels.node }} is down."
+
+      - alert: VoraswapBelowRate
+        expr: max by (chain) (voraswap_chain_troubles{kind="below_rate"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Chain {{ $labels.chain }} is forecast under its least rate."
+
+      - alert: VoraswapPromiseBroken
+        expr: max(voraswap_requests{state="broken"}) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "An accepted request does not get what it was promised."
+
+      - alert: VoraswapChainRestless
+        expr: sum by (chain) (increase(voraswap_chain_reroutes_total[10m])) > 5
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Chain {{ $labels.chain }} keeps changing its route."
 
       - alert: VoraswapRolloutStalled
         expr: max by (chain) (voraswap_chain_troubles{kind="stalled"}) > 0

@@ -338,3 +338,105 @@ tests:
           - exp_labels: {severity: warning, chain: main}
             exp_annotations:
               summary: Chain main waits for memories that another chain has not freed.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_group_leading{group="main"}'
+        values: 1x9 0x30
+      - series: 'voraswap_group_leading{group="brief"}'
+        values: 1x8 0 1x30
+    alert_rule_test:
+      - {alertname: VoraswapGroupWithoutLeader, eval_time: 11m, exp_alerts: []}
+      - alertname: VoraswapGroupWithoutLeader
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, group: main}
+            exp_annotations:
+              summary: No agent reroutes the chains of group main, or answers its requests.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_link_up{link="main"}'
+        values: 1x9 0x30
+      - series: 'voraswap_link_up{link="brief"}'
+        values: 1x8 0 1x30
+    alert_rule_test:
+      - {alertname: VoraswapLinkDown, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapLinkDown
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, link: main}
+            exp_annotations:
+              summary: Link main is down.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_node_up{node="main"}'
+        values: 1x9 0x30
+      - series: 'voraswap_node_up{node="brief"}'
+        values: 1x8 0 1x30
+    alert_rule_test:
+      - {alertname: VoraswapNodeDown, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapNodeDown
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, node: main}
+            exp_annotations:
+              summary: Node main is down.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="below_rate"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="below_rate"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapBelowRate, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapBelowRate
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: Chain main is forecast under its least rate.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_requests{state="broken"}'
+        values: 0x9 1x30
+      - series: 'voraswap_requests{state="rejected"}'
+        values: 9x40
+    alert_rule_test:
+      - {alertname: VoraswapPromiseBroken, eval_time: 11m, exp_alerts: []}
+      - alertname: VoraswapPromiseBroken
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: An accepted request does not get what it was promised.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_reroutes_total{chain="main"}'
+        values: 0x4 1+1x40
+      - series: 'voraswap_chain_reroutes_total{chain="brief"}'
+        values: 0x8 3x30
+    alert_rule_test:
+      - {alertname: VoraswapChainRestless, eval_time: 24m, exp_alerts: []}
+      - alertname: VoraswapChainRestless
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: Chain main keeps changing its route.
+
+  # A request that ended before its agent died needs no leader.
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_leading{chain="app", job="voraswap", instance="one"}'
+        values: 1x4 stale
+      - series: 'voraswap_chain_requested{chain="app", job="voraswap", instance="one"}'
+        values: 1x4 stale
+      - series: 'up{job="voraswap", instance="one"}'
+        values: 1x9 0x30
+    alert_rule_test:
+      - {alertname: VoraswapChainWithoutLeader, eval_time: 20m, exp_alerts: []}

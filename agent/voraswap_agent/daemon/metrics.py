@@ -13,6 +13,7 @@ from voraswap_agent.core.control.dispatch import OUTCOMES
 from voraswap_agent.core.control.steering import Steering
 from voraswap_agent.core.effects import Activated
 from voraswap_agent.core.report.damage import extra_loss_db
+from voraswap_agent.core.report.network_map import REQUEST_STATES, request_states
 from voraswap_agent.core.report.state import running_plan
 from voraswap_agent.core.report.troubles import KINDS
 from voraswap_agent.daemon.backlog import Backlog
@@ -93,6 +94,7 @@ class Metrics:
         yield from _quality(controller, self._service.now())
         yield from _plans(controller)
         yield _troubles(controller)
+        yield from _groups(controller)
         yield from _links(controller)
         yield from _nodes(controller)
 
@@ -104,6 +106,14 @@ def _chains(controller: Controller, activated: Mapping[Steering, int]) -> Iterat
     )
     yield chain("chain_plans_total", "Plans that this agent made active.", lambda c: activated.get(c, 0))
     yield chain("chain_delivered_pairs_total", "Pairs reported delivered.", lambda c: c.delivery.pairs)
+    yield chain("chain_reroutes_total", "Changes of route that this agent made.", lambda c: c.reroutes)
+    yield chain(
+        "chain_min_pairs_per_second", "The least rate that it asks for.", lambda c: c.route.min_pairs_per_s
+    )
+    in_file = controller.groups.layout.file.chains
+    yield _families("chain", {name: name not in in_file for name in controller.chains})(
+        "chain_requested", "1 if it serves a request, and 0 if it is the file's.", float
+    )
     # A standby does not plan, so it would only repeat the figure of the plan's day.
     led = _families("chain", {name: c for name, c in controller.chains.items() if c.leading})
     yield led(
@@ -158,6 +168,14 @@ def _troubles(controller: Controller) -> Family:
     return Family("chain_troubles", meaning, ("chain", "kind"), series)
 
 
+def _groups(controller: Controller) -> Iterator[Family]:
+    groups = controller.groups
+    led = {name: _steers(controller, name in groups.router.leading) for name in groups.served}
+    yield _families("group", led)("group_leading", "1 if this agent chooses its routes and shares.", float)
+    counts = dict.fromkeys(REQUEST_STATES, 0) | Counter(request_states(groups.requests).values())
+    yield _families("state", counts)("requests", "The requests that the broker holds.", float)
+
+
 def _flags(
     controller: Controller, label: str, parts: Mapping[str, object], kind: str, name: str, meaning: str
 ) -> Family:
@@ -171,7 +189,13 @@ def _links(controller: Controller) -> Iterator[Family]:
     known, in_file = controller.estimates.links, controller.network.links
     links = {name: known[name] for chain in controller.chains.values() for name in chain.route.links}
     link = _families("link", links)
-    yield link("link_up", "0 if the link has reported itself down.", lambda e: e.up)
+    # Chains leave a link that is down, and it must not then drop out of sight.
+    chains_on = controller.network.chains_on
+    watched = {name: known[name] for name in in_file if name in links or name not in chains_on}
+    yield _families("link", watched)("link_up", "0 if the link has reported itself down.", lambda e: e.up)
+    yield _families("link", {name: chains_on.get(name, 0) for name in watched})(
+        "link_chains", "The chains that are routed over it.", float
+    )
     yield link(
         "link_success_ratio", "The estimated chance that an attempt succeeds.", lambda e: e["success"].value
     )
@@ -207,7 +231,9 @@ def _nodes(controller: Controller) -> Iterator[Family]:
     known, routes = controller.estimates.nodes, [chain.route for chain in controller.chains.values()]
     node = _families("node", {name: known[name] for route in routes for name in route.nodes})
     repeaters = {name: known[name] for route in routes for name in route.nodes[1:-1]}
-    yield node("node_up", "0 if the node has reported itself down.", lambda e: e.up)
+    network, ours = controller.network, {name for route in routes for name in route.nodes}
+    watched = {name: known[name] for name in network.nodes if name in ours or name not in network.links_at}
+    yield _families("node", watched)("node_up", "0 if the node has reported itself down.", lambda e: e.up)
     yield node("node_memories", "The node's memories.", lambda e: e["node_memories"].value)
     yield node(
         "node_coherence_seconds", "The coherence time of its memories.", lambda e: e["coherence_s"].value

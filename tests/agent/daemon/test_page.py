@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 from tests.rigs.brokers import Observer, embedded, wait_for
 from tests.rigs.browser import CHROMIUM, chromium, get, serving_agent, usable_chain_text
 from tests.rigs.commands import Running, voraswap
+from tests.rigs.meshes import ladder, toml_of
 from tests.rigs.networks import SIX_NODE_KM, chain_text, many_chains_text, noisy_text, sure_swaps_text
 from voraswap_protocol.topics import Kind, Topics
 
@@ -203,3 +204,32 @@ def test_swapping_as_soon_as_possible_shows_no_tree_or_order_anywhere(start, pag
     assert 'voraswap_chain_asap{chain="main"} 1' in get(f"{agent.url}metrics")[1]
     assert "asap" in [line.get("order") for line in agent.logged("")]
     assert "order asap" in status_of(agent)
+
+
+def test_the_map_follows_a_request_and_its_reroute_and_keeps_names_as_text(start, page):
+    tables = ladder(requests=True) | {"chains": {}}
+    tables["links"].append({"between": ["b", MARKUP], "length_km": 10})
+    agent, observer = start(toml_of(tables))
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(agent.url)
+    expect(page.locator("#map .span.idle")).to_have_count(6)
+    expect(page.locator("#agent")).to_contain_text("leading")
+    observer.publish("chains/<b>app/request", {"ends": ["a", MARKUP]}, retain=True)
+    expect(page.locator("#requests")).to_contain_text(re.compile("<b>app.*<img.*accepted"))
+    expect(page.locator("#map .span.used")).to_have_count(3)
+    observer.publish("links/a-t/telemetry", {"up": False})
+    expect(page.locator("#reroutes")).to_contain_text("link a-t is down")
+    expect(page.locator("#map .sign.down")).to_have_count(1)
+    page.locator("#map [data-node=u]").click()
+    expect(page.locator("#holdings tr", has=page.locator("mark"))).to_contain_text("<b>app ×")
+    page.locator("#chains a").click()
+    expect(page.locator("#choice")).to_contain_text(f"a – u – v – b – {MARKUP}")
+    expect(page.locator("#map .route.chosen")).to_have_count(1)
+    page.get_by_label("Zoom in").click()
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    expect(page.locator("#panel img")).to_have_count(0)
+    page.get_by_text("Open its page").click()
+    expect(page.locator("h1")).to_have_text("<b>app")
+    observer.publish("chains/<b>app/request", b"", retain=True)
+    expect(page.locator("#alarm")).to_contain_text("serves no chain")
+    expect(page.locator("#choice")).to_contain_text("No chain runs")

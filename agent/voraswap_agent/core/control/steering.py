@@ -69,6 +69,8 @@ class Steering:
         self.down: list[Outage] = []
         self.held_up_since = inf
         self.planning_failure: str | None = None
+        self.reroutes = 0
+        """How often this agent has given it another route after its first plan."""
         self.delivery = Delivery()
         self.damage = DamageWatch()
         self.statuses = statuses
@@ -153,6 +155,8 @@ class Steering:
     def assign(self, allotment: Allotment, *, afresh: bool = False) -> None:
         """The next review finds what the plan no longer fits. `afresh`, that does not count as a flap."""
         self._afresh |= afresh
+        if self.leading and self.rollout.active and allotment.route.links != self.route.links:
+            self.reroutes += 1
         self.allotment, self.route = allotment, allotment.route
         self.statuses.nodes = frozenset(self.route.nodes)
         self._decider.settings = self._estimates.network.agent

@@ -45,6 +45,11 @@ def extra_loss_db(estimator: Estimator, in_file: float) -> float | None:
     return 10 * (log10(in_file) - log10(estimator.value))
 
 
+def was_weak(success: Estimator, in_file: float) -> bool:
+    """Whether a link's last counts were far under the file's figure. No chain watches an idle link."""
+    return success.measured and _is_under(success, in_file, _WEAK, standing=False)
+
+
 class DamageWatch:
     """One chain's damage. It remembers since when each part has been suspect."""
 
@@ -69,7 +74,9 @@ class DamageWatch:
             success, rate = estimate["success"], estimate["attempt_rate_hz"]
             weak, dead = self._judge("success", name, success, link.success, _WEAK)
             slow, stopped = self._judge("attempts", name, rate, link.attempt_rate_hz, _SLOW)
-            if estimate.idle_since < inf and self._is_idle(chain, estimate.idle_since, estimate.heard_at):
+            if estimate.idle_since < inf and self._is_idle(
+                chain, name, estimate.idle_since, estimate.heard_at
+            ):
                 yield "dead_link", name, f"link {name} makes nothing: it reports no attempts"
             elif dead:
                 yield "dead_link", name, f"link {name} {_nothing(success, link.success, 'attempts')}"
@@ -119,10 +126,10 @@ class DamageWatch:
         is_dead = estimator.value < _NOTHING.share(self._stands(dead)) * in_file and self._lasts(dead)
         return self._lasts(key), is_dead
 
-    def _is_idle(self, chain: ChainView, since: float, heard_at: float | None) -> bool:
-        """A link rightly rests under a stop, and while its memories hold pairs."""
+    def _is_idle(self, chain: ChainView, link: str, since: float, heard_at: float | None) -> bool:
+        """A link rightly rests under a stop, until a chain has moved on to it, and while it holds pairs."""
         plan = chain.rollout.active
-        if heard_at is None or plan is None or plan.state != "active":
+        if heard_at is None or plan is None or plan.state != "active" or link not in plan.links:
             return False
         holding_s = _IDLE_CUTOFFS * (plan.cutoff_s or 0)
         return heard_at - max(since, chain.rollout.activated_at) >= max(_IDLE_S, holding_s)

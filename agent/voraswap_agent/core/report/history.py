@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from math import inf, log, sqrt
 from typing import NamedTuple
+from weakref import ref
 
 from voraswap_agent.core.estimate.delivery import Delivery
 from voraswap_agent.core.report.views import AgentView, ChainView
@@ -16,6 +17,7 @@ SAMPLES = 300
 MEAN_SAMPLES = 30
 """The most that the delivered rate rests on."""
 PLANS = 12
+REROUTES = 50
 
 _MEAN_S = 5.0
 _MEAN_PAIRS = 100
@@ -52,6 +54,16 @@ class PastPlan(NamedTuple):
     cutoffs_s: list[float]
 
 
+class Reroute(NamedTuple):
+    chain: str
+    time: float
+    reason: str
+    old_nodes: list[str]
+    old_links: list[str]
+    nodes: list[str]
+    links: list[str]
+
+
 class Delivered(NamedTuple):
     pairs_per_s: float
     error: float
@@ -69,6 +81,7 @@ class ChainHistory:
         # Flat, as tuples of floats would take five times the memory.
         self._samples = array("d")
         self._plan: Plan | None = None
+        self._ran: Plan | None = None
         self._lapses_at = -inf
         self._counted: tuple[Delivery | None, int, float] = (None, 0, 0.0)
 
@@ -78,9 +91,10 @@ class ChainHistory:
         for end in range(len(self._samples), 0, -width):
             yield Sample(*self._samples[end - width : end])
 
-    def note_plan(self, plan: Plan | None) -> None:
+    def note_plan(self, plan: Plan | None) -> Reroute | None:
+        """Returns the move, if the plan runs on other links than the last that ran."""
         if plan is None or plan is self._plan:
-            return
+            return None
         self._plan = plan
         if self.plans and self.plans[0].version == plan.version:
             self.plans.popleft()
@@ -99,6 +113,12 @@ class ChainHistory:
             cutoffs_s=plan.cutoffs_s,
         )
         self.plans.appendleft(past)
+        if plan.state != "active":
+            return None
+        old, self._ran = self._ran, plan
+        if old is None or old.links == plan.links:
+            return None
+        return Reroute(plan.chain, plan.time, plan.reason, old.route, old.links, plan.route, plan.links)
 
     def sample(self, chain: ChainView, stale_after_s: float, now: float) -> None:
         delivery = chain.delivery
@@ -134,20 +154,34 @@ class History:
     def __init__(self, samples: int = SAMPLES) -> None:
         self._samples = samples
         self.chains: dict[str, ChainHistory] = {}
+        self.reroutes: deque[Reroute] = deque(maxlen=REROUTES)
+        """The newest comes first."""
+        self._agent: ref[AgentView] | None = None
+        self._owners: dict[str, ChainView] = {}
         self._sampled_at = -inf
 
     def observe(self, agent: AgentView, now: float) -> None:
         """Call this at every tick: a plan that comes and goes between two calls is missed."""
-        if self.chains.keys() != agent.chains.keys():
-            self.chains = {
-                name: self.chains.get(name) or ChainHistory(self._samples) for name in agent.chains
-            }
+        if self._owners != agent.chains:
+            self._follow(agent)
         if due := now - self._sampled_at >= SAMPLE_S:
             self._sampled_at = now
         for name, chain in agent.chains.items():
-            self.chains[name].note_plan(chain.rollout.active)
+            if moved := self.chains[name].note_plan(chain.rollout.active):
+                self.reroutes.appendleft(moved)
             if due:
                 self.chains[name].sample(chain, agent.network.agent.stale_after_s, now)
+
+    def _follow(self, agent: AgentView) -> None:
+        """A request may end and another take its name between two looks. That one has no past."""
+        goes_on = self._agent is None or self._agent() is not agent
+        kept = {
+            name: past
+            for name, past in self.chains.items()
+            if goes_on or self._owners[name] is agent.chains.get(name)
+        }
+        self.chains = {name: kept.get(name) or ChainHistory(self._samples) for name in agent.chains}
+        self._agent, self._owners = ref(agent), dict(agent.chains)
 
 
 def _is_a_step(earlier: Sample, pairs: float, seconds: float) -> bool:

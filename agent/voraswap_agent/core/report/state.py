@@ -31,7 +31,7 @@ def chain_state(agent: AgentView, history: History, name: str, now: float) -> Js
     return {
         **_row(agent, chain, past, now),
         "leader": agent.agent_id if chain.leading else heartbeat and heartbeat.agent_id,
-        "troubles": [trouble.model_dump() for trouble in _troubles(agent, chain, now)],
+        "troubles": [trouble.model_dump() for trouble in known_troubles(agent, chain, now)],
         "delivered": past.delivered and past.delivered._asdict(),
         "version": plan and plan.version,
         "offer": offer,
@@ -59,7 +59,7 @@ def running_plan(chain: ChainView) -> Plan | None:
 
 
 def _row(agent: AgentView, chain: ChainView, past: ChainHistory, now: float) -> Json:
-    plan, troubles = chain.rollout.active, _troubles(agent, chain, now)
+    plan, troubles = chain.rollout.active, known_troubles(agent, chain, now)
     if plan and plan.state == "halted":
         health, summary = "halted", plan.reason
     elif troubles:
@@ -81,6 +81,7 @@ def _row(agent: AgentView, chain: ChainView, past: ChainHistory, now: float) -> 
         "ends": [chain.route.nodes[0], chain.route.nodes[-1]],
         "objective": chain.route.objective,
         "min_fidelity": chain.route.min_fidelity,
+        "min_pairs_per_s": chain.route.min_pairs_per_s,
         "forecast_pairs_per_s": outlook.pairs_per_s,
         "forecast_fidelity": outlook.fidelity,
         "forecast_key_bits_per_s": outlook.key_bits_per_s,
@@ -102,7 +103,7 @@ def _never_heard(nodes: list[str], chain: ChainView) -> str:
     return f"nothing has been heard from nodes {named}, so they may not run the plan"
 
 
-def _troubles(agent: AgentView, chain: ChainView, now: float) -> list[Trouble]:
+def known_troubles(agent: AgentView, chain: ChainView, now: float) -> list[Trouble]:
     """A standby repeats what the leader says."""
     name = chain.route.name
     if chain.leading:

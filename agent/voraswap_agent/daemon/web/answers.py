@@ -8,8 +8,10 @@ from pydantic_core import to_json
 
 from voraswap_agent.core.control.controller import TICK_S
 from voraswap_agent.core.report.history import History
+from voraswap_agent.core.report.network_map import map_state
 from voraswap_agent.core.report.state import chain_state, overview, running_plan
 from voraswap_agent.daemon.service import Service
+from voraswap_agent.daemon.web.atlas import Atlas
 from voraswap_agent.daemon.web.trade_offs import TradeOffs
 
 _Answer = TypeVar("_Answer")
@@ -22,17 +24,23 @@ class HttpAnswers:
         self.service = service
         self._history = History()
         self._trade_offs = TradeOffs(lambda: self.service.now())
+        self._atlas = Atlas()
         self._answers: dict[object, object] = {}
         self._scraping = asyncio.Lock()
 
     async def watch(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._trade_offs.work())
+            tasks.create_task(self._atlas.work())
             while True:
-                self._answers.clear()
-                self._trade_offs.keep_only(self.service.controller.chains)
-                self._observe()
+                self.refresh()
                 await asyncio.sleep(TICK_S)
+
+    def refresh(self) -> None:
+        """Drop the last tick's answers, and all that was kept of the chains that have gone."""
+        self._answers.clear()
+        self._trade_offs.keep_only(self.service.controller.chains)
+        self._observe()
 
     def ready(self) -> bool:
         return self.service.controller.ready(self.service.now())
@@ -51,6 +59,17 @@ class HttpAnswers:
         chain = self._cached(("chain", shown), lambda: self._chain(shown)) if shown else b"null"
         return b'{"agent":%b,"chains":%b,"chain":%b}' % (agent, rows, chain)
 
+    def map(self, held: str) -> bytes:
+        """Every chain's row, and the map. Its layout is left out if the reader holds the one with this tag."""
+        _, agent, rows = self._cached("overview", self._overview)
+        tag, layout = self._atlas.of(self.service.controller.groups.layout.file)
+        parts = (agent, rows, self._cached("map", self._map), _json(tag), b"null" if tag == held else layout)
+        return b'{"agent":%b,"chains":%b,"map":%b,"layout_tag":%b,"layout":%b}' % parts
+
+    def _map(self) -> bytes:
+        controller = self.service.controller
+        return _json(map_state(controller, self._history, controller.groups.requests, self._observe()))
+
     def _overview(self) -> tuple[str | None, bytes, bytes]:
         service, now = self.service, self._observe()
         rows = overview(service.controller, self._history, now)
@@ -60,6 +79,8 @@ class HttpAnswers:
             "connected": service.connection.ready.is_set(),
             "ready": self.ready(),
             "dry_run": service.controller.watching,
+            "groups": len(service.controller.groups.served),
+            "leading_groups": len(service.controller.groups.router.leading),
         }
         return rows[0]["name"] if rows else None, _json(agent), _json(rows)
 

@@ -49,12 +49,17 @@ async def serve_http(answers: HttpAnswers, listener: socket.socket) -> None:
 
 def _application(answers: HttpAnswers) -> web.Application:
     folder = resources.files(__package__) / "page"
-    files = {file.name: file.read_bytes() for file in folder.iterdir() if _type_of(file.name)}
+    files = {
+        prefix + file.name: file.read_bytes()
+        for prefix, within in (("", folder), ("map/", folder / "map"))
+        for file in within.iterdir()
+        if _type_of(file.name)
+    }
 
     async def page(request: web.Request) -> web.Response:
         name = request.match_info.get("file", "index.html")
         if name not in files:
-            return _text("Not found. Try /, /api/state, /healthz, /readyz or /metrics.", 404)
+            return _text("Not found. Try /, /api/state, /api/map, /healthz, /readyz or /metrics.", 404)
         return web.Response(body=files[name], content_type=_type_of(name), charset="utf-8")
 
     async def state(request: web.Request) -> web.Response:
@@ -63,6 +68,11 @@ def _application(answers: HttpAnswers) -> web.Application:
             problem = f"chain: this agent serves no chain {quoted(name)}. {nearest(name, chains)}"
             return web.json_response({"error": problem}, status=404)
         return web.Response(body=answers.state(name or None), content_type="application/json")
+
+    async def network_map(request: web.Request) -> web.Response:
+        return web.Response(
+            body=answers.map(request.query.get("layout", "")), content_type="application/json"
+        )
 
     async def healthz(request: web.Request) -> web.Response:
         return _text("ok")
@@ -79,8 +89,15 @@ def _application(answers: HttpAnswers) -> web.Application:
         return web.Response(body=await answers.metrics(), headers={"Content-Type": kind})
 
     application = web.Application(middlewares=[_send])
-    routes = {"/": page, "/api/state": state, "/healthz": healthz, "/readyz": readyz, "/metrics": metrics}
-    application.add_routes(web.get(path, handler) for path, handler in {**routes, "/{file}": page}.items())
+    routes = {
+        "/": page,
+        "/api/state": state,
+        "/api/map": network_map,
+        "/healthz": healthz,
+        "/readyz": readyz,
+        "/metrics": metrics,
+    }
+    application.add_routes(web.get(path, handler) for path, handler in {**routes, "/{file:.+}": page}.items())
     return application
 
 

@@ -42,7 +42,7 @@ class TradeOffs:
     def of(self, plan: Plan, conditions: Conditions) -> Json | None:
         """What is known for this plan, at once. Whatever is missing or out of date is ordered."""
         kept = self._kept.get(plan.chain)
-        if kept and kept.version != plan.version:
+        if kept and (kept.version, kept.conditions.route.links) != (plan.version, conditions.route.links):
             kept = None
         if kept is None or (self._now() >= kept.fresh_until and kept.conditions != conditions):
             self._wanted[plan.chain] = (plan, conditions)
@@ -51,6 +51,7 @@ class TradeOffs:
 
     def keep_only(self, chains: Container[str]) -> None:
         self._kept = {name: kept for name, kept in self._kept.items() if name in chains}
+        self._wanted = {name: order for name, order in self._wanted.items() if name in chains}
 
     async def work(self) -> None:
         """Serve the orders, one at a time, until cancelled."""
@@ -69,7 +70,7 @@ class TradeOffs:
         rest_s = max(_FRESH_S, _REST_BY_WORK * (self._now() - began))
         self._kept[plan.chain] = _Kept(plan.version, conditions, self._now() + rest_s, answer)
         # Orders that came meanwhile go too. If this does not answer them, the next request repeats them.
-        del self._wanted[plan.chain]
+        self._wanted.pop(plan.chain, None)
 
 
 def _worked_out(plan: Plan, conditions: Conditions) -> Json:

@@ -51,7 +51,7 @@ export function chainView(chain, now, width) {
 
 const key = (kind, words) => html("span", { class: `key ${kind}` }, words);
 
-const card = (title, aside, ...content) =>
+export const card = (title, aside, ...content) =>
   html(
     "section",
     { class: "card" },
@@ -69,6 +69,7 @@ function heading(chain) {
     counted(chain.nodes.length, "node"),
     `${plain(km)} km`,
     `planned for ${chain.objective === "key" ? "secret key" : "most pairs"}`,
+    chain.min_pairs_per_s && `at least ${plain(chain.min_pairs_per_s)} pairs/s`,
     chain.cutoff_s && `ends' cut-off ${plain(chain.cutoff_s * 1000)} ms`,
     !chain.leading && chain.leader && `led by ${chain.leader}`,
   ];

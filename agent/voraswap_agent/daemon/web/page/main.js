@@ -1,9 +1,10 @@
-// Asks the agent for its state, over and over, and draws it. The address's fragment names the chain.
+// Asks the agent for its state, over and over, and draws it. The address's fragment names the chain or the map.
 
 import { chainView } from "./chain.js";
 import { html, show } from "./dom.js";
+import { drawNetwork, listenToMap } from "./map/network.js";
 import { chainList, tally } from "./overview.js";
-import { HEALTH, clock, faint, mark, status } from "./words.js";
+import { HEALTH, MAP, clock, faint, mapAddress, mark, status } from "./words.js";
 
 const POLL_MS = 400;
 const HIDDEN_POLL_MS = 5000;
@@ -12,24 +13,44 @@ const NARROWEST_PX = 200;
 
 const element = (id) => document.getElementById(id);
 let state = null;
+let layout = null;
 let lost = false;
 let timer = null;
 let latestPoll = 0;
 
+const wantsMap = () => location.hash === MAP || location.hash.startsWith(`${MAP}/`);
+
 function chosenChain() {
   try {
-    return decodeURIComponent(location.hash.slice(1));
+    return decodeURIComponent(location.hash.slice(wantsMap() ? MAP.length + 1 : 1));
   } catch {
     return "";
   }
 }
 
-async function ask(chain) {
-  const query = chain && `?chain=${encodeURIComponent(chain)}`;
-  const response = await fetch(`api/state${query}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
-  if (response.status === 404 && chain) return { ...(await ask("")), missing: chain };
+async function get(path) {
+  const response = await fetch(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  if (response.status === 404) return null;
   if (!response.ok) throw new Error(response.statusText);
   return response.json();
+}
+
+async function askForMap() {
+  const answer = await get(`api/map?layout=${layout?.tag ?? ""}`);
+  if (answer.layout) layout = { ...answer.layout, tag: answer.layout_tag };
+  return answer;
+}
+
+// Where the agent chooses routes or shares, the map comes first.
+async function askForFront() {
+  const answer = state?.agent.groups ? null : await get("api/state");
+  return answer?.chain && !answer.agent.groups ? answer : askForMap();
+}
+
+async function ask(chain) {
+  if (wantsMap()) return askForMap();
+  if (!chain) return askForFront();
+  return (await get(`api/state?chain=${encodeURIComponent(chain)}`)) ?? { ...(await askForFront()), missing: chain };
 }
 
 async function poll() {
@@ -51,6 +72,7 @@ function alarm() {
 
 function role({ agent, chains }) {
   if (agent.dry_run) return "dry run: steers nothing";
+  if (!chains.length) return agent.leading_groups ? "leading" : "standing by";
   const led = chains.filter((chain) => chain.leading).length;
   return led === 0 ? "standing by" : led === chains.length ? "leading" : `leading ${led} of ${chains.length}`;
 }
@@ -67,11 +89,22 @@ function draw() {
   show(element("alarm"), warning && html("p", {}, mark("bad"), warning));
   if (!state) return;
   const { agent, chains, chain } = state;
-  document.title = `${lost ? "agent lost" : HEALTH[chains[0]?.health ?? "waiting"].words} · voraswap`;
+  document.title = `${lost ? "agent lost" : (HEALTH[chains[0]?.health]?.words ?? "no chains")} · voraswap`;
   show(element("tally"), !lost && tally(chains));
   show(element("agent"), faint(agent.id), !lost && faint(role(state)), lost ? status("bad", "lost") : status("good", "live"));
-  element("overview").hidden = chains.length < 2;
-  show(element("chains"), chainList(chains, chain?.name, element("filter").value));
+  const onMap = Boolean(state.map);
+  const shown = onMap ? (wantsMap() ? chosenChain() : "") : chain?.name;
+  const view = (words, href, current) => html("a", { href, "aria-current": current && "page" }, words);
+  show(
+    element("views"),
+    view("Map", mapAddress(onMap || chains.length < 2 ? "" : shown), onMap),
+    chains.length > 0 && view("Chain", `#${encodeURIComponent(shown || chains[0].name)}`, !onMap),
+  );
+  element("overview").hidden = chains.length < (onMap ? 1 : 2);
+  element("network").hidden = !onMap;
+  element("chain").hidden = onMap;
+  if (onMap) drawNetwork(state, layout, shown, Math.max(NARROWEST_PX, element("choice").clientWidth - 1));
+  show(element("chains"), chainList(chains, shown, element("filter").value, onMap));
   show(element("chain"), chain && chainView(chain, agent.time, drawingWidth()));
 }
 
@@ -79,4 +112,5 @@ addEventListener("hashchange", poll);
 addEventListener("resize", () => state && draw());
 document.addEventListener("visibilitychange", poll);
 element("filter").addEventListener("input", draw);
+listenToMap(draw);
 poll();

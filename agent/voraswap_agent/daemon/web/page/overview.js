@@ -1,7 +1,8 @@
 // Every chain at a glance.
 
 import { html } from "./dom.js";
-import { HEALTH, faint, fidelity, isSeparable, mark, number, status } from "./words.js";
+import { colourOf } from "./map/joined.js";
+import { HEALTH, faint, fidelity, isSeparable, mapAddress, mark, number, status, swatch } from "./words.js";
 
 export function tally(chains) {
   const separable = chains.filter(isSeparable).length;
@@ -12,21 +13,21 @@ export function tally(chains) {
   return [counts, separable > 0 && status("bad", `${separable} not entangled`)];
 }
 
-export function chainList(chains, shown, filter) {
+export function chainList(chains, shown, filter, onMap) {
   const wanted = filter.trim().toLowerCase();
   const found = chains.filter((chain) =>
     [chain.name, chain.health, chain.summary, ...chain.ends].some((text) => text.toLowerCase().includes(wanted)),
   );
-  return found.length ? found.map((chain) => row(chain, shown)) : html("p", { class: "empty" }, "No chain matches.");
+  return found.length ? found.map((chain) => row(chain, shown, onMap)) : html("p", { class: "empty" }, "No chain matches.");
 }
 
-function row(chain, shown) {
+function row(chain, shown, onMap) {
   const { tone, words } = HEALTH[chain.health];
   return html(
     "a",
-    { href: `#${encodeURIComponent(chain.name)}`, "aria-current": chain.name === shown && "true" },
+    { href: onMap ? mapAddress(chain.name) : `#${encodeURIComponent(chain.name)}`, "aria-current": chain.name === shown && "true" },
     mark(tone),
-    html("b", {}, chain.name),
+    html("b", {}, onMap && swatch(colourOf(chain.name)), chain.name),
     html(
       "span",
       { class: "rate" },

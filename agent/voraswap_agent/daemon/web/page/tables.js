@@ -8,7 +8,7 @@ const STANDS_OUT = 2;
 const STEP_TONES = { "in step": "good", ready: "good", "waited for": "warn", "out of step": "warn", refused: "bad" };
 
 // A column is [heading, class]. A phone leaves out those of class "extra".
-function table(name, columns, rows) {
+export function table(name, columns, rows) {
   const line = (tag, cells) => html("tr", {}, cells.map((cell, at) => html(tag, { class: columns[at][1] }, cell)));
   return html(
     "div",

@@ -50,6 +50,11 @@ export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s
 export const purified = (rounds) => (rounds === 1 ? "purified once" : "purified twice");
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const faint = (...text) => html("span", { class: "faint" }, text);
+export const swatch = (colour) => colour && html("span", { class: `swatch ${colour}` });
+
+// A name's own slashes are escaped, so no chain's address can be taken for the map's.
+export const MAP = "#/map";
+export const mapAddress = (chain) => (chain ? `${MAP}/${encodeURIComponent(chain)}` : MAP);
 
 // Each tone has a shape of its own, so that colour never has to tell.
 const SHAPES = {
