@@ -4,12 +4,16 @@ import json
 
 import structlog
 
+from tests.rigs.meshes import ladder
 from tests.testbed.chains import line, parts, running
 from voraswap_agent.daemon.embedded.broker import embedded_broker
+from voraswap_agent.daemon.service import Service
+from voraswap_protocol import Requester
 from voraswap_protocol.messages import Instruction
 from voraswap_protocol.mqtt.connection import Connection
+from voraswap_protocol.network_file import parse_network
 from voraswap_protocol.topics import Publish
-from voraswap_testbed import Change, emulate
+from voraswap_testbed import Bench, Change, Emulator, emulate
 
 
 class Listener:
@@ -20,7 +24,7 @@ class Listener:
         self.connection = Connection(broker, self._receive, subscriptions=[("lab/#", 1)])
 
     def _receive(self, topic, payload, retained):
-        self.heard.append((topic.removeprefix("lab/"), json.loads(payload)))
+        self.heard.append((topic.removeprefix("lab/"), json.loads(payload or "{}")))
 
     def instruct(self, node, active, offer=None):
         instruction = Instruction(chain="main", node=node, active=active, next=offer)
@@ -70,6 +74,41 @@ async def test_a_silent_link_does_not_even_repeat_that_it_is_up():
             await agent.next("nodes/n0/telemetry", lambda node: "window_s" not in node)
         assert "links/n0-n1/telemetry" not in dict(agent.heard)
         assert "links/n1-n2/telemetry" in dict(agent.heard)
+
+
+async def test_an_agent_reroutes_emulated_nodes_and_serves_a_request_that_leaves_nothing():
+    tables = ladder(requests=True, prefix="lab")
+    del tables["chains"]["uv"]
+    network = parse_network(tables)
+    bench = Bench(network, Emulator(network))
+    async with on_air(bench) as lab, asyncio.TaskGroup() as tasks:
+        broker = lab.connection.broker
+        agent = tasks.create_task(Service(network, broker).run())
+        await lab.next("chains/ab/telemetry", lambda chain: chain["delivered"])
+        assert not (await lab.next("links/u-v/telemetry", lambda link: link["up"])).get("attempts")
+
+        bench.schedule(Change(at_s=0, link="a-t", up=False))
+        await lab.next("links/u-v/telemetry", lambda link: link.get("successes"))
+        await lab.next("chains/ab/telemetry", lambda chain: chain["delivered"])
+
+        async with Requester("asked", broker=broker, prefix="lab") as requester:
+            assert (await requester.request(["v", "u"], timeout_s=30)).state == "accepted"
+            await lab.next("chains/asked/telemetry", lambda chain: chain["delivered"])
+            assert bench.last_node("asked") == "u"
+            await requester.withdraw(timeout_s=30)
+        await lab.next("chains/ab/telemetry", lambda _: bench.last_node("asked") is None)
+        for _ in range(3):
+            await lab.next("chains/ab/telemetry", lambda chain: chain["delivered"])
+        assert "chains/asked/telemetry" not in dict(lab.heard)
+
+        for up in (True, False):
+            bench.schedule(Change(at_s=0, link="a-t", up=up))
+            await lab.next("links/a-t/telemetry", lambda link, up=up: link["up"] is up)
+        for up in (False, True):
+            bench.schedule(Change(at_s=0, node="t", up=up))
+            await lab.next("nodes/t/telemetry", lambda node, up=up: node["up"] is up)
+        agent.cancel()
+    assert not bench.overdrafts
 
 
 async def test_an_emulator_that_cannot_keep_up_says_so_and_still_answers():

@@ -2,9 +2,14 @@ import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
+
+from voraswap_agent import parse_network, read_network
+from voraswap_agent.cli.demo.mesh import MESH
+from voraswap_testbed import read_scenario
 
 ROW = re.compile(r"± +[\d.]+ +([\d.]+) +([\d.]+)$", re.MULTILINE)
 
@@ -14,13 +19,13 @@ def start_demo(tmp_path):
     """Starts a demo outside the checkout, and gives it with its children once a plan is running."""
     started = []
 
-    def start(seconds):
-        command = [sys.executable, "-m", "voraswap_agent", "demo", "--seconds", str(seconds)]
+    def start(seconds, *flags):
+        command = [sys.executable, "-m", "voraswap_agent", "demo", "--seconds", str(seconds), *flags]
         demo = subprocess.Popen(
             command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
         )
         started.append(demo)
-        assert any("Plan: " in line for line in demo.stdout)
+        assert any(("goes down" if flags else "Plan: ") in line for line in demo.stdout)
         children = psutil.Process(demo.pid).children(recursive=True)
         assert children
         return demo, children
@@ -42,6 +47,24 @@ def test_only_the_plan_for_key_gives_key_and_the_agent_answers_the_noise(start_d
     old, new = (re.search(rf"the {age} plan: .*fidelity ([\d.]+)", output)[1] for age in ("old", "new"))
     assert float(new) > float(old)
     assert not any(child.is_running() for child in children)
+
+
+def test_the_mesh_goes_round_a_lost_link_takes_a_request_and_comes_back(start_demo):
+    demo, children = start_demo(1, "--network")
+    # Not by communicate, which would miss what the fixture has read ahead.
+    output = demo.stdout.read()
+    assert (demo.wait(180), demo.stderr.read()) == (0, "")
+    assert re.search(
+        "a route without it.*It is accepted.*it carries middle.*than it has: 0", output, re.DOTALL
+    )
+    assert re.search(r"^link back +[\d.]+( +[1-9][\d.]* ± [\d.]+){4}$", output, re.MULTILINE)
+    assert not any(child.is_running() for child in children)
+
+
+def test_the_demo_runs_the_examples_mesh_and_the_scenario_fits_it():
+    examples = Path(__file__).parents[3] / "examples"
+    assert parse_network(MESH) == read_network(examples / "mesh.toml")
+    assert read_scenario(examples / "mesh-scenario.toml", parse_network(MESH))
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

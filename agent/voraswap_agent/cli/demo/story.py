@@ -1,13 +1,11 @@
 """What happens in the demo, and what is measured. The agent and the nodes meet only on the broker."""
 
 import asyncio
-import contextlib
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import Callable
 from dataclasses import astuple, dataclass, field, replace
-from math import sqrt
-from typing import Any
 
+from voraswap_agent.cli.demo.running import WIND_DOWN_S, WatchedBench, beside, counted_rate
 from voraswap_agent.core.plan.parts import parts
 from voraswap_agent.daemon.embedded.broker import embedded_broker
 from voraswap_agent.daemon.service import Service
@@ -17,7 +15,6 @@ from voraswap_agent.daemon.web.server import serve_http
 from voraswap_protocol.errors import BrokerError
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.mqtt.connection import Connection
-from voraswap_protocol.network import Network
 from voraswap_protocol.network_file import parse_network
 from voraswap_protocol.topics import Kind, Topics
 from voraswap_testbed import Bench, Change, Emulator, emulate
@@ -46,7 +43,6 @@ chains.main.objective = "key"
 _WINDOW_S = 0.25
 # After a short clean stage, the agent has few tests to set the noisy ones against, and can need many seconds.
 _PATIENCE_S = 60
-_WIND_DOWN_S = 0.75
 
 
 @dataclass
@@ -70,24 +66,7 @@ class Stage:
         return ChainCounts(*map(sum, zip(*(astuple(counts) for _, counts in self.windows), strict=True)))
 
     def rate(self) -> str:
-        """Pairs per second, with the standard error of a Poisson count."""
-        if not self.windows:
-            return "-"
-        pairs = self.counts.delivered
-        return f"{pairs / self.seconds:.1f} ± {sqrt(pairs) / self.seconds:.1f}"
-
-
-class _WatchedBench(Bench):
-    """It shows the pairs' true states, as a few seconds of test counts say too little about key."""
-
-    def __init__(self, network: Network, watch: Callable[[Window], None]) -> None:
-        super().__init__(network, Emulator(network))
-        self._watch = watch
-
-    def close_window(self, time: float | None = None) -> Window:
-        window = super().close_window(time)
-        self._watch(window)
-        return window
+        return counted_rate(self.counts.delivered, self.seconds) if self.windows else "-"
 
 
 class Story:
@@ -110,7 +89,7 @@ class Story:
 
     async def run(self) -> None:
         for_pairs = self.network.with_route(replace(self.network.chains[CHAIN], objective="pairs"))
-        bench = _WatchedBench(self.network, self._see_window)
+        bench = WatchedBench(self.network, self._see_window)
         watched = [(self._topics.of(Kind.PLAN), 0)]
         async with embedded_broker(port=0) as broker:
             self.news.append(f"A broker is up at {broker}: {broker.server}, MQTT {broker.mqtt}.")
@@ -118,12 +97,12 @@ class Story:
             answers = HttpAnswers(Service(for_pairs, broker))
             async with (
                 observer.running(),
-                _beside(emulate(bench, broker, window_s=_WINDOW_S)),
-                _beside(serve_http(answers, self._listener)),
+                beside(emulate(bench, broker, window_s=_WINDOW_S)),
+                beside(serve_http(answers, self._listener)),
             ):
                 await observer.ready.wait()
                 self._begin("Plan for most pairs", "The agent plans for most pairs.", lambda _: True)
-                async with _beside(answers.service.run()):
+                async with beside(answers.service.run()):
                     await self._measure(share=1 / 4)
                 self._begin(
                     "Plan for key",
@@ -131,7 +110,7 @@ class Story:
                     lambda plan: plan.objective == "key",
                 )
                 answers.service = Service(self.network, broker)
-                async with _beside(answers.service.run()):
+                async with beside(answers.service.run()):
                     await self._measure(share=2 / 5)
                     self.plan_before_noise = self.plan
                     bench.schedule(_NOISE)
@@ -154,7 +133,7 @@ class Story:
     async def _measure(self, share: float) -> None:
         """Let the stage run for its share of the time left, and until it has a plan and a measurement."""
         stage = self.stages[-1]
-        await asyncio.sleep(share * (self.end - _WIND_DOWN_S - time.monotonic()))
+        await asyncio.sleep(share * (self.end - WIND_DOWN_S - time.monotonic()))
         try:
             async with asyncio.timeout(_PATIENCE_S):
                 while not stage.counts.delivered:
@@ -187,12 +166,3 @@ class Story:
         if stage.plans and stamp.time - stamp.window_s >= stage.plans[0].time:
             stage.windows.append((stamp.window_s, counts))
         self._heard.set()
-
-
-@contextlib.asynccontextmanager
-async def _beside(work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
-    """Run endless work for the length of the block, and wait for it to clean up."""
-    async with asyncio.TaskGroup() as tasks:
-        task = tasks.create_task(work)
-        yield
-        task.cancel()
