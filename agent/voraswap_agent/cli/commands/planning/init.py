@@ -1,107 +1,29 @@
 """The command that writes a first network file."""
 
+import contextlib
 import json
 import re
 import shlex
 import sys
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from voraswap_agent.cli.commands.planning.presets import BENCH_KM, PRESETS, Figure, Preset
+from voraswap_agent.cli.commands.planning.init_text import PLAIN, chain_text, line
+from voraswap_agent.cli.commands.planning.presets import BENCH_KM, PRESETS, Figure
 from voraswap_agent.cli.options import numbers, quantity, quantity_option
 
-_TEMPLATE = """\
-{heading}# A voraswap network file. Times are in seconds, and lengths in kilometres,
-# unless a value gives its own unit: "10 ms", "500 m", "20 kHz", "95%".
-# These figures are where the agent starts: telemetry replaces them as it arrives.
-# A key behind a # is optional. After a change, try: voraswap check FILE
-
-# Figures for every node and link that does not give its own.
-[defaults]
-# Quantum memories at a node, for all its links together.
-{memories}
-# The age past which a pair counts as lost.
-{coherence_s}
-# The times in which a stored qubit's phase (T2) and energy (T1) decay to 1/e.
-# Without them, T2 is coherence_s and T1 is T2.
-{t2_s}
-{t1_s}
-# The fidelity of a link's fresh pairs. Without it, links are taken as perfect.
-{fidelity}
-# The fidelity of the pair that a swap would make of two perfect ones.
-{swap_fidelity}
-# The chance that a swap succeeds.
-{swap_success}
-# What the nodes' software can do beyond a fixed order: purify a link's pairs, and swap as soon as possible.
-# Plans use these only where they gain. Test a node first, with: voraswap conform
-{can}
-{loss}
-{nodes}
-
-# One table for each fibre. A link's name in topics is its id, or else its ends, as in {first_link}.
-{link_note}
-{links}
-# A chain delivers pairs between the two ends of its route.
-[chains.main]
-route = {route}
-# What to make the most of: "pairs", however poor they are, or secret "key".
-objective = "{objective}"
-# The least mean fidelity of the delivered pairs. At 0.5 and below they are not entangled.
-{min_fidelity}
-
-[agent]
-# Without a broker, `voraswap run` starts its own on 127.0.0.1:1883.
-# broker = "mqtt://127.0.0.1:1883"
-# prefix = "voraswap/v1"
-# The address of the live page and the metrics, or "off".
-# http = "127.0.0.1:8640"
-"""
-_PLAIN = {"memories": Figure(6), "coherence_s": Figure(0.01), "swap_success": Figure(0.5)}
-_PLAIN_PARTS = {
-    "heading": "",
-    "loss": """\
-# With its length, these give a link's chance that an attempt makes a pair.
-# attenuation_db_per_km = 0.2
-# memory_efficiency = 0.95
-# detector_efficiency = 0.95
-""",
-    "link_note": "# If you have measured them, add success and attempt_rate_hz (for one memory).",
-}
-_PRESET_HEADING = """\
-# {}
-# No one experiment had all these figures. docs/guides/hardware.md says what the model leaves out.
-# Above all, such a node attempts on only one link at a time, and the model lets it attempt on both.
-
-"""
-_PRESET_LINKS = """\
-# Beyond 2 m, success assumes lossless conversion and 0.2 dB/km, and each attempt waits for its herald.
-# Neither follows a change to this file: for other lengths or memories, run init again.
-# success on a link of 2 m. {}"""
-_PRESET_RATE = """
-# attempt_rate_hz is the node's one emitter, shared evenly between its memories.
-# {}"""
-
-_FLAGS = {
-    r"links\[\d+\]\.length_km|chains\.main\.route": "--lengths",
-    r"(defaults|nodes\.\w+)\.memories": "--memories",
-    r"defaults\.coherence_s": "--coherence",
-    r"links\[\d+\]\.attempt_rate_hz": "--attempt-rate",
-    r"defaults\.can(\[\d+\])?": "--can",
-    r"defaults\.fidelity": "--fidelity",
-    r"chains\.main\.min_fidelity": "--min-fidelity",
-}
-# On a shorter link, the light's flight alone would allow over a million attempts a second.
-_SHORTEST_KM = 0.04
+_MOST_NAMED = 5
 
 
 def init(
     lengths: Annotated[
         str | None,
         typer.Option(
-            metavar="KM,KM,…", help="Each link's kilometres, or as in 500m. Needed without --hardware."
+            metavar="KM,KM,…",
+            help="Each link's kilometres, or as in 500m. Needed without --hardware or --from. "
+            "With --from, one length, for the links that have none.",
         ),
     ] = None,
     file: Annotated[
@@ -146,18 +68,32 @@ def init(
         str | None,
         typer.Option(metavar="purify,asap", help="What the nodes' software can do: either, or both."),
     ] = None,
+    source: Annotated[
+        Path | None,
+        typer.Option(
+            "--from",
+            metavar="TOPOLOGY",
+            help="Take the nodes and links from GML, GraphML, node-link JSON, SeQUeNCe's JSON or a CSV.",
+        ),
+    ] = None,
+    length_unit: Annotated[
+        Literal["km", "m", "mi"] | None,
+        typer.Option(case_sensitive=False, help="With --from: the unit of lengths that do not name one."),
+    ] = None,
 ) -> None:
-    """Write a commented network file for one chain.
+    """Write a commented network file for one chain, or for a whole topology.
 
     Example: voraswap init --lengths 32,18,35 --coherence 0.1 --fidelity 0.99 --objective key
     """
     from voraswap_protocol.errors import InputError, printable
 
     preset = PRESETS[hardware] if hardware else None
-    if lengths is None and preset is None:
+    if length_unit and source is None:
+        raise InputError("--length-unit: is for a topology. Add --from, or write lengths as in 500m.")
+    if lengths is None and preset is None and source is None:
         raise InputError("--lengths: is missing. Give each link's kilometres, such as 32,18,35.")
     given = {"memories": memories, "coherence_s": coherence, "fidelity": fidelity}
-    figures = (preset.figures if preset else _PLAIN) | {
+    figures = (preset.figures if preset else PLAIN) | {
         key: Figure(value) for key, value in given.items() if value is not None
     }
     if preset and coherence is not None:
@@ -166,21 +102,49 @@ def init(
         if "t1_s" in figures and figures["t1_s"].value < coherence:
             del figures["t1_s"]
     features = re.findall(r"[^,\s]+", (can or "").lower())
-    text = _checked_text(
-        [BENCH_KM] * 2 if lengths is None else numbers(lengths, "--lengths", quantity("length_km")),
-        numbers(attempt_rate or "", "--attempt-rate", quantity("attempt_rate_hz")),
-        figures,
-        preset,
-        objective=objective,
-        min_fidelity=_line("min_fidelity", None if min_fidelity is None else Figure(min_fidelity), 0.8),
-        can=f"can = {json.dumps(features, ensure_ascii=False)}" if features else '# can = ["purify", "asap"]',
-    )
-    if str(file) == "-":
+    lengths_km = numbers(lengths or "", "--lengths", quantity("length_km"))
+    rates = numbers(attempt_rate or "", "--attempt-rate", quantity("attempt_rate_hz"))
+    fields = {
+        "objective": objective,
+        "min_fidelity": line("min_fidelity", None if min_fidelity is None else Figure(min_fidelity), 0.8),
+        "can": f"can = {json.dumps(features, ensure_ascii=False)}"
+        if features
+        else '# can = ["purify", "asap"]',
+    }
+    told: list[tuple[str, bool]] = []
+    if source is None:
+        text = chain_text([BENCH_KM] * 2 if lengths is None else lengths_km, rates, figures, preset, **fields)
+    else:
+        from voraswap_agent.cli.commands.planning.init_topology import Flags, topology_text
+
+        with contextlib.suppress(OSError):
+            if file.samefile(source):
+                raise InputError(
+                    f"{printable(str(file))}: is the topology itself. Name another file to write."
+                )
+        overridden = {key for key, value in given.items() if value is not None}
+        flags = Flags(length_unit, lengths_km, rates, overridden, min_fidelity)
+        text, notes = topology_text(source, flags, figures, preset, **fields)
+        told = [(note.sentence(_MOST_NAMED), note.warns) for note in notes]
+    is_piped = str(file) == "-"
+    if is_piped:
         print(text, end="")
-        return
-    _write(file, text, force=force)
+    else:
+        _write(file, text, force=force)
+    for sentence, warns in told:
+        stream = sys.stderr if is_piped or warns else sys.stdout
+        print(f"{'! ' * warns}{sentence}", file=stream, flush=True)
+    if not is_piped:
+        _say_next(file, has_chain=source is None)
+
+
+def _say_next(file: Path, *, has_chain: bool) -> None:
+    from voraswap_protocol.errors import printable
+
     name = printable(shlex.quote(f"./{file}" if str(file).startswith("-") else str(file)))
-    print(f"Wrote {name}. Next:")
+    print(
+        f"Wrote {name}. Next:" if has_chain else f"Wrote {name}. Add a chain, as its last lines show. Then:"
+    )
     steps = {
         f"plan {name} --advise": "see the plan, and what would improve it",
         f"run {name}": "start the agent, with a broker of its own",
@@ -188,91 +152,6 @@ def init(
     }
     for command, purpose in steps.items():
         print(f"  voraswap {command:{max(map(len, steps))}}  # {purpose}")
-
-
-def _line(key: str, figure: Figure | None, example: float | None = None) -> str:
-    if figure is None:
-        return f"# {key} = {example}"
-    source = f"# {figure.source}\n" if figure.source else ""
-    return f"{source}{key} = {str(figure.value).removesuffix('.0')}"
-
-
-def _link_figures(
-    lengths: list[float], rates: list[float], preset: Preset | None, memories: int
-) -> list[dict[str, float]]:
-    from voraswap_protocol.errors import InputError
-
-    if len(rates) not in (0, 1, len(lengths)):
-        raise InputError(f"--attempt-rate: give one rate, or one for each of the {len(lengths)} links.")
-    if not rates and not preset and 0 <= min(lengths) < _SHORTEST_KM:
-        raise InputError(
-            f"--lengths: on a link of {min(lengths) * 1000:g} m your hardware sets attempt_rate_hz, not the "
-            "light's flight. Give one memory's attempts a second, as in --attempt-rate 50kHz."
-        )
-    links = [{"length_km": length} for length in lengths]
-    for at, (link, length) in enumerate(zip(links, lengths, strict=True)):
-        if preset:
-            link["success"] = preset.success_over(length)
-            link["attempt_rate_hz"] = preset.attempt_rate_over(length, memories)
-        if rates:
-            link["attempt_rate_hz"] = rates[at % len(rates)]
-    return links
-
-
-def _parts(figures: dict[str, Figure], preset: Preset | None, *, own_rates: bool) -> dict[str, str]:
-    """The template's parts that depend on the hardware."""
-    coherence_s = figures["coherence_s"].value
-    examples = {"t2_s": coherence_s, "t1_s": coherence_s, "fidelity": 0.99, "swap_fidelity": 1}
-    parts = _PLAIN_PARTS | {
-        key: _line(key, figures.get(key), examples.get(key)) for key in figures | examples
-    }
-    parts["nodes"] = (
-        f"# A node that differs from the defaults:\n# [nodes.alice]\n# memories = {figures['memories'].value}"
-    )
-    if preset:
-        rate_note = "" if own_rates else _PRESET_RATE.format(preset.attempt_s.source)
-        parts["heading"], parts["loss"] = _PRESET_HEADING.format(preset.heading), ""
-        parts["link_note"] = _PRESET_LINKS.format(preset.success.source) + rate_note
-        if preset.end_t2_s:
-            parts["nodes"] = "# An end makes no attempts while it holds a pair.\n" + "\n\n".join(
-                f"[nodes.{end}]\n{_line('t2_s', preset.end_t2_s)}" for end in ("alice", "bob")
-            )
-    return parts
-
-
-def _checked_text(
-    lengths: list[float], rates: list[float], figures: dict[str, Figure], preset: Preset | None, **fields: str
-) -> str:
-    from voraswap_protocol.errors import InputError
-    from voraswap_protocol.network_file import parse_network
-
-    if not lengths:
-        raise InputError("--lengths: is empty. Give each link's kilometres, such as 32,18,35.")
-    route = ["alice", *(f"r{number}" for number in range(1, len(lengths))), "bob"]
-    tables = _link_figures(lengths, rates, preset, int(figures["memories"].value))
-    links = "\n".join(
-        f"[[links]]\nbetween = {json.dumps(ends)}\n"
-        + "".join(f"{_line(key, Figure(value))}\n" for key, value in table.items())
-        for ends, table in zip(pairwise(route), tables, strict=True)
-    )
-    text = _TEMPLATE.format(
-        **fields,
-        **_parts(figures, preset, own_rates=bool(rates)),
-        links=links,
-        first_link="-".join(route[:2]),
-        route=json.dumps(route),
-    )
-    try:
-        network = parse_network(text, "init")
-    except InputError as error:
-        # There is no file to mend yet, so the flag takes the blame.
-        problem = str(error).removeprefix("init: ")
-        for key, flag in _FLAGS.items():
-            problem = re.sub(f"^({key}):", f"{flag}:", problem)
-        raise InputError(problem) from None
-    for warning in network.warnings:
-        print(f"! {warning}", file=sys.stderr)
-    return text
 
 
 def _write(file: Path, text: str, *, force: bool) -> None:
