@@ -61,6 +61,8 @@ class Question:
     only: Mapping[str, Route] = field(default_factory=dict)
     """Routes that these chains must take."""
     hurried: bool = False
+    known: dict[Hashable, Rating] = field(default_factory=dict)
+    """The ratings that searches on these figures have made."""
 
 
 def search(question: Question, progress: Progress = lambda done: None) -> Found:
@@ -109,7 +111,9 @@ class _Search:
             self._progress(0.1 * done / len(question.focus))
             routes[name] = self._routes(network.chains[name])
         routes |= {name: [network.chains[name]] for name in self._neighbours(routes)}
-        raters = {name: [Rater(network, route) for route in some] for name, some in routes.items()}
+        raters = {
+            name: [Rater(network, route, question.known) for route in some] for name, some in routes.items()
+        }
         capacity = self._capacity(routes)
         demands = [self._demand(name, some) for name, some in raters.items()]
         effort = QUICK if question.hurried else THOROUGH

@@ -1,6 +1,6 @@
 """The routes that a chain could take, and what its own planner makes of each."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice, pairwise
@@ -29,8 +29,10 @@ _ROUND_THE_CROWD = 2
 class Rater:
     """One chain on one route."""
 
-    def __init__(self, network: Network, route: Route) -> None:
+    def __init__(self, network: Network, route: Route, known: dict[Hashable, Rating] | None = None) -> None:
+        """`known` keeps the ratings for other searches on the same figures."""
         self.route = route
+        self._known = {} if known is None else known
         self._network, self._figures = network, file_figures(network, route)
         self._settings = network.agent.model_copy(update={"plan_budget_s": _RATING_WORK})
         self._objective: Objective | None = None
@@ -61,6 +63,12 @@ class Rater:
         return objective, choose(objective, self._settings).choice
 
     def rating(self, shares: Shares) -> Rating:
+        key = self.route.name, self.route.links, shares
+        if key not in self._known:
+            self._known[key] = self._rating(shares)
+        return self._known[key]
+
+    def _rating(self, shares: Shares) -> Rating:
         objective, choice = self.plan(shares)
         quick = not (self.route.minds_fidelity or choice.asap)
         forecast = objective.model.rough(choice) if quick else objective.forecast(choice)

@@ -150,7 +150,8 @@ class Router:
             self.abandon()
             self._retry_at = now + _RETRY_S
             return None
-        down, chains = self._flaps.down(now) - job.question.down, self._layout.network.chains
+        chains = self._layout.network.chains
+        down = {part for part in self._flaps.down(now) - job.question.down if not self._is_up(part)}
         moved = (one.route for name, one in result.found.chains.items() if one.route != chains.get(name))
         if job.urgency is not Urgency.REPAIR and any(_parts(route) & down for route in moved):
             self.abandon()
@@ -319,7 +320,8 @@ class Router:
         )
 
     def _is_up(self, part: Part) -> bool:
-        return self._estimates.of(part[0])[part[1]].up
+        estimate = self._estimates.of(part[0]).get(part[1])
+        return estimate is not None and estimate.up
 
     def _group_of(self, part: Part) -> str:
         file, (owner, name) = self._layout.file, part
