@@ -78,7 +78,10 @@ class Menu:
 
     def add(self, rows: Array) -> list[int]:
         """The numbers of those allocations that fit."""
-        rows = rows[(rows @ self.uses.T <= self._capacity).all(axis=1)]
+        rows = rows[
+            (rows @ self.uses.T <= self._capacity).all(axis=1)
+            & (self.demand.idle | (rows >= self._least).all(axis=1))
+        ]
         wanted: list[Memories] = list(map(tuple, rows.astype(int).tolist()))
         if new := [entry for entry in dict.fromkeys(wanted) if entry not in self._numbers]:
             self._numbers |= {entry: number for number, entry in enumerate(new, len(self.entries))}

@@ -1,11 +1,9 @@
 """Handing each event to the estimate or the chain that it concerns, and counting what became of it."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from voraswap_agent.core.control.groups.groups import Groups
-from voraswap_agent.core.control.neighbours import Neighbours
-from voraswap_agent.core.control.sharing import Sharing
+from voraswap_agent.core.control.roster import Roster
 from voraswap_agent.core.control.steering import Steering
 from voraswap_agent.core.effects import Emit, Note
 from voraswap_agent.core.estimate.estimates import Estimates
@@ -42,10 +40,7 @@ class Dispatcher:
     def __init__(
         self,
         estimates: Estimates,
-        chains: Mapping[str, Steering],
-        sharing: Sharing,
-        neighbours: Neighbours,
-        groups: Groups,
+        roster: Roster,
         emit: Emit,
         *,
         watching: bool,
@@ -57,10 +52,10 @@ class Dispatcher:
         self.silence = Silence(estimates.network)
         self._told_unpaired: set[tuple[str, str, str]] = set()
         self._estimates = estimates
-        self._chains = chains
-        self._sharing = sharing
-        self._neighbours = neighbours
-        self._groups = groups
+        self._chains = roster.chains
+        self._sharing = roster.sharing
+        self._neighbours = roster.neighbours
+        self._groups = roster.groups
         self._emit = emit
         self._watching = watching
 

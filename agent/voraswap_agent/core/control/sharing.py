@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from voraswap_agent.core.control.allotment import Allotment
 from voraswap_agent.core.control.groups.layout import Layout
-from voraswap_agent.core.control.steering import Allotment, Steering
+from voraswap_agent.core.control.steering import Steering
 from voraswap_agent.core.estimate.estimates import Estimates
 from voraswap_agent.core.rollout.ledger import Ledger
 from voraswap_protocol.network import Link, Route, Shares

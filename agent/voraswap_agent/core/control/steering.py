@@ -1,10 +1,9 @@
 """The steering of one chain: from changes in its links and nodes, through jobs, to its rollout."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from math import inf
-from typing import NamedTuple
 
+from voraswap_agent.core.control.allotment import Allotment
 from voraswap_agent.core.control.leadership import SILENT_S
 from voraswap_agent.core.control.phases import NEEDS_A_PLAN, Phase, Trigger, next_phase
 from voraswap_agent.core.effects import Activated, Note
@@ -25,7 +24,7 @@ from voraswap_agent.core.report.views import LeaderHeartbeat
 from voraswap_agent.core.rollout.rollout import RESEND_S, Rollout
 from voraswap_agent.core.rollout.statuses import NodeStatuses
 from voraswap_protocol.messages import Plan
-from voraswap_protocol.network import Route, Shares
+from voraswap_protocol.network import Route
 from voraswap_protocol.topics import Publish, Topics
 
 Effect = Publish | Job | Note | Activated
@@ -35,23 +34,6 @@ _LONGEST_REPLANNING_S = 5.0
 _SETTLED_S = 2.0
 # Two chains may each be moving onto the other's memories, so after this long without any a chain stops first.
 _MOVE_WAITS_S = 1.0
-
-
-class Allotment(NamedTuple):
-    """What a chain is told to run on."""
-
-    route: Route
-    shares: Shares
-    room: Shares
-    """As much of its shares as the other chains have let go of."""
-    held_up: dict[str, str]
-    """The nodes and links at which that is less, each with a sentence that says why."""
-    reason: str = ""
-    """Why the chain has this route, or no memories at all."""
-
-    @property
-    def is_off(self) -> bool:
-        return self.route.name in self.held_up and not any(self.shares.nodes)
 
 
 class Steering:
@@ -143,7 +125,7 @@ class Steering:
             or now - self._phase_since < self._decider.settings.rollout_timeout_s
         ):
             return None
-        return replace(self.route, nodes=tuple(active.route), links=tuple(active.links)) if active else None
+        return self.allotment.route_of(active) if active else None
 
     def hear(self, significance: Significance) -> None:
         self._decider.hear(significance)
@@ -318,24 +300,8 @@ class Steering:
             self.rollout.forget_offer()
 
     def _may_move_gently(self, active: Plan) -> bool:
-        """Whether the plan can go on running while the new route's nodes are asked."""
-        estimates, network = self._estimates, self._estimates.network
-        if self.phase not in (Phase.TAKING_OVER, Phase.RUNNING, Phase.MOVING) or not self.route.roams:
-            return False
-        if active.state != "active" or self.allotment.is_off or not network.links.keys() >= set(active.links):
-            return False
-        if not all(estimates.links[link].up for link in active.links) or not all(
-            node in network.nodes and estimates.nodes[node].up for node in active.route
-        ):
-            return False
-        old = replace(self.route, nodes=tuple(active.route), links=tuple(active.links))
-        whole = Shares(tuple(map(estimates.memories, old.nodes)), (None,) * len(old.links))
-        fit = all(network.given_at[node] <= estimates.memories(node) for node in old.nodes)
-        return (
-            fit
-            and old.ends == self.route.ends
-            and not Conditions.of(estimates.figures(old), whole).why_it_cannot_run(active)
-        )
+        running = self.phase in (Phase.TAKING_OVER, Phase.RUNNING, Phase.MOVING)
+        return running and self.allotment.lets_run_on(active, self._estimates)
 
     def _give_up(self, now: float) -> None:
         """Stop a plan that cannot run, as planning has nothing to put in its place."""

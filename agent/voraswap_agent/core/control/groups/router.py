@@ -3,13 +3,14 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
-from math import inf, log
+from math import inf
 
 from voraswap_agent.core.control.groups.layout import Layout
 from voraswap_agent.core.control.steering import Effect, Steering
 from voraswap_agent.core.effects import Note
 from voraswap_agent.core.estimate.estimates import Estimates
 from voraswap_agent.core.plan.reason import NO_ROOM
+from voraswap_agent.core.routing.drift import Drift
 from voraswap_agent.core.routing.flaps import Flaps
 from voraswap_agent.core.routing.job import Routed, RoutingJob, Urgency
 from voraswap_agent.core.routing.placements import no_shares, placement_of, requested_route
@@ -21,8 +22,6 @@ from voraswap_protocol.network import Network, Route
 
 _LOOK_S = 1.0
 _RETRY_S = 5.0
-# Figures are compared by their logarithms, and a smaller change than this cannot be worth a move.
-_CHANGE = 0.15
 _FIRST_AT_ONCE, _AT_ONCE = 50, 12
 _REST_S = 60.0
 _SETTLING_S = 2.0
@@ -46,8 +45,7 @@ class Router:
         self._to_repair: set[str] = set()
         """The groups in which something has happened since their last repair began."""
         self._to_improve: dict[str, None] = {}
-        self._judged: dict[Part, tuple[float, ...]] = {}
-        """Each part's figures when its chains were last looked at."""
+        self._drift = Drift()
         self._resting_until: dict[str, float] = {}
         self._looked_at = self._retry_at = self._improve_at = -inf
 
@@ -62,7 +60,7 @@ class Router:
             self._to_improve |= {name: None for name in names if not self._layout.placements[name].settled}
             self._to_repair.add(group)
         if taken:
-            self._judged, self._looked_at = {}, -inf
+            self._drift, self._looked_at = Drift(), -inf
             for owner in ("link", "node"):
                 for name, estimate in self._estimates.of(owner).items():
                     self._flaps.hear((owner, name), now, up=estimate.up)
@@ -290,20 +288,13 @@ class Router:
             return
         avoided = self._flaps.down(now), self._flaps.doubted(now)
         usable, better = self._avoided[0] - avoided[0], set(self._avoided[1] - avoided[1])
-        self._avoided, moved = avoided, set()
+        self._avoided = avoided
         self._to_repair |= set(map(self._group_of, usable))
         self._to_repair |= {
             layout.group_of(name) or "" for name, chain in self._chains.items() if chain.stuck_on(now)
         }
-        for part, figures in _figures(layout.idle.as_believed(layout.network, now)).items():
-            changes = [
-                new - old for new, old in zip(figures, self._judged.setdefault(part, figures), strict=True)
-            ]
-            if max(map(abs, changes)) > _CHANGE:
-                self._judged[part] = figures
-                moved.add(part)
-                if max(changes) > _CHANGE:
-                    better.add(part)
+        moved, risen = self._drift.since_last(layout.idle.as_believed(layout.network, now))
+        better |= risen
         if moved or better:
             self._improve_for(moved, better)
 
@@ -342,25 +333,3 @@ def _with_request(network: Network, route: Route) -> Network:
         network.with_route(route),
         shares={**network.shares, route.name: no_shares(route)} if network.shares_best else {},
     )
-
-
-def _figures(network: Network) -> dict[Part, tuple[float, ...]]:
-    """Logarithms of what matters, each higher where it is better."""
-
-    def sharp(fidelity: float) -> float:
-        return -log(1.05 - fidelity)
-
-    figures: dict[Part, tuple[float, ...]] = {
-        ("link", name): (log(max(link.success * link.attempt_rate_hz, 1e-30)), sharp(link.fidelity))
-        for name, link in network.links.items()
-    }
-    return figures | {
-        ("node", name): (
-            node.memories,
-            log(max(node.swap_success, 1e-9)),
-            log(node.t2_s) / 2,
-            sharp(node.swap_fidelity),
-            len(node.can),
-        )
-        for name, node in network.nodes.items()
-    }
