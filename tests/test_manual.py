@@ -108,7 +108,7 @@ def test_the_readme_links_to_every_page():
 
 
 def test_the_readmes_plain_client_gets_the_instruction_that_it_shows(embedded_url, checkout):
-    run, (_, _, wanted), (_, _, topic, _, payload) = list(commands(ROOT / "README.md"))[2:5]
+    run, (_, _, wanted), (_, _, topic, _, payload) = list(commands(ROOT / "README.md"))[3:6]
     [(_, shown)] = blocks(ROOT / "README.md", "json")
     wanted, topic = (name.removeprefix("voraswap/v1/") for name in (wanted, topic))
     with (

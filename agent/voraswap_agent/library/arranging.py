@@ -1,13 +1,15 @@
 """The routes and shares for a network's own figures, and what they gain."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import exp, expm1, fsum, log
 
 from voraswap_agent.core.plan.conditions import file_conditions
 from voraswap_agent.core.plan.planner import patient_settings, plan_from_file
 from voraswap_agent.core.routing.placements import no_shares
 from voraswap_agent.core.routing.search import Question, search
+from voraswap_agent.core.routing.ways import Rater, exactly
 from voraswap_agent.library.advice import is_met
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.network import Network, Route, Settings
@@ -18,6 +20,7 @@ Progress = Callable[[float], None]
 # A price above this is no matter of rate: a memory there decides whether a chain runs or meets a minimum.
 _DECISIVE = 1.0
 _SEARCHING = 0.8
+_MOST_LINKS_PRICED = 40
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,22 @@ class Arranged:
     """With even shares on the shortest routes."""
     left_to_gain: float | None
     """An estimate of the most that any other plan could add, as a fraction."""
-    prices: Mapping[str, float | None]
-    """For each node: what one more memory there adds to the mean, as a fraction. None where it decides
-    whether a chain runs or meets its minimum."""
+    market_prices: Mapping[Hashable, float]
+    """The linear programme's, in the logarithm of the mean."""
+
+    @cached_property
+    def prices(self) -> dict[str, float | None]:
+        """For each node: what one more memory there adds to the mean, as a fraction.
+
+        None where it decides whether a chain runs or meets its minimum. The programme knows no allocation
+        beyond a node's memories, so it prices only competition, and not what one chain alone would gain.
+        """
+        prices = {node: self.market_prices.get(("node", node), 0.0) for node in self.network.nodes}
+        weights = sum(route.weight for route in self.network.chains.values())
+        for name in self.best.running:
+            for node, gain in _gains_from_a_memory(self.network, self.best.plans[name]):
+                prices[node] = max(prices[node], gain * self.network.chains[name].weight / weights)
+        return {node: expm1(price) if price < _DECISIVE else None for node, price in prices.items()}
 
     @property
     def network(self) -> Network:
@@ -139,13 +155,12 @@ def arrange_best(
         lambda done: progress(1 - half + half * done),
         even,
     )
-    prices = {node: found.prices.get(("node", node), 0.0) for node in network.nodes}
     return Arranged(
         # The search judges by quick ratings, which the whole plans need not bear out.
         max(best, even, key=Planned.merit),
         even,
         expm1(found.left_to_gain) if found.left_to_gain < _DECISIVE else None,
-        {node: expm1(price) if price < _DECISIVE else None for node, price in prices.items()},
+        found.prices,
     )
 
 
@@ -157,6 +172,24 @@ def evenly(network: Network) -> Network:
         least = route.memories or [rounds + 1 for rounds in route.purify or [0] * len(route.links)]
         shares[name] = no_shares(route) if conditions.why_memories_do_not_fit(least) else conditions.shares
     return replace(network, shares=shares)
+
+
+def _gains_from_a_memory(network: Network, plan: Plan) -> Iterator[tuple[str, float]]:
+    """For each node whose share the plan uses up: what one more adds to the logarithm of its value."""
+    route = network.chains[plan.chain]
+    if route.memories or len(route.links) > _MOST_LINKS_PRICED:
+        return
+    shares, rater = network.shares_of(route), Rater(network, route)
+    limits = zip(route.links, shares.links, strict=True)
+    shares = shares._replace(links=tuple(network.links[link].max_memories and most for link, most in limits))
+    before = rater.rating(shares)
+    for at, used in enumerate(exactly(tuple(plan.memories or ())).nodes):
+        if used == shares.nodes[at]:
+            after = rater.rating(
+                shares._replace(nodes=(*shares.nodes[:at], used + 1, *shares.nodes[at + 1 :]))
+            )
+            if after.met == before.met and after.value > before.value > 0:
+                yield route.nodes[at], log(after.value / before.value)
 
 
 def _plan_all(

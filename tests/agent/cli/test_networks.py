@@ -138,12 +138,17 @@ def test_one_chain_is_simulated_and_advised_within_its_planned_shares():
     assert (more.before, more.after, sum(more.memories)) == (12, 13, sum(plan.memories) + 1)
 
 
+def test_a_node_that_limits_a_lone_chain_has_the_price_of_what_one_more_memory_gives():
+    def rate(memories):
+        return plan_network(parse_network(hub(memories) | lone))["ab"].pairs_per_s
+
+    lone = {"chains": {"ab": {"ends": ["a", "b"]}}}
+    prices = arranging.arrange_best(parse_network(hub(5) | lone)).prices
+    assert prices["hub"] == pytest.approx(rate(6) / rate(5) - 1, rel=0.2) and prices["a"] == 0
+
+
 def test_compare_sets_three_ways_of_arranging_side_by_side(run):
-    tables = ladder() | {"nodes": {"t": {"memories": 2}}}
+    tables = ladder() | {"nodes": {"t": {"memories": 2, "swap_success": 0.1}}}
     even, shared, routed = json.loads(run("compare", tables, "--seconds", 1, "--json"))["policies"]
-    assert [len(one["chains"]["ab"]["route"]) for one in (even, shared, routed)] == [
-        3,
-        3,
-        len(plan_network(parse_network(tables))["ab"].route),
-    ]
-    assert even["gain"] == 1 and shared["same_as"] == "even shares"
+    assert ["".join(one["chains"]["ab"]["route"]) for one in (even, shared, routed)] == ["atb", "atb", "auvb"]
+    assert (even["gain"], shared["same_as"]) == (1, "even shares") and routed["gain"] > 1.1

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NAMED_NODES, _MOST_NAMED_CHAINS, _LEGEND_ROWS = 300, 100, 50
+_FEW_NODES = 40
 _LEGEND_WIDTH_IN, _FREE, _FIBRE = 2.8, "white", "0.8"
 
 
@@ -28,7 +29,7 @@ def map_size_in(network: Network) -> tuple[float, float]:
 def draw_map(axes: "Axes", network: Network, plans: Mapping[str, Plan], title: str) -> None:
     """Only the chains that have a plan here are in colour."""
     at = {node: complex(*place) for node, place in places(network).items()}
-    radius = min(0.17 / sqrt(len(at)), 0.04)
+    radius = _radius(at)
     colours = dict(zip(plans, _colours(len(plans)), strict=True))
     running = [name for name, plan in plans.items() if plan.state == "active"]
     _draw_links(axes, network, {name: colours[name] for name in running}, at, radius)
@@ -54,6 +55,15 @@ def draw_map(axes: "Axes", network: Network, plans: Mapping[str, Plan], title: s
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xticks=[], yticks=[], xmargin=0, ymargin=0)
     axes.spines[:].set_visible(False)
+
+
+def _radius(at: Mapping[str, complex]) -> float:
+    """Small enough to show the links between close neighbours."""
+    from scipy.spatial import KDTree
+
+    points = [(one.real, one.imag) for one in at.values()]
+    nearest = sorted(KDTree(points).query(points, k=[2])[0][:, 0].tolist())
+    return min(0.33 * float(nearest[len(nearest) // 10]), 0.04)
 
 
 def _colours(count: int) -> list[Any]:
@@ -102,10 +112,10 @@ def _draw_nodes(
         for node, share in zip(route.nodes, network.shares_of(route).nodes, strict=True):
             if share:
                 held[node][name] = share
-    patches: list[Patch] = []
+    patches, roomy = list[Patch](), len(at) <= _FEW_NODES
     for node, shares in held.items():
         centre, has = (at[node].real, at[node].imag), network.nodes[node].memories
-        size = radius if shares else 0.45 * radius
+        size = radius if shares else 0.5 * radius
         patches.append(Circle(centre, size, facecolor=_FREE, edgecolor="none"))
         start = 90.0
         for name, share in shares.items():
@@ -120,10 +130,12 @@ def _draw_nodes(
             axes.text(
                 centre[0],
                 centre[1] - 1.15 * size,
-                f"{short_name(node)} ({sum(shares.values())}/{has})" if shares else short_name(node),
+                f"{short_name(node)} ({sum(shares.values())}/{has})"
+                if shares and roomy
+                else short_name(node),
                 ha="center",
                 va="top",
-                fontsize=8 if len(at) <= _LEGEND_ROWS else 7,
+                fontsize=8 if roomy else 7,
                 bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6},
                 zorder=3,
             )

@@ -163,9 +163,11 @@ def _show_prices(arranged: Arranged) -> None:
             printable(node),
             str(network.nodes[node].memories),
             str(sum(node in nodes for nodes in running)),
-            "decides whether a chain gets what it asks" if dear[node] is None else f"{dear[node]:+.1%}",
+            "decisive" if dear[node] is None else f"{dear[node]:+.1%}",
         )
     console.print(rows)
+    if None in dear.values():
+        console.print("Decisive: memories there decide whether a chain runs, or gets what it asks for.")
     if len(dear) > _MOST_PRICES:
         console.print("The other nodes' prices are lower. --summary --json lists them all.")
     elif len(dear) < len(arranged.prices):
