@@ -45,7 +45,7 @@ async def test_a_request_runs_and_ends_under_the_printed_acl(tmp_path):
             shown = (await asyncio.to_thread(voraswap, "status", **server.variables("viewer"))).stdout
             for words in ("route a, t, b", "shares of memories", "job é.1: accepted", "at least 20 pairs/s"):
                 assert words in shown
-            with pytest.raises(BrokerError, match="--withdraw --name 'job é.1'"):
+            with pytest.raises(BrokerError, match=r"--withdraw --name 'job é\.1'"):
                 await stop_chain(server.broker(), Topics(), "job é.1")
             assert (await requester.withdraw()).reason == "it was withdrawn."
             assert [answer.state async for answer in requester.answers()][-1] == "ended"

@@ -78,7 +78,8 @@ def request(
             async with Requester(name, broker=login, prefix=settings.prefix) as requester:
                 if withdraw:
                     none = Answer(state="ended", reason="no request of this name was running.")
-                    return _show(name, await requester.withdraw(timeout_s=timeout_s) or none, as_json)
+                    _show(name, await requester.withdraw(timeout_s=timeout_s) or none, as_json)
+                    return
                 answer = await requester.request(
                     ends or (),
                     objective=objective,
