@@ -16,7 +16,7 @@ graph [
   node [ id 0 label "Z&#252;rich" Latitude 47.0 Longitude 8.0 ]
   node [ id 1 label "São Paulo" Latitude 47.1 Longitude 8.0 ]
   node [ id 2 label "São Paulo" Latitude 47.1 Longitude 8.0 ]
-  node [ id 3 label "Nowhere" ]
+  node [ id 3 label "3" name "Nowhere" ]
   node [ id 4 label "Alone" Latitude 1 Longitude 1 ]
   edge [ source 0 target 1 ] edge [ source 0 target 1 ] edge [ source 1 target 2 ]
   edge [ source 2 target 3 ] edge [ source 3 target 3 ]

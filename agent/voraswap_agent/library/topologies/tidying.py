@@ -17,7 +17,8 @@ from voraswap_protocol.errors import InputError, quoted
 from voraswap_protocol.files import Table, parse_tables
 from voraswap_protocol.network.tables import LinkTable, NodeTable
 
-_NAME_KEYS = ("label", "name")
+_NAME_KEYS = ("name", "label")
+"""Where a node has both, its label is often only the id under which networkx wrote it."""
 _LINK_FIGURES = [key for key in LinkTable.model_fields if key not in ("between", "length_km", "id")]
 _NODE_FIGURES = [key for key in NodeTable.model_fields if key not in ("can", *PLACE_KEYS)]
 _LONG_KM = 100
