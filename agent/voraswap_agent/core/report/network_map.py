@@ -113,7 +113,7 @@ def _requests(requests: Requests, states: dict[str, str], served: Container[str]
 
     def rank(name: str) -> tuple[bool, int, float]:
         answer = requests.answers.get(name)
-        return name not in served, REQUEST_STATES.index(states[name]), -(answer and answer.time or 0)
+        return name not in served, REQUEST_STATES.index(states[name]), -((answer and answer.time) or 0)
 
     rows = []
     for name in nsmallest(_LISTED_REQUESTS, states, key=rank):

@@ -32,10 +32,7 @@ def places(network: Network) -> dict[str, tuple[float, float]]:
     if len(names) < 2:
         return dict.fromkeys(names, (0.5, 0.5))
     located, on_earth = _on_earth(network, names)
-    if located.all():
-        points = on_earth
-    else:
-        points = _laid_out(_lengths(network, names), located, on_earth)
+    points = on_earth if located.all() else _laid_out(_lengths(network, names), located, on_earth)
     points = _fitted(_parted(_fitted(points)))
     return {
         name: (round(one.real, 5), round(one.imag, 5))

@@ -141,6 +141,9 @@ def _node(agent: AgentView, chain: ChainView, name: str, offer: int | None, cuto
 
 def _links(agent: AgentView, chain: ChainView, plan: Plan | None, now: float) -> list[Json]:
     links: list[Json] = []
+    # A link that has just come into use has rightly been silent, which only the leader knows.
+    heartbeat = chain.leader_heartbeat(now)
+    told = {one.name for one in known_troubles(agent, chain, now) if one.kind == "stale"}
     for position, name in enumerate(chain.route.links):
         link, estimate = agent.network.links[name], agent.estimates.links[name]
         memories = plan.memories[position] if plan and plan.memories else None
@@ -151,7 +154,9 @@ def _links(agent: AgentView, chain: ChainView, plan: Plan | None, now: float) ->
                 "length_km": link.length_km,
                 "up": estimate.up,
                 "silent_s": silent_s,
-                "stale": estimate.is_stale(now, agent.network.agent.stale_after_s),
+                "stale": name in told
+                if heartbeat
+                else estimate.is_stale(now, agent.network.agent.stale_after_s),
                 "memories": memories,
                 "purify": (plan.purify[position] if plan.purify else 0) if plan else None,
                 "success": _estimate(estimate["success"]),

@@ -60,7 +60,7 @@ class HttpAnswers:
         return b'{"agent":%b,"chains":%b,"chain":%b}' % (agent, rows, chain)
 
     def map(self, held: str) -> bytes:
-        """Every chain's row, and the map. Its layout is left out if the reader holds the one with this tag."""
+        """Every chain's row, and the map. `held` is the tag of a layout that need not be sent again."""
         _, agent, rows = self._cached("overview", self._overview)
         tag, layout = self._atlas.of(self.service.controller.groups.layout.file)
         parts = (agent, rows, self._cached("map", self._map), _json(tag), b"null" if tag == held else layout)

@@ -5,7 +5,7 @@ import { svg } from "../dom.js";
 const LETTER_PX = 6.6;
 const LINE_PX = 13;
 const MOST_LETTERS = 18;
-const CELL_PX = 4;
+const CELL_PX = 3;
 // With nodes smaller than this, names would hide the map, so only the telling ones are written.
 const CROWDED_PX = 4.5;
 const DIRECTIONS = [2, 6, 0, 4, 1, 3, 7, 5].map((eighth) => (eighth * Math.PI) / 4);
@@ -27,14 +27,19 @@ export function labels(nodes, links, at, radius, width, height, lit) {
     bearings.get(a).push(angle);
     bearings.get(b).push(angle + Math.PI);
   }
-  if (!crowded) for (const { x, y } of at.values()) take(x - radius + 3, y - radius + 3, 2 * radius - 6, 2 * radius - 6);
+  const size = (node) => (node.used ? radius : radius * 0.6);
+  for (const node of crowded ? [] : nodes) {
+    // Small enough that its cells never reach the node's own name.
+    const [{ x, y }, half] = [at.get(node.name), Math.max(0.5, size(node) * 0.7 - 2)];
+    take(x - half, y - half, 2 * half, 2 * half);
+  }
   return nodes
     .filter((node) => !crowded || lit.has(node.name) || node.health)
     .map((node) => {
       const letters = [...node.name];
       const name = letters.length > MOST_LETTERS ? [...letters.slice(0, 9), "…", ...letters.slice(-8)] : letters;
       const [{ x, y }, wide] = [at.get(node.name), name.length * LETTER_PX];
-      const away = Math.max(node.used ? radius : radius * 0.7, node.health ? 8 : 0) + 3;
+      const away = Math.max(size(node), node.health ? 8 : 0) + 3;
       const crossing = (angle) => Math.max(0.5, ...bearings.get(node.name).map((bearing) => Math.cos(bearing - angle)));
       for (const angle of [...DIRECTIONS].sort((a, b) => crossing(a) - crossing(b))) {
         const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
