@@ -36,7 +36,7 @@ def draw_map(axes: "Axes", network: Network, plans: Mapping[str, Plan], title: s
     _draw_nodes(axes, network, colours, at, radius)
     for name, plan in plans.items() if len(plans) <= _MOST_NAMED_CHAINS else ():
         ends = f"{short_name(plan.route[0])} to {short_name(plan.route[-1])}"
-        rate = f"{plan.pairs_per_s:.3g} pairs/s" if name in running else "no memories"
+        rate = f"{plan.pairs_per_s:.4g} pairs/s" if name in running else "no memories"
         # A label that starts with an underscore would be left out.
         label = f" {short_name(name)}: {ends}, {rate}"
         axes.plot([], [], "-" if name in running else ":", color=colours[name], linewidth=3, label=label)
