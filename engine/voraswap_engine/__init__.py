@@ -1,8 +1,9 @@
 """The mathematics of repeater chains: numbers in, numbers out. See docs/reference/library.md."""
 
 from voraswap_engine.orders.allocation import Allocation, BestOrder, allocate, find_order
+from voraswap_engine.queues.choices import Forecast
 from voraswap_engine.queues.hardware import Hardware
-from voraswap_engine.queues.model import Forecast, forecast
+from voraswap_engine.queues.model import forecast
 from voraswap_engine.queues.search.optimise import Optimised, optimise
 from voraswap_engine.slots.chain import Chain
 from voraswap_engine.slots.durations import capped_slot, cutoff, paper_slot, three_node_slot

@@ -38,7 +38,7 @@ class Effort(NamedTuple):
 THOROUGH, QUICK = Effort(6, 1, 12, 220, 2, 10), Effort(3, 0, 40, 150, 1, 1)
 _NEAR_AS_GOOD = 0.25  # in the logarithm of the value, for another route to be worth a column
 _FEW_CHAINS = 5
-_MOST_MOVES = 40
+_MOST_MOVES = 600  # times the chains, as each solves the programme for them all
 
 
 def arrange(
@@ -76,7 +76,7 @@ class _Arranger:
             market.trade(1, rated=True)
         prices, bound = market.prices, market.value
         self._report(0.4)
-        plan = market.rounded(min(int(self._effort.moves * len(starts)) + 2, _MOST_MOVES))
+        plan = market.rounded(min(int(self._effort.moves * len(starts)) + 2, _MOST_MOVES // len(starts)))
         if (self._left(plan, ()) < 0).any():
             plan = {chain: Column(chain, None) for chain in plan}
         self._rate(plan)

@@ -11,6 +11,7 @@ from voraswap_engine.slots.distribution import Array
 _SOME = 1e-6
 _SETTLED = 0.9
 _OFFERED = 3
+_MANY_CHAINS, _KEPT = 30, 10
 
 
 class Market:
@@ -115,9 +116,25 @@ class Market:
         mean = np.sum([part * menu.memories[column.entry] for column, part in mixed], axis=0)
         return Column(chain, menu, menu.add(np.floor(mean + 1e-4)[None])[0])
 
+    def _worth_keeping(self, columns: Sequence[Column], worths: Array) -> list[int]:
+        """A large programme's time grows quickly with its columns, and most are far from the best by now."""
+        nets: dict[int, list[tuple[float, int]]] = {}
+        kept = []
+        for at, (chain, menu, entry) in enumerate(columns):
+            if menu is None or columns[at] in self._fractions or menu.entries[entry] == menu.way.least:
+                kept.append(at)
+            else:
+                nets.setdefault(chain, []).append(
+                    (menu.usage[entry] @ self.prices[menu.places] - worths[at], at)
+                )
+        return sorted([*kept, *(at for some in nets.values() for _, at in sorted(some)[:_KEPT])])
+
     def _solve(self) -> None:
         columns = [one for one in self._columns if one.menu is None or one.menu in self._menus[one.chain]]
         worths = np.array([self._worth(column) for column in columns])
+        if len(self._menus) > _MANY_CHAINS and self._fractions:
+            kept = self._worth_keeping(columns, worths)
+            columns, worths = [columns[at] for at in kept], worths[kept]
         fractions, self.prices = Programme(columns, worths, self._capacity).in_fractions()
         self.value = float(fractions @ worths)
         self._fractions = {

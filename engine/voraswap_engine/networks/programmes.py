@@ -10,6 +10,7 @@ from scipy.sparse import csc_array
 from voraswap_engine.networks.menus import Menu
 from voraswap_engine.slots.distribution import Array
 
+_MANY_CHAINS = 150
 _GAP = 0.002  # in the mean logarithm of the values
 
 
@@ -37,7 +38,8 @@ class Programme:
         """Each column's fraction, and the price of each place's memories."""
         limits = {"A_ub": self._uses, "b_ub": self._capacity[self._used]} if len(self._used) else {}
         ones = np.ones(self._one_each.shape[0])
-        found = linprog(-self._worths, A_eq=self._one_each, b_eq=ones, method="highs-ds", **limits)
+        method = "highs-ipm" if len(ones) > _MANY_CHAINS else "highs-ds"
+        found = linprog(-self._worths, A_eq=self._one_each, b_eq=ones, method=method, **limits)
         prices = np.zeros(len(self._capacity))
         prices[self._used] = np.maximum(-found.ineqlin.marginals, 0)
         return found.x, prices

@@ -3,7 +3,8 @@
 from math import log
 from typing import NamedTuple
 
-from voraswap_engine.queues.model import Choice, QueueModel, correlator, steps_of
+from voraswap_engine.queues.choices import Choice, correlator, steps_of
+from voraswap_engine.queues.model import QueueModel
 
 
 class Losses(NamedTuple):

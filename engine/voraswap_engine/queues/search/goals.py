@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from voraswap_engine.queues.model import Forecast
+from voraswap_engine.queues.choices import Forecast
 
 
 class Goal(NamedTuple):

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from voraswap_engine.orders.limits import Limits
-from voraswap_engine.queues.model import Choice, QueueModel
+from voraswap_engine.queues.choices import Choice
+from voraswap_engine.queues.model import QueueModel
 from voraswap_engine.queues.search.goals import Goal
 from voraswap_engine.queues.search.rounds import Room
 from voraswap_engine.queues.search.tuning import Trial, Tuner

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from voraswap_engine import arguments
 from voraswap_engine.orders.climb import split
 from voraswap_engine.orders.limits import Limits
+from voraswap_engine.queues.choices import Choice, Forecast, checked_choice
 from voraswap_engine.queues.hardware import Hardware
-from voraswap_engine.queues.model import Choice, Forecast, QueueModel, checked_choice
+from voraswap_engine.queues.model import QueueModel
 from voraswap_engine.queues.purification import MOST_ROUNDS
 from voraswap_engine.queues.search.goals import Goal
 from voraswap_engine.queues.search.local import Freedom, Search

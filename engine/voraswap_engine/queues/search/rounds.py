@@ -6,7 +6,8 @@ from math import log
 
 from voraswap_engine.orders.climb import split
 from voraswap_engine.orders.limits import Limits, Memories
-from voraswap_engine.queues.model import Choice, QueueModel
+from voraswap_engine.queues.choices import Choice
+from voraswap_engine.queues.model import QueueModel
 
 _COARSEST = 8  # a move shifts this fraction of a link's most memories
 

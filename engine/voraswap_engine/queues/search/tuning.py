@@ -8,7 +8,8 @@ from collections.abc import Callable
 from math import exp, inf, log
 from typing import NamedTuple
 
-from voraswap_engine.queues.model import Choice, Forecast, QueueModel
+from voraswap_engine.queues.choices import Choice, Forecast
+from voraswap_engine.queues.model import QueueModel
 from voraswap_engine.queues.search.goals import Goal
 from voraswap_engine.queues.search.scalar import last_above_zero, peak, vertex
 from voraswap_engine.trees import swaps_of

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from math import exp, log
 from statistics import linear_regression
 
-from voraswap_engine.queues.model import Choice, Forecast, QueueModel
+from voraswap_engine.queues.choices import Choice, Forecast
+from voraswap_engine.queues.model import QueueModel
 from voraswap_engine.queues.search.goals import Goal
 from voraswap_engine.queues.search.scalar import vertex
 
