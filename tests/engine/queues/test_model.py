@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from voraswap_engine import Forecast, Hardware, balanced_order, forecast
+from voraswap_engine.queues.choices import Choice
 from voraswap_engine.queues.losses import losses
-from voraswap_engine.queues.model import Choice, QueueModel
+from voraswap_engine.queues.model import QueueModel
 
 KM = [32, 18, 35, 16, 24]
 ORDER, MEMORIES = [4, 1, 3, 2], [4, 2, 4, 2, 4]

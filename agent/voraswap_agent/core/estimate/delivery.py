@@ -2,9 +2,9 @@
 
 from math import inf, log
 
+from voraswap_agent.core.estimate.estimators.rate import RateEstimator
 from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.estimate.quality import Quality
-from voraswap_agent.core.estimate.rate import RateEstimator
 from voraswap_agent.core.estimate.stream import TelemetryStream
 from voraswap_protocol.messages import ChainTelemetry, Plan
 

@@ -6,14 +6,14 @@ from math import inf
 from typing import Self
 
 from voraswap_agent.core.estimate.abilities import Abilities
-from voraswap_agent.core.estimate.averaged import AveragedValue
-from voraswap_agent.core.estimate.fidelity import FidelityEstimator
+from voraswap_agent.core.estimate.estimators.averaged import AveragedValue
+from voraswap_agent.core.estimate.estimators.fidelity import FidelityEstimator
+from voraswap_agent.core.estimate.estimators.implied import Implied, implied_figures
+from voraswap_agent.core.estimate.estimators.rate import PRIOR_HITS, RateEstimator
+from voraswap_agent.core.estimate.estimators.stated import ScatteredValue, StatedValue
 from voraswap_agent.core.estimate.figures import Figures
 from voraswap_agent.core.estimate.health import OWN, UNKNOWN, Health, Witness
-from voraswap_agent.core.estimate.implied import Implied, implied_figures
-from voraswap_agent.core.estimate.rate import PRIOR_HITS, RateEstimator
 from voraswap_agent.core.estimate.significance import Significance
-from voraswap_agent.core.estimate.stated import ScatteredValue, StatedValue
 from voraswap_agent.core.estimate.stream import TelemetryStream
 from voraswap_protocol.figures import FIGURES, Averaged, Chance, Figure, Frequency, Stated, Tested, figures_of
 from voraswap_protocol.messages import Plan, Telemetry

@@ -3,7 +3,7 @@
 from math import hypot, inf, sqrt
 from typing import NamedTuple
 
-from voraswap_agent.core.estimate.rate import RateEstimator
+from voraswap_agent.core.estimate.estimators.rate import RateEstimator
 from voraswap_protocol.figures import BASES
 from voraswap_protocol.messages import ChainTelemetry, Plan
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from operator import mul
 
 from voraswap_engine import balanced_order, tree
-from voraswap_engine.queues.model import Choice
+from voraswap_engine.queues.choices import Choice
 from voraswap_protocol.messages import Plan
 
 __all__ = ["Choice", "choice_of", "slowest_first", "usual_orders"]

@@ -5,7 +5,7 @@ from math import inf, log, log10
 from typing import NamedTuple
 
 from voraswap_agent.core.estimate.estimates import Estimates, Estimator
-from voraswap_agent.core.estimate.rate import RateEstimator
+from voraswap_agent.core.estimate.estimators.rate import RateEstimator
 from voraswap_agent.core.report.views import ChainView
 
 DEAD = ("dead_link", "dead_swaps")

@@ -28,6 +28,7 @@ class Requests:
         self._topics = topics
         self._emit = emit
         self._clear_at: dict[str, float] = {}
+        self._put_back: dict[str, Request] = {}
         self._stems: dict[str, str] = {}
         """Each name's topics without their last level. Who sends to job.1 does not listen on job%2E1."""
 
@@ -92,6 +93,16 @@ class Requests:
             self._emit(Note("info", f"A request is {answer.state}", chain=name, reason=answer.reason))
         self.hear_answer(name, answer := answer.model_copy(update={"time": now}), now)
         self._publish(Kind.ANSWER, name, answer.encode())
+
+    def refuse_change(self, name: str, rejection: Answer, standing: Request) -> None:
+        """The rejection is not retained, and the request that stands is put back in the other's place."""
+        self.wishes[name] = self._put_back[name] = standing
+        stem = self._stems.get(name) or _stem(self._topics.of(Kind.ANSWER, name))
+        self._emit(Publish(f"{stem}/answer", rejection.encode()))
+        self._publish(Kind.REQUEST, name, standing.encode())
+
+    def is_own_echo(self, name: str, wish: Wish) -> bool:
+        return self._put_back.pop(name, None) == wish
 
     def turn_away(self, topic: str, answer: Answer) -> None:
         """For a request that cannot even be kept: it leaves nothing on the broker."""

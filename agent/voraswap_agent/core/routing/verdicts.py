@@ -35,9 +35,8 @@ def verdict(name: str, request: Request, routed: Routed) -> Answer:
         why = "it has no open route with memories to spare, beside the chains that go before it"
         return Answer(state="rejected", reason=f"nothing can be had: {why}.", request=request, pairs_per_s=0)
     rate = rating.pairs_per_s if routed.instead is None else rating.pairs_per_s / RATE_MARGIN
-    figures = (
-        f"{rate:.3g} pairs/s at a fidelity of {rating.fidelity:.3f}, over {printable(', '.join(route.nodes))}"
-    )
+    shown, over = float(f"{rate:.3g}"), printable(", ".join(route.nodes))
+    figures = f"{shown:g} pairs/s at a fidelity of {rating.fidelity:.3f}, over {over}"
     if routed.instead is None:
         reason = f"it is planned for {figures}."
     elif not rating.met:

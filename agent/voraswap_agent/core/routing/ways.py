@@ -24,6 +24,7 @@ Part = tuple[str, str]
 # A rating need only tell allocations apart. The chain's own plan gets the whole budget afterwards.
 _RATING_WORK = 0.008
 _ROUND_THE_CROWD = 2
+_MOST_REMEMBERING = 100
 
 
 class Rater:
@@ -57,9 +58,9 @@ class Rater:
 
     def plan(self, shares: Shares) -> tuple[Objective, Choice]:
         conditions = Conditions.of(self._figures, shares)
-        objective = self._objective = (
-            self._objective.within(conditions) if self._objective else Objective(conditions)
-        )
+        objective = self._objective.within(conditions) if self._objective else Objective(conditions)
+        # What a model remembers saves a third of the time, but thousands of them would take a gigabyte.
+        self._objective = objective if len(self._network.chains) <= _MOST_REMEMBERING else None
         return objective, choose(objective, self._settings).choice
 
     def rating(self, shares: Shares) -> Rating:

@@ -9,7 +9,7 @@ import pytest
 
 from tests.rigs.networks import chain_network
 from tests.rigs.tracking import Tracker
-from voraswap_agent.core.estimate.rate import RateEstimator
+from voraswap_agent.core.estimate.estimators.rate import RateEstimator
 from voraswap_agent.core.estimate.significance import Significance
 from voraswap_protocol.topics import Kind
 

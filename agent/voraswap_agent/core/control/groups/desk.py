@@ -29,7 +29,7 @@ class Desk:
     def hear(self, name: str, wish: Wish | None, topic: str, now: float, *, retained: bool) -> None:
         if wish is not None and not retained:
             self.requests.ask_again(name)
-            if name in self._layout.placements:
+            if name in self._layout.placements and not self.requests.is_own_echo(name, wish):
                 self._repeated.add(name)
         if not self.requests.hear_wish(name, wish, topic) and self.is_ours(name):
             reason = "the agent holds too many requests. Try again in a minute."
@@ -111,7 +111,7 @@ class Desk:
         elif not requests.is_closed(name):
             why = why_it_is_void(file, name, wish, now)
             if not why and name in accepted and accepted[name].ends != wish.ends:
-                why = "ends: a chain's ends never change. Send it again, or use another name."
+                why = "ends: a chain's ends never change. Withdraw it first, or use another name."
             if not why and len({*accepted, *self._waiting, name}) > file.agent.max_requests:
                 why = f"max_requests is {file.agent.max_requests}, and so many are accepted or waiting."
             if why:
@@ -120,14 +120,15 @@ class Desk:
                 self._waiting[name] = wish
 
     def _close(self, name: str, answer: Answer, now: float) -> None:
-        """A request that replaces an accepted one ends that, as the broker no longer holds it."""
         self._waiting.pop(name, None)
-        if name in self._layout.accepted():
-            route = self._layout.network.chains[name]
+        if standing := self._layout.accepted().get(name):
             if answer.state == "rejected":
-                answer = answer.model_copy(
-                    update={"reason": f"{answer.reason} The request that it replaced has ended."}
+                reason = f"{answer.reason} The earlier request of this name stands."
+                self.requests.refuse_change(
+                    name, answer.model_copy(update={"reason": reason, "time": now}), standing
                 )
+                return
+            route = self._layout.network.chains[name]
             self._layout.change({}, now, {name: "its request has ended"})
             self._router.freed(route)
         self.requests.answer(name, answer, now)

@@ -103,9 +103,11 @@ class Layout:
         theirs = {name: one for name, one in routes.chains.items() if groups.get(one.route[0]) == group}
         if any((one.shares is not None) != self.file.shares_best for one in theirs.values()):
             theirs = {}
+        before = self.network
         self._take(
             {name: one for name, one in self.placements.items() if groups[one.route[0]] != group} | theirs
         )
+        self.idle.rerouted(before, self.network, now)
         self._dropped[group] = [name for name in routes.chains if name not in self.network.chains]
         self.idle.restore(routes.idle, now)
         down: dict[tuple[str, str], list[Witness]] = {}

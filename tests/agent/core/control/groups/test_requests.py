@@ -172,3 +172,20 @@ def test_a_reload_that_turns_requests_off_ends_them():
 def test_a_file_without_chains_serves_requests():
     lab, _ = started(ladder(requests=True) | {"chains": {}})
     assert ask(lab, objective="key")["state"] == "accepted" and lab.plan("app")["key_bits_per_s"] > 0
+
+
+@pytest.mark.parametrize("standby", [False, True])
+@pytest.mark.parametrize("change", [{"ends": ["a", "b"], "min_pairs_per_s": 1e5}, {"ends": ["u", "b"]}, b"{"])
+def test_a_change_that_is_rejected_leaves_the_accepted_request_standing(change, standby):
+    lab, agent = lab_of()
+    if standby:
+        lab.start_agent("later")
+    ask(lab, min_pairs_per_s=50)
+    lab.run(4)
+    lab.send("chains/app/request", change, retain=True)
+    assert b"rejected" in next(one for one in agent.published[::-1] if one.topic.endswith("/answer")).payload
+    if standby:
+        lab.kill(agent)
+    lab.run(70)
+    assert lab.runs("app") and lab.held("chains/app/request")["min_pairs_per_s"] == 50
+    assert lab.held("chains/app/answer")["state"] == "accepted"

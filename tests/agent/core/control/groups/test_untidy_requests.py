@@ -54,7 +54,8 @@ def test_a_request_may_change_and_its_name_may_be_used_again():
     ask(lab, min_pairs_per_s=10)
     lab.run(3)
     assert ask(lab, min_pairs_per_s=60)["request"]["min_pairs_per_s"] == 60
-    assert "has ended" in ask(lab, ends=("u", "b"))["reason"]
+    assert ask(lab, ends=("u", "b"))["request"]["ends"] == ["a", "b"]
+    lab.send("chains/app/request", b"", retain=True)
     assert ask(lab, ends=("u", "b"))["state"] == "accepted"
     lab.run(8)
     assert lab.runs("app") and lab.plan("app")["route"][0] == "u"

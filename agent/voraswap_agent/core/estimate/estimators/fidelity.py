@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import inf, sqrt
 from typing import Any
 
-from voraswap_agent.core.estimate.averaged import AveragedValue
-from voraswap_agent.core.estimate.rate import RateEstimator
+from voraswap_agent.core.estimate.estimators.averaged import AveragedValue
+from voraswap_agent.core.estimate.estimators.rate import RateEstimator
 from voraswap_agent.core.estimate.significance import Significance
 from voraswap_protocol.figures import Chance
 
