@@ -55,8 +55,7 @@ class Router:
             self.abandon()
         for group in sorted(taken):
             names, placements = self._layout.chains_of(group), self._layout.placements
-            if not any(name in placements for name in names):
-                self._start_even(names, now)
+            self._start_even([name for name in names if name not in placements], now)
             self._to_improve |= {name: None for name in names if not self._layout.placements[name].settled}
             self._to_repair.add(group)
         if taken:

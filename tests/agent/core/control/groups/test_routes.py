@@ -200,3 +200,19 @@ def test_a_file_can_change_to_the_best_sharing_and_back():
     lab.reload(parse_network(tables))
     lab.run(5)
     assert lab.nodes["u"].running("ab").memories == even and lab.held("groups/a/routes") is None
+
+
+@pytest.mark.parametrize("sharing", ["best", "even"])
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_file_can_gain_a_chain_and_lose_a_link_that_is_in_use(restart, sharing):
+    tables = ladder(sharing=sharing)
+    lab, agent = started(tables)
+    tables["chains"]["tv"] = {"ends": ["t", "v"]}
+    del tables["links"][0]
+    if restart:
+        lab.kill(agent)
+        lab.start_agent("later", parse_network(tables))
+    else:
+        lab.reload(parse_network(tables))
+    lab.run(6)
+    assert route(lab) == ROUND and all(map(lab.runs, tables["chains"]))
