@@ -33,7 +33,7 @@ _LONGEST_REPLANNING_S = 5.0
 """A plan that can no longer run is stopped if planning has not replaced it by then."""
 _SETTLED_S = 2.0
 # Two chains may each be moving onto the other's memories, so after this long without any a chain stops first.
-_MOVE_WAITS_S = 1.0
+_MOVE_WAITS_S = 0.5
 
 
 class Steering:
