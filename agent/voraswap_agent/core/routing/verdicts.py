@@ -1,5 +1,7 @@
 """What an application is told of its request."""
 
+from decimal import ROUND_DOWN, Context
+
 from voraswap_agent.core.routing.job import Routed, broken_promises
 from voraswap_agent.core.routing.search import RATE_MARGIN
 from voraswap_protocol.errors import nearest, printable, quoted
@@ -34,7 +36,8 @@ def verdict(name: str, request: Request, routed: Routed) -> Answer:
     if rating is None:
         why = "it has no open route with memories to spare, beside the chains that go before it"
         return Answer(state="rejected", reason=f"nothing can be had: {why}.", request=request, pairs_per_s=0)
-    rate = rating.pairs_per_s if routed.instead is None else rating.pairs_per_s / RATE_MARGIN
+    # Rounded down, so that asking for what could be had succeeds.
+    rate = rating.pairs_per_s if routed.instead is None else _three_figures(rating.pairs_per_s / RATE_MARGIN)
     shown, over = float(f"{rate:.3g}"), printable(", ".join(route.nodes))
     figures = f"{shown:g} pairs/s at a fidelity of {rating.fidelity:.3f}, over {over}"
     if routed.instead is None:
@@ -47,7 +50,10 @@ def verdict(name: str, request: Request, routed: Routed) -> Answer:
         )
         reason = f"{wanted} is out of reach. What could be had is {figures}."
     elif broken := broken_promises(routed.found, name):
-        reason = f"chain {quoted(broken[0])} would not get its minimum. Without it, {figures} could be had."
+        reason = (
+            f"chain {quoted(broken[0])} goes before it, and would not get its minimum. "
+            f"But for that, {figures} could be had."
+        )
     else:
         reason = (
             f"{request.min_pairs_per_s or 0:g} pairs/s cannot be promised. What could be had is {figures}."
@@ -62,3 +68,7 @@ def verdict(name: str, request: Request, routed: Routed) -> Answer:
             "fidelity": rating.fidelity,
         }
     )
+
+
+def _three_figures(rate: float) -> float:
+    return float(Context(prec=3, rounding=ROUND_DOWN).create_decimal_from_float(rate))

@@ -46,7 +46,7 @@ def test_a_rejection_says_what_could_be_had_and_that_is_then_accepted():
     answer = ask(lab, min_pairs_per_s=1e5)
     assert answer["state"] == "rejected" and f"{answer['pairs_per_s']:.3g} pairs/s" in answer["reason"]
     assert len(agent.plans) == plans
-    assert ask(lab, min_pairs_per_s=answer["pairs_per_s"] * 0.99)["state"] == "accepted"
+    assert ask(lab, min_pairs_per_s=answer["pairs_per_s"])["state"] == "accepted"
 
 
 def test_a_floor_out_of_reach_is_rejected_with_the_best_fidelity():
