@@ -50,6 +50,9 @@ class Sharing:
                 for link, share in links
             ),
         )
+        for link, share in zip(route.links, shares.links, strict=True):
+            if share == 0:
+                held_up[link] = f"link {link}: its max_memories is less than the chains that run over it"
         placement = self._layout.placements.get(route.name)
         if placement and placement.is_off:
             return Allotment(route, shares, free, {route.name: placement.reason}, placement.reason)

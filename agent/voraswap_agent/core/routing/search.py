@@ -83,14 +83,19 @@ class _Search:
         )
 
     def even(self) -> Found:
-        """Each chain takes the shortest route that is open."""
+        """Each chain takes the shortest route that is open, and on which it crowds no other out."""
         network = self._network
         for name in self._question.focus:
             route = network.chains[name]
-            routes = self._trusted.shortest(route) if route.roams else []
-            if not routes and not (route.links and self._open.is_open(route)):
-                routes = self._open.shortest(route) if route.roams else []
-            network = network.with_route(self._question.only.get(name) or next(iter(routes), route))
+            stays = route.links and self._open.is_open(route)
+            roads = () if not route.roams else (self._trusted,) if stays else (self._trusted, self._open)
+            routes = (
+                other
+                for some in roads
+                for other in some.shortest(route)
+                if _all_fit_evenly(network.with_route(other), other)
+            )
+            network = network.with_route(self._question.only.get(name) or next(routes, route))
         touched = {node for name in self._question.focus for node in network.chains[name].nodes}
         chains = {}
         for name, route in network.chains.items():
@@ -260,6 +265,18 @@ class _Search:
         return route == self._network.chains[route.name] and memories == self._held.get(route.name)
 
 
+def _all_fit_evenly(network: Network, route: Route) -> bool:
+    """Whether even shares leave each chain at this route's nodes enough to run, and all that it pins."""
+    for other in network.chains.values():
+        if other.links and not set(route.nodes).isdisjoint(other.nodes):
+            least = other.memories or [rounds + 1 for rounds in other.purify or [0] * len(other.links)]
+            has, needs = _uses(other, network.even_shares(other)), _uses(other, exactly(tuple(least)))
+            parts = (*(("node", node) for node in route.nodes), *(("link", link) for link in route.links))
+            if any(has[part] < needs[part] for part in parts if part in has):
+                return False
+    return True
+
+
 def _is_as_good(one: Rating, other: Rating) -> bool:
     return (
         one.met >= other.met
@@ -272,5 +289,7 @@ def _uses(route: Route, shares: Shares) -> dict[Hashable, int]:
         ("node", node): count for node, count in zip(route.nodes, shares.nodes, strict=True)
     }
     return uses | {
-        ("link", link): count for link, count in zip(route.links, shares.links, strict=True) if count
+        ("link", link): count
+        for link, count in zip(route.links, shares.links, strict=True)
+        if count is not None
     }

@@ -24,6 +24,7 @@ Part = tuple[str, str]
 # A rating need only tell allocations apart. The chain's own plan gets the whole budget afterwards.
 _RATING_WORK = 0.008
 _ROUND_THE_CROWD = 2
+_SHORTEST_TRIED = 20
 _MOST_REMEMBERING = 100
 
 
@@ -110,9 +111,9 @@ class Roads:
             node.memories >= route.links_at(node.name) and node.coherence_s > round_trip_s for node in nodes
         )
 
-    def shortest(self, route: Route) -> list[Route]:
-        """The shortest that is open, or none."""
-        return list(islice(self._along(self._by_length, route, 5), 1))
+    def shortest(self, route: Route) -> Iterator[Route]:
+        """The open ones among the shortest, in order."""
+        return self._along(self._by_length, route, _SHORTEST_TRIED)
 
     def likeliest(self, route: Route, count: int) -> list[Route]:
         """Those with the fewest and fastest links, and the same with crowded nodes counted against them."""

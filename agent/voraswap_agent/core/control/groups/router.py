@@ -25,6 +25,8 @@ _RETRY_S = 5.0
 _FIRST_AT_ONCE, _AT_ONCE = 50, 12
 _REST_S = 60.0
 _SETTLING_S = 2.0
+# A dead node's links report down one by one. For so long, each starts the repair again with what is known.
+_ONE_FAULT_S = 0.3
 
 
 class Router:
@@ -48,6 +50,7 @@ class Router:
         self._drift = Drift()
         self._resting_until: dict[str, float] = {}
         self._looked_at = self._retry_at = self._improve_at = -inf
+        self._repairing_since = inf
 
     def set_leading(self, groups: frozenset[str], now: float) -> None:
         taken, self.leading = groups - self.leading, groups
@@ -72,8 +75,12 @@ class Router:
 
     def hear_health(self, owner: str, name: str, now: float) -> None:
         if self.leading:
-            self._flaps.hear((owner, name), now, up=self._estimates.of(owner)[name].up)
-            self._to_repair.add(self._group_of((owner, name)))
+            part, job = (owner, name), self.job
+            self._flaps.hear(part, now, up=self._is_up(part))
+            self._to_repair.add(group := self._group_of(part))
+            outdated = job and job.group == group and not self._is_up(part) and part not in job.question.down
+            if outdated and 0 <= now - self._repairing_since < _ONE_FAULT_S:
+                self.abandon()
 
     def freed(self, route: Route) -> None:
         """A chain has ended, so others may have its memories."""
@@ -112,6 +119,7 @@ class Router:
                 stuck = self._stuck(group, now)
                 if needy := [*stuck, *(name for name in self._needy(group) if name not in stuck)]:
                     self._start(group, Urgency.REPAIR, needy, now, only=stuck)
+                    self._repairing_since = min(self._repairing_since, now)
 
     def decide_on(self, name: str, request: Request, now: float) -> None:
         self._start(self._group_of(("node", request.ends[0])), Urgency.REQUEST, [name], now, request=request)
@@ -142,6 +150,7 @@ class Router:
         """The result, unless the job has failed or been overtaken."""
         if job is not self.job:
             return None
+        self._repairing_since = inf
         if not isinstance(result, Routed):
             self._emit(Note("error", "Planning routes failed", problem=f"{type(result).__name__}: {result}"))
             self.abandon()
@@ -265,7 +274,8 @@ class Router:
             route, chain = network.chains[name], self._chains[name]
             overdrawn = any(network.given_at[node] > estimates.memories(node) for node in route.nodes)
             broken = route.roams and not all(map(self._is_up, _parts(route)))
-            if overdrawn or broken or self._layout.placements[name].is_off or chain.has_unfit_nodes():
+            crowded = 0 in chain.allotment.shares.links or chain.has_unfit_nodes()
+            if overdrawn or broken or crowded or self._layout.placements[name].is_off:
                 needy.append(name)
         return needy
 

@@ -1,5 +1,7 @@
 """Routes and shares through a whole agent, in virtual time. The lab holds every node to its memories."""
 
+import json
+
 import pytest
 
 from tests.rigs.meshes import ladder, started
@@ -216,3 +218,40 @@ def test_a_file_can_gain_a_chain_and_lose_a_link_that_is_in_use(restart, sharing
         lab.reload(parse_network(tables))
     lab.run(6)
     assert route(lab) == ROUND and all(map(lab.runs, tables["chains"]))
+
+
+@pytest.mark.parametrize("limit", ["max_memories", "pinned"])
+def test_with_even_shares_a_reroute_crowds_out_no_other_chain(limit):
+    tables = ladder(sharing="even")
+    if limit == "pinned":
+        tables["chains"]["uv"]["memories"] = [8]
+    else:
+        tables["links"][3]["max_memories"] = 1
+    tables["links"] += [{"between": [end, "w"], "length_km": 40} for end in "ab"]
+    lab, _ = started(tables)
+    other = lab.plan("uv")
+    link(lab, "a-t", up=False)
+    assert route(lab) == ["a", "w", "b"] and lab.runs("ab")
+    link(lab, "a-w", up=False)
+    lab.run(3)
+    assert not lab.runs("ab") and lab.plan("uv") == other
+
+
+def test_two_chains_whose_shortest_link_has_one_memory_both_come_to_run():
+    tables = ladder()
+    tables["links"][0]["max_memories"] = 1
+    tables["chains"]["twin"] = {"ends": ["a", "b"]}
+    lab, _ = started(tables)
+    assert sorted([route(lab), route(lab, "twin")]) == [TOP, ROUND] and all(map(lab.runs, tables["chains"]))
+
+
+def test_links_that_fail_together_are_gone_round_in_one_move():
+    tables = ladder()
+    tables["links"] += [{"between": ["a", "t"], "length_km": 21}]
+    lab, agent = started(tables)
+    before = len(agent.published)
+    for name in ("a-t", "t-b"):
+        lab.send(f"links/{name}/telemetry", {"up": False}, settle=False)
+    lab.settle()
+    told = [json.loads(one.payload) for one in agent.published[before:] if one.topic.endswith("/routes")]
+    assert {tuple(one["chains"]["ab"]["links"]) for one in told} == {("a-t", "t-b"), ("a-u", "u-v", "v-b")}
