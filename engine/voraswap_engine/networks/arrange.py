@@ -37,6 +37,7 @@ class Effort(NamedTuple):
 
 THOROUGH, QUICK = Effort(6, 1, 12, 220, 2, 10), Effort(3, 0, 40, 150, 1, 1)
 _NEAR_AS_GOOD = 0.25  # in the logarithm of the value, for another route to be worth a column
+_STOPPING = 15.0  # so that a running chain is not stopped just to run another of its rank
 _FEW_CHAINS = 5
 _MOST_MOVES = 600  # times the chains, as each solves the programme for them all
 
@@ -214,7 +215,8 @@ class _Arranger:
     def _worth(self, column: Column) -> float:
         demand = self._demands[column.chain]
         if column.menu is None:
-            return -IDLE_OFF if demand.idle else -OFF[demand.rank]
+            runs = demand.start is not None and demand.memories_cost > 0
+            return -IDLE_OFF if demand.idle else -OFF[demand.rank] - _STOPPING * runs
         return float(column.menu.worths()[column.entry])
 
     def _total(self, plan: Mapping[int, Column]) -> float:

@@ -255,3 +255,13 @@ def test_links_that_fail_together_are_gone_round_in_one_move():
     lab.settle()
     told = [json.loads(one.payload) for one in agent.published[before:] if one.topic.endswith("/routes")]
     assert {tuple(one["chains"]["ab"]["links"]) for one in told} == {("a-t", "t-b"), ("a-u", "u-v", "v-b")}
+
+
+def test_a_chain_that_has_lost_its_route_does_not_take_the_place_of_one_that_runs():
+    tables = ladder()
+    tables["links"][3]["max_memories"] = 1
+    tables["links"][0]["max_memories"] = 2
+    lab, _ = started(tables)
+    link(lab, "t-b", up=False)
+    lab.run(3)
+    assert lab.runs("uv") and not lab.runs("ab")
