@@ -123,6 +123,9 @@ class Roster:
         gone = {chain.route.name: chain for chain in self._serve()}
         for chain in gone.values():
             self.neighbours.release(chain.statuses)
+            if self._watching:
+                # A dry run hears no node confirm its stop, and takes it that all do at once.
+                chain.statuses.ledger.forget(chain.route.name, list(self._estimates.network.nodes))
         for name, reason in ended.items():
             active = gone[name].rollout.active if name in gone else None
             self.neighbours.retire(self.neighbours.statuses(name), active, reason, now, alone=True)

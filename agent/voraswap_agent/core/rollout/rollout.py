@@ -31,6 +31,8 @@ class Rollout:
         self._topics = topics
         self._emit = emit
         self._active_parts: dict[str, Part] = {}
+        self._former: set[str] = set()
+        """The nodes of earlier plans, since stops were last sent."""
         self.activated_at = self._sent_at = self._reissued_at = self._all_sent_at = -inf
 
     @property
@@ -115,6 +117,7 @@ class Rollout:
         self.phase = TRANSITIONS[self.phase, trigger]
         if self.active is None or plan.version != self.active.version:
             self.as_made = plan
+        self._former |= self._active_parts.keys()
         self.active, self._active_parts, self._offer = plan, parts(plan), None
         self._sent_at = -inf
 
@@ -170,9 +173,14 @@ class Rollout:
         """A node that has left the route gets a stop, which stays retained until it has answered."""
         heard = self._statuses
         stop = Part(version=active.version)
-        for node in sorted({*heard.instructions, *heard.latest} - {*self._active_parts, *self._joining()}):
+        known, self._former = {*heard.instructions, *heard.latest, *self._former}, set()
+        for node in sorted(known - {*self._active_parts, *self._joining()}):
             status, held = heard.latest.get(node), heard.instructions.get(node)
-            if held and held.active and held.active.stopped and not held.next:
+            if not held and not status:
+                # Its instruction has not come back from the broker, and in a dry run it never does.
+                if heard.ledger.holding(self._chain, [node]).known:
+                    self._send(node, stop)
+            elif held and held.active and held.active.stopped and not held.next:
                 if status and status.active == held.active.version:
                     self._emit(
                         Publish(self._topics.of(Kind.INSTRUCTION, node, self._chain), b"", retain=True)

@@ -189,3 +189,12 @@ def test_a_change_that_is_rejected_leaves_the_accepted_request_standing(change, 
     lab.run(70)
     assert lab.runs("app") and lab.held("chains/app/request")["min_pairs_per_s"] == 50
     assert lab.held("chains/app/answer")["state"] == "accepted"
+
+
+def test_a_dry_run_frees_the_memories_of_a_request_that_has_ended():
+    lab, _ = lab_of()
+    dry = lab.start_agent("dry", watching=True)
+    ask(lab, until=lab.now + 2)
+    lab.run(8)
+    assert dry.controller.chains["ab"].rollout.active.memories == [4, 4]
+    assert not dry.controller.chains["ab"].held_up

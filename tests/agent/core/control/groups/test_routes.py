@@ -265,3 +265,15 @@ def test_a_chain_that_has_lost_its_route_does_not_take_the_place_of_one_that_run
     link(lab, "t-b", up=False)
     lab.run(3)
     assert lab.runs("uv") and not lab.runs("ab")
+
+
+@pytest.mark.parametrize("leader", [False, True])
+def test_a_dry_run_frees_the_nodes_that_a_chain_has_left(leader):
+    lab = UnreliableLab(parse_network(ladder()))
+    if leader:
+        lab.start_agent()
+    dry = lab.start_agent("dry", watching=True)
+    for up in (True, False, True):
+        link(lab, "a-t", up=up)
+        lab.run(7)
+    assert dry.controller.chains["uv"].rollout.active.memories == [8] and not kinds(dry, "uv")
