@@ -1,6 +1,6 @@
 # Every target sets up what it needs in .venv. To choose a Python: make demo PYTHON=python3.12
 PYTHON ?= python3
-WORKERS ?= 2
+WORKERS ?= 3
 BENCHMARKS ?= speed.planning speed.objectives speed.startup speed.reaction speed.load speed.page \
   speed.networks speed.rerouting quality.networks \
   quality.shortfall quality.forecasts quality.slow_search quality.purifying quality.tracking quality.key_tracking
@@ -26,8 +26,9 @@ help:
 demo: $(VENV)/runtime.stamp
 	@$(BIN)/voraswap demo $(ARGS)
 
+# The tests start hundreds of processes, each of which would compile the source again without its bytecode.
 test: $(VENV)/dev.stamp
-	@$(BIN)/python -m pytest --quiet --numprocesses $(WORKERS) $(ARGS)
+	@PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --quiet --numprocesses $(WORKERS) $(ARGS)
 
 lint: $(VENV)/dev.stamp
 	$(BIN)/ruff check .

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from tests.rigs.brokers import Observer, wait_for
+from tests.rigs.brokers import Observer, embedded, wait_for
 from tests.rigs.commands import Running, voraswap
 from tests.rigs.networks import chain_text
 from voraswap_agent.cli.main import app
@@ -77,8 +77,17 @@ def test_every_make_target_exists():
 @pytest.mark.parametrize("code", everywhere(lambda page: (text for _, text in blocks(page, "python"))))
 def test_every_piece_of_python_runs(code):
     # The whole repeater never ends. The tests of `conform` run it.
-    if code != (ROOT / "examples/repeater.py").read_text():
-        subprocess.run([sys.executable, "-c", code], check=True, cwd=ROOT)
+    if code == (ROOT / "examples/repeater.py").read_text():
+        return
+    with contextlib.ExitStack() as beside:
+        if "Requester" in code:
+            url = beside.enter_context(embedded())
+            agent = beside.enter_context(
+                Running("run", ROOT / "examples/mesh.toml", "--broker", url, "--http", "off")
+            )
+            agent.wait_log("Activated a plan")
+            code = code.replace("mqtt://127.0.0.1:1883", url)
+        subprocess.run([sys.executable, "-c", code], check=True, cwd=ROOT, timeout=100)
 
 
 @pytest.mark.parametrize("text", everywhere(lambda page: (text for _, text in blocks(page, "toml"))))

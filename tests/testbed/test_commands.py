@@ -38,10 +38,10 @@ def test_a_chain_that_delivers_nothing_has_no_expired_per_pair(tmp_path):
     assert (dead["pairs_per_s"], dead["expired_per_pair"]) == (0, None)
 
 
-def test_one_of_several_chains_must_be_named(tmp_path):
+def test_of_several_chains_one_may_be_named_and_must_be_for_a_pin(tmp_path):
     network = tmp_path / "two.toml"
     network.write_text(SIX_NODE.read_text() + '\n[chains.back]\nroute = ["r2", "r1", "alice"]\n')
-    assert simulate(network=network).stderr.endswith("Choose from main, back.\n")
+    assert simulate("--order", "r1", network=network).stderr.endswith("Choose from main, back.\n")
     assert simulate("--chain", "back", "--seconds", "1", network=network).stdout.startswith("Chain back: ")
 
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
-from scipy.sparse import csc_array
+
+# SciPy loads its solvers when they are first named, so a lone chain's plan never waits for them.
+import scipy
 
 from voraswap_engine.networks.menus import Menu
 from voraswap_engine.slots.distribution import Array
@@ -28,9 +29,11 @@ class Programme:
         counts = [column.menu.usage[column.entry] if column.menu else np.empty(0) for column in columns]
         self._used, rows = np.unique(np.concatenate(places), return_inverse=True)
         starts = np.cumsum([0, *map(len, places)])
-        self._uses = csc_array((np.concatenate(counts), rows, starts), shape=(len(self._used), len(columns)))
+        self._uses = scipy.sparse.csc_array(
+            (np.concatenate(counts), rows, starts), shape=(len(self._used), len(columns))
+        )
         chains, rows = np.unique([column.chain for column in columns], return_inverse=True)
-        self._one_each = csc_array(
+        self._one_each = scipy.sparse.csc_array(
             (np.ones(len(columns)), rows, np.arange(len(columns) + 1)), shape=(len(chains), len(columns))
         )
 
@@ -39,19 +42,23 @@ class Programme:
         limits = {"A_ub": self._uses, "b_ub": self._capacity[self._used]} if len(self._used) else {}
         ones = np.ones(self._one_each.shape[0])
         method = "highs-ipm" if len(ones) > _MANY_CHAINS else "highs-ds"
-        found = linprog(-self._worths, A_eq=self._one_each, b_eq=ones, method=method, **limits)
+        found = scipy.optimize.linprog(-self._worths, A_eq=self._one_each, b_eq=ones, method=method, **limits)
         prices = np.zeros(len(self._capacity))
         prices[self._used] = np.maximum(-found.ineqlin.marginals, 0)
         return found.x, prices
 
     def whole(self, nodes: int) -> list[int] | None:
         """The columns that are chosen. Its limit is in nodes, so equal inputs give equal results."""
-        limits = [LinearConstraint(self._one_each, 1, 1)]
+        limits = [scipy.optimize.LinearConstraint(self._one_each, 1, 1)]
         if len(self._used):
-            limits.append(LinearConstraint(self._uses, ub=self._capacity[self._used]))
+            limits.append(scipy.optimize.LinearConstraint(self._uses, ub=self._capacity[self._used]))
         # Worths are gains over what is in hand, so with 1 added to each the gap is one of their mean.
         options = {"node_limit": nodes, "mip_rel_gap": _GAP, "presolve": False}
-        found = milp(
-            -1 - self._worths, constraints=limits, integrality=1, bounds=Bounds(0, 1), options=options
+        found = scipy.optimize.milp(
+            -1 - self._worths,
+            constraints=limits,
+            integrality=1,
+            bounds=scipy.optimize.Bounds(0, 1),
+            options=options,
         )
         return None if found.x is None else np.flatnonzero(found.x > 0.5).tolist()

@@ -86,7 +86,8 @@ def test_the_plot_shows_the_trade_and_the_losses(tmp_path):
 def test_status_shows_the_forecast_fidelity_and_the_plans_warnings(capsys):
     plan = plan_from_file(read_network(OLD), "main").model_dump(mode="json")
     chain = plan | {"plan": plan, "leader": None, "offer": None, "troubles": [], "nodes": []}
-    show_status({"agents": [], "chains": [chain]}, "voraswap/v1")
+    chain |= {"placement": None, "request": None, "answer": None}
+    show_status({"agents": [], "chains": [chain], "requests": []}, "voraswap/v1")
     shown = " ".join(capsys.readouterr().out.split())
     assert re.search(r"fidelity 0.\d+, no secret key", shown) and "not entangled" in shown
 

@@ -46,6 +46,14 @@ def bad_messages(lab, random):
         (Kind.INSTRUCTION, "r1", instruction, ["version", "rank", "memories"]),
         (Kind.PLAN, "main", plan, ["version", "state", "optimal"]),
         (Kind.AGENT_STATUS, "a", rival, ["online"]),
+        (Kind.REQUEST, "app", {"ends": ["alice", "bob"], "until": 1}, ["ends"]),
+        (Kind.ANSWER, "app", {"state": "accepted", "kept": False}, ["state", "kept"]),
+        (
+            Kind.ROUTES,
+            "alice",
+            {"time": 1, "down": [{"owner": "node", "name": "r1", "by": "telemetry"}]},
+            ["owner"],
+        ),
         (Kind.SYNC, "a", {"up": False}, ["up"]),
     ]
     assert {sample[0] for sample in samples} == set(Kind)

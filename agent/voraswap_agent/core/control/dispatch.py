@@ -83,6 +83,9 @@ class Dispatcher:
                 self._plan(self._chains[name], plan, now)
             case RoutesHeard() | RequestHeard() | AnswerHeard():
                 self._groups.hear(event, now)
+                if isinstance(event, RequestHeard) and isinstance(event.wish, InputError):
+                    self.bad_messages.add(event.topic, event.wish, now)
+                    return "bad", ()
                 return "accepted", ()
             case AgentHeard():
                 return "accepted", ()

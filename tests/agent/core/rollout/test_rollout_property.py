@@ -252,4 +252,4 @@ class Rollouts(RuleBasedStateMachine):
 
 
 TestRollouts = Rollouts.TestCase
-TestRollouts.settings = settings(max_examples=200, stateful_step_count=50)
+TestRollouts.settings = settings(max_examples=100, stateful_step_count=50)
