@@ -51,8 +51,9 @@ class Nodes:
         return all(part and part.version == plan["version"] for part in parts)
 
 
-def rows(folder, nodes, chains):
+def rows(folder, nodes, chains, goal):
     tables, draw, file = mesh_tables(1000, nodes, chains), random.Random(1), folder / "mesh.toml"
+    tables["chains"] = {name: chain | goal for name, chain in tables["chains"].items()}
     file.write_text(toml_of(tables | {"agent": {"requests": True}}))
     times = defaultdict(list)
     with Mosquitto(folder) as broker, Observer(broker.url) as observer:
@@ -76,7 +77,8 @@ def rows(folder, nodes, chains):
                 time.sleep(PAUSE_S)
                 wish = {
                     "ends": draw.choice(list(tables["chains"].values()))["ends"],
-                    "min_pairs_per_s": (10, 1e4)[turn % 2],
+                    "min_pairs_per_s": (5, 1500)[turn % 2],
+                    **goal,
                 }
                 waited, answer = timed(
                     observer, f"chains/app{turn}/request", wish, f"chains/app{turn}/answer", bool
@@ -88,10 +90,17 @@ def rows(folder, nodes, chains):
                     timed(observer, "echo", wish, "echo", bool)[0]
                 )
     for name, some in times.items():
-        yield f"{nodes} nodes, {chains} chains", name, len(some), duration(median(some)), duration(max(some))
+        yield (
+            f"{nodes} nodes, {chains} chains{' with floors' * bool(goal)}",
+            name,
+            len(some),
+            duration(median(some)),
+            duration(max(some)),
+        )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        found = (row for size in ((24, 10), (100, 50)) for row in rows(Path(name), *size))
+        sizes = (24, 10, {}), (100, 50, {}), (24, 10, {"min_fidelity": 0.85})
+        found = (row for size in sizes for row in rows(Path(name), *size))
         print_table("Wall-clock times", ["mesh", "case", "times", "median", "slowest"], found)

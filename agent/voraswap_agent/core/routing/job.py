@@ -7,6 +7,7 @@ from typing import NamedTuple
 from voraswap_agent.core.plan.job import Job
 from voraswap_agent.core.routing.search import Found, Placed, Question, search
 from voraswap_protocol.messages import Request
+from voraswap_protocol.network import Network
 
 _ALL_IT_CAN_GET = 1e4
 
@@ -40,26 +41,31 @@ class RoutingJob(Job):
     """Set from outside, while it runs. Threads share one core, so it would slow the job that replaces it."""
 
     def run(self) -> Routed:
-        question = self.question
+        question, request = self.question, self.request
+        if request is None:
+            return Routed(search(question, self._go_on))
+        name, network = question.focus[0], question.network
+        modest = replace(network.chains[name], min_pairs_per_s=None, weight=_ALL_IT_CAN_GET)
+        at_most = replace(question, network=network.with_route(modest))
+        if (request.min_pairs_per_s or 0) > min(_most_from(network, end) for end in request.ends):
+            found = search(at_most, self._go_on)
+            return Routed(found, found.chains[name])
         found = search(question, self._go_on)
-        if self.request is None:
-            return Routed(found)
-        name = question.focus[0]
         if found.chains[name].is_served and not broken_promises(found, name):
             return Routed(found)
-        modest = replace(question.network.chains[name], min_pairs_per_s=None, weight=_ALL_IT_CAN_GET)
-        if self.request.min_pairs_per_s:
-            return Routed(
-                found,
-                search(replace(question, network=question.network.with_route(modest)), self._go_on).chains[
-                    name
-                ],
-            )
-        return Routed(found, found.chains[name])
+        return Routed(
+            found, (search(at_most, self._go_on) if request.min_pairs_per_s else found).chains[name]
+        )
 
     def _go_on(self, done: float) -> None:
         if self.abandoned:
             raise AbandonedError
+
+
+def _most_from(network: Network, end: str) -> float:
+    """The pairs per second of a node's fastest link, with all its memories. No chain from there has more."""
+    rates = (link.success * link.attempt_rate_hz for link in network.links.values() if end in link.between)
+    return network.nodes[end].memories * max(rates)
 
 
 def broken_promises(found: Found, but_for: str) -> list[str]:

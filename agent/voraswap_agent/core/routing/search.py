@@ -253,11 +253,12 @@ class _Search:
                     old if new is None else new for new, old in zip(shares.links, before.links, strict=True)
                 )
                 shares = shares._replace(links=tuple(links))
-            elif rating and not _is_as_good(roomier := rater.rating(shares), rating):
+            elif rating and (route.min_pairs_per_s or not self._question.hurried):
                 # The chain's planner splits memories by the slot model, which the forecast need not bear out.
-                shares = exactly(memories)
-            elif rating:
-                rating = roomier
+                roomier = rater.rating(shares)
+                shares, rating = (
+                    (shares, roomier) if _is_as_good(roomier, rating) else (exactly(memories), rating)
+                )
             chains[name] = Placed(route, shares, rating)
         return chains
 
