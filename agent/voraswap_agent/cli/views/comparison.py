@@ -95,7 +95,8 @@ def show_outcomes(title: str, outcomes: Sequence[Outcome], *, proved: bool) -> N
         if outcome.delivered < FEW_PAIRS:
             console.print(f"! {_label(outcome.policy)}: too few pairs for a sound interval. Raise --seconds.")
     if not proved:
-        console.print("! optimal: the best plan found, not proved best. Raise plan_budget_s in [agent].")
+        cure = "Only a fixed order for most pairs can be, and that may need a higher plan_budget_s in [agent]"
+        console.print(f"! optimal: the best plan found, not proved best. {cure}.")
 
 
 def plot_outcomes(title: str, outcomes: Sequence[Outcome], path: Path) -> None:
