@@ -111,10 +111,11 @@ class Mesh:
         )
         graph.remove_nodes_from([node for node in self.network.nodes if f"nodes/{node}" in self.down])
         ends, waiting = {name: route.ends for name, route in self.network.chains.items()}, []
-        for name, request in self.requests.items():
+        for name in self.requests:
             answer = self.lab.held(f"chains/{name}/answer")
             if answer and answer["state"] == "accepted":
-                ends[name] = request["ends"]
+                # A change that was rejected leaves the earlier request standing.
+                ends[name] = answer["request"]["ends"]
             elif answer is None and self.lab.held(f"chains/{name}/request"):
                 waiting.append(name)
         for name, (first, last) in ends.items():
