@@ -23,7 +23,7 @@ from voraswap_protocol.messages import (
 )
 from voraswap_protocol.mqtt.broker import DEFAULT_URL, Broker
 from voraswap_protocol.mqtt.connection import Connection
-from voraswap_protocol.node.callbacks import Callbacks
+from voraswap_protocol.node.callbacks import Callbacks, CallbacksOn
 from voraswap_protocol.node.features import read_can, why_it_is_beyond
 from voraswap_protocol.node.follower import Follower
 from voraswap_protocol.node.rights import Rights
@@ -31,6 +31,7 @@ from voraswap_protocol.topics import DEFAULT_PREFIX, Kind, Publish, Topics
 from voraswap_protocol.values import normal_name
 
 _REPEAT_UP_S = 1.0
+_SECOND_TRY_S = 1.0
 # The broker sends its retained instructions together, but in any order.
 _RETAINED_WITHIN_S = 0.2
 
@@ -42,8 +43,11 @@ class Repeater:
 
     `apply(chain, part)` is called when the node must switch, with None for a stop. The node reports the
     version as active once it returns. `refuse(chain, part)` is asked about every offer, and returns a reason
-    to refuse it, or None. They are called one at a time, in order. A plain function runs on a thread of
-    its own, and may block; a coroutine function runs on the loop. Any thread may report telemetry.
+    to refuse it, or None. They are called one at a time, in order. Any thread may report telemetry.
+
+    A coroutine function runs on the loop. `callbacks_on` says where plain functions run: on a "thread" of
+    their own, where they may block, or on the "loop", where they may use what the program's thread has made.
+    With "auto" they start on a thread, and move to the loop, with a warning, if they work only there.
 
     `can` lists what the hardware does beyond a fixed order: any of "purify" and "asap". Neither function is
     ever given a part that needs more.
@@ -62,6 +66,7 @@ class Repeater:
         prefix: str = DEFAULT_PREFIX,
         down_when_lost: bool = False,
         can: Iterable[str] = (),
+        callbacks_on: CallbacksOn = "auto",
     ) -> None:
         self.node = normal_name(node)
         self._can = read_can(can)
@@ -75,7 +80,8 @@ class Repeater:
         self._retained_at = -inf
         self._uncleared: set[str] = set()
         """Chains that have ended, and whose status the broker may still hold."""
-        self._callbacks = Callbacks()
+        self._callbacks = Callbacks(self.node, callbacks_on)
+        self._second_tries: dict[str, asyncio.TimerHandle] = {}
         self._loop: asyncio.AbstractEventLoop | None = None
         self._loop_thread: int | None = None
         self._bad_messages = BadMessageLog(log.warning, "Dropped a bad instruction")
@@ -205,6 +211,8 @@ class Repeater:
     async def _obey(self, chain: str, instruction: Instruction | None) -> None:
         follower = self._followers.setdefault(chain, Follower(self._can))
         self._uncleared.discard(chain)
+        if second_try := self._second_tries.pop(chain, None):
+            second_try.cancel()
         wanted = follower.wanted(instruction)
         if wanted and (reason := why_it_is_beyond(wanted, self._can)):
             # An agent that had not heard from this node went by the file. The status makes it fall back.
@@ -223,21 +231,33 @@ class Repeater:
             except Exception:
                 # The status then shows the node as out of step, and the agent sends again.
                 log.exception("The node could not switch plans", node=self.node, chain=printable(chain))
+                self._plan_second_try(self._apply, chain, instruction)
         offer = follower.offer(instruction)
-        follower.answer(offer, await self._refusal(chain, offer) if offer else None)
+        follower.answer(offer, await self._refusal(chain, offer, instruction) if offer else None)
         self._report_status(chain)
         if instruction is None and follower.running is None:
             del self._followers[chain]
             self._clear_status(chain)
 
-    async def _refusal(self, chain: str, offer: Part) -> str | None:
+    async def _refusal(self, chain: str, offer: Part, instruction: Instruction | None) -> str | None:
         if reason := why_it_is_beyond(offer, self._can):
             return reason
         try:
             return (await self._callbacks.call(self._refuse, chain, offer) or None) if self._refuse else None
         except Exception as error:
             log.exception("The node could not judge an offer", node=self.node, chain=printable(chain))
+            self._plan_second_try(self._refuse, chain, instruction)
             return f"{type(error).__name__}: {error}"
+
+    def _plan_second_try(self, function: object, chain: str, instruction: Instruction | None) -> None:
+        """No agent may be there to repeat the instruction, and only a repeat finds a function's thread."""
+
+        def repeat() -> None:
+            self._waiting.setdefault(chain, instruction)
+            self._arrived.set()
+
+        if self._callbacks.needs_second_try(function) and chain not in self._second_tries:
+            self._second_tries[chain] = asyncio.get_running_loop().call_later(_SECOND_TRY_S, repeat)
 
     def _report_status(self, chain: str) -> None:
         status = self._followers[chain].status(time.time())
