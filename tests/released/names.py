@@ -5,14 +5,10 @@ import dataclasses
 import enum
 import importlib
 import inspect
-import json
 import pkgutil
 import sys
 import textwrap
-from pathlib import Path
 from typing import TypeVar
-
-STORED = Path(__file__).parent / "stored" / "0.1"
 
 PACKAGES = (
     *("voraswap_engine", "voraswap_protocol", "voraswap_agent", "voraswap_testbed"),
@@ -22,10 +18,6 @@ MODULES = tuple(
     f"voraswap_protocol.{name}" for name in ("messages", "network", "network_file", "topics", "schemas")
 )
 NEEDS_SEQUENCE = "voraswap_testbed.sequence:"
-
-
-def stored(name):
-    return json.loads((STORED / f"{name}.json").read_text())
 
 
 def parameters(function):
@@ -86,7 +78,7 @@ def listed():
     found = {}
     for path in (*PACKAGES, *MODULES):
         module = importlib.import_module(path)
-        for name in getattr(module, "__all__", ()) if path in PACKAGES else _defined_in(module):
+        for name in getattr(module, "__all__", () if path in PACKAGES else _defined_in(module)):
             thing = getattr(module, name)
             found[f"{path}:{name}"] = _described(thing)
             for member in sorted(_members(thing)) if inspect.isclass(thing) else ():

@@ -1,9 +1,19 @@
 """The part of tests/released that needs SeQUeNCe."""
 
-from tests.released.names import NEEDS_SEQUENCE, broken, stored
+import pytest
+
+from tests.released import defaults
+from tests.released.names import NEEDS_SEQUENCE, broken
+from tests.released.releases import RELEASES
 
 
-def test_short_case_the_bridges_released_names_take_the_same_calls():
-    names = {name: was for name, was in stored("names").items() if name.startswith(NEEDS_SEQUENCE)}
+def of_the_bridge(release, name):
+    return {key: was for key, was in release.stored(name).items() if key.startswith(NEEDS_SEQUENCE)}
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=str)
+def test_short_case_the_bridges_released_names_take_the_same_calls_with_the_same_defaults(release):
+    names = of_the_bridge(release, "names")
     assert names
     assert broken(names) == {}
+    assert defaults.changed(defaults.of_names(names), of_the_bridge(release, "defaults")) == {}
