@@ -1,8 +1,8 @@
 # Every target sets up what it needs in .venv. To choose a Python: make demo PYTHON=python3.12
 PYTHON ?= python3
 WORKERS ?= 3
-BENCHMARKS ?= speed.planning speed.objectives speed.startup speed.reaction speed.load speed.page \
-  speed.networks speed.rerouting quality.networks \
+BENCHMARKS ?= speed.planning speed.objectives speed.startup speed.reaction speed.load speed.releases \
+  speed.page speed.networks speed.rerouting quality.networks \
   quality.shortfall quality.forecasts quality.slow_search quality.purifying quality.tracking quality.key_tracking
 
 VENV := .venv
@@ -41,7 +41,7 @@ docs: $(VENV)/runtime.stamp
 	@$(BIN)/python -m voraswap_agent.cli.reference docs/reference/commands.md
 
 bench: $(VENV)/dev.stamp
-	@for name in $(BENCHMARKS); do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done
+	@for name in $(BENCHMARKS); do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name $(ARGS) || exit; done
 
 soak: $(VENV)/dev.stamp
 	@$(BIN)/python -m benchmarks.faults.soak $(ARGS)

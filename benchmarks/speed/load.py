@@ -55,10 +55,13 @@ def bare_rate(broker, batches):
 
 
 @contextlib.contextmanager
-def agent_with(chains, folder):
-    """A broker, and an agent on it that has made every chain's first plan."""
+def agent_with(chains, folder, **variables):
+    """A broker, and an agent on it that has made every chain's first plan. Keywords are its environment."""
     (file := folder / "network.toml").write_text(many_chains_text(chains))
-    with Mosquitto(folder) as broker, Running("run", file, "--broker", broker.url, "--http", "off") as agent:
+    with (
+        Mosquitto(folder) as broker,
+        Running("run", file, "--broker", broker.url, "--http", "off", **variables) as agent,
+    ):
         on_one_core(agent.process.pid)
         wait_for(lambda: agent.stderr.count("Activated") >= chains, 120)
         yield broker, agent, psutil.Process(agent.process.pid)
@@ -70,15 +73,19 @@ def totals(agent):
     return agent.logged("Stopped")[0]
 
 
+def share_of_a_core(process, broker, batches, rate):
+    before = sum(process.cpu_times()[:2])
+    seconds = flood(broker.url, batches, rate)
+    return (sum(process.cpu_times()[:2]) - before) / seconds
+
+
 def growth_rows(folder):
     for chains in (20, 200):
         rate, start = 25 * chains, time.monotonic()
         with agent_with(chains, folder) as (broker, agent, process):
             planned_s = time.monotonic() - start
             batches = telemetry_batches(chains, 15 * rate)
-            before = sum(process.cpu_times()[:2])
-            seconds = flood(broker.url, batches, rate)
-            busy, memory = (sum(process.cpu_times()[:2]) - before) / seconds, megabytes(process)
+            busy, memory = share_of_a_core(process, broker, batches, rate), megabytes(process)
             yield (
                 f"{chains} chains, {5 * chains:,} links",
                 f"{rate:,}",

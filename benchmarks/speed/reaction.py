@@ -1,9 +1,11 @@
 """How soon a plan follows its telemetry on Mosquitto, and how fast a recording replays."""
 
+import contextlib
 import json
 import tempfile
 import threading
 import time
+from itertools import cycle, islice
 from pathlib import Path
 from statistics import median, quantiles
 
@@ -35,37 +37,47 @@ def timed(observer, topic, payload, answer, is_answer):
     return found[0] - start, found[1]
 
 
-def latency_rows(folder):
+@contextlib.contextmanager
+def steered_chain(folder, **variables):
+    """An agent on the six-node chain, and an observer that plays its nodes. Keywords are its environment."""
     file = folder / "network.toml"
     file.write_text(chain_text(min_interval_s=0.05))
-    offers, bare = [], []
     with (
         Mosquitto(folder) as broker,
         Observer(broker.url) as observer,
-        Running("run", file, "--broker", broker.url, "--http", "off"),
+        Running("run", file, "--broker", broker.url, "--http", "off", **variables),
     ):
-        version = observer.wait("nodes/bob/instructions/main")["active"]["version"]
-        for turn in range(ROUNDS):
-            for node in route_of(5):
-                observer.publish(f"nodes/{node}/status/main", {"active": version, "ready": version})
-            time.sleep(PAUSE_S)
-            counts = {"attempts": 10**6, "successes": 178_000 if turn % 2 else 17_800}
-            # Bob is the last node that the agent writes to.
-            waited, instruction = timed(
-                observer,
-                "links/r1-r2/telemetry",
-                counts,
-                "nodes/bob/instructions/main",
-                lambda it: it["next"],
-            )
+        yield observer
+
+
+def reactions(observer):
+    """Without end: one link's loss changes by 10 dB, and this gives the time until the last node's offer."""
+    version = observer.wait("nodes/bob/instructions/main")["active"]["version"]
+    for successes in cycle((17_800, 178_000)):
+        for node in route_of(5):
+            observer.publish(f"nodes/{node}/status/main", {"active": version, "ready": version})
+        time.sleep(PAUSE_S)
+        # Bob is the last node that the agent writes to.
+        waited, instruction = timed(
+            observer,
+            "links/r1-r2/telemetry",
+            {"attempts": 10**6, "successes": successes},
+            "nodes/bob/instructions/main",
+            lambda it: it["next"],
+        )
+        offered = instruction["next"]["version"]
+        for node in route_of(5):
+            observer.publish(f"nodes/{node}/status/main", {"active": version, "ready": offered})
+        version = observer.wait("chains/main/plan", lambda plan, v=offered: plan["version"] == v)["version"]
+        yield waited
+
+
+def latency_rows(folder):
+    offers, bare = [], []
+    with steered_chain(folder) as observer:
+        for waited in islice(reactions(observer), ROUNDS):
             offers.append(waited)
-            offered = instruction["next"]["version"]
-            for node in route_of(5):
-                observer.publish(f"nodes/{node}/status/main", {"active": version, "ready": offered})
-            version = observer.wait("chains/main/plan", lambda plan, v=offered: plan["version"] == v)[
-                "version"
-            ]
-            bare.append(timed(observer, "echo", counts, "echo", bool)[0])
+            bare.append(timed(observer, "echo", {"attempts": 10**6, "successes": 17_800}, "echo", bool)[0])
     for name, times in (
         ("from telemetry to the last node's offer", offers),
         ("a bare client's round trip", bare),
@@ -73,12 +85,12 @@ def latency_rows(folder):
         yield name, duration(median(times)), duration(quantiles(times, n=10)[-1])
 
 
-def write_hour(path):
+def write_recording(path, seconds):
     """Four windows a second from every link, node and chain. Every 30 s one link steps to 0, 3 or 6 dB."""
     network, draw = chain_network(), np.random.default_rng(1)
     loss_db = dict.fromkeys(network.links, 0)
     with path.open("w") as file:
-        for window in range(4 * 3600):
+        for window in range(4 * seconds):
             if window % 120 == 119:
                 loss_db[draw.choice(list(loss_db))] = draw.choice([0, 3, 6])
             messages = {"chains/main": {"delivered": int(draw.poisson(12))}}
@@ -99,7 +111,7 @@ def write_hour(path):
 
 
 def replay_rows(folder):
-    write_hour(recording := folder / "hour.jsonl")
+    write_recording(recording := folder / "hour.jsonl", 3600)
     start = time.monotonic()
     plans = voraswap("replay", "examples/six-node.toml", recording, "--json").stdout.splitlines()
     yield f"`voraswap replay`: {len(plans)} plans", duration(time.monotonic() - start)
