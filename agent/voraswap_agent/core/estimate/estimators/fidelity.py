@@ -7,7 +7,7 @@ from typing import Any
 
 from voraswap_agent.core.estimate.estimators.averaged import AveragedValue
 from voraswap_agent.core.estimate.estimators.rate import RateEstimator
-from voraswap_agent.core.estimate.significance import Significance
+from voraswap_agent.core.estimate.significance import MOVED_FRACTION, NoisyEstimate, Significance
 from voraswap_protocol.figures import Chance
 
 # A Werner pair of fidelity F errs in any basis with the chance (1 − F) / 1.5.
@@ -20,10 +20,6 @@ _MOST_RESTORED_TESTS = 5000.0
 _HORIZON = 0.06
 _SILENT_S = 60.0
 _SILENT_REPORTS = 32
-_MOVED_ERRORS = 3.0
-_SLIGHT_ERRORS = 1.5
-_MOVED_FRACTION = 0.02
-_SHARPER = 0.8
 
 
 @dataclass(slots=True)
@@ -34,7 +30,7 @@ class _Basis:
     """The number of the link's last report that had tests in this basis."""
 
 
-class FidelityEstimator:
+class FidelityEstimator(NoisyEstimate):
     """F = 1 − 1.5 × the error rate.
 
     Each basis is followed by itself, or a link that takes turns between two unlike bases would seem to change
@@ -44,7 +40,6 @@ class FidelityEstimator:
     def __init__(self, value: float, key: str, bases: Sequence[Chance]) -> None:
         self.value = value
         self.error = 0.0
-        """The standard error, as a fraction of the fidelity."""
         self.measured = self.heard = False
         self._key = key
         self._fields = bases
@@ -108,20 +103,9 @@ class FidelityEstimator:
         self.value = max(1 - _WERNER * rate, _PURE_NOISE)
         self.error = _WERNER * error / self.value
 
-    def _significance(self) -> Significance:
-        value, error = self._last_hinted
-        if self._differs(self._last_announced, _MOVED_ERRORS):
-            self._last_announced, significance = self.value, Significance.MOVED
-        elif self.error < _SHARPER * error or self._differs(value, _SLIGHT_ERRORS):
-            significance = Significance.SLIGHT
-        else:
-            return Significance.NONE
-        self._last_hinted = (self.value, self.error)
-        return significance
-
     def _differs(self, value: float, errors: float) -> bool:
         """Judged on the infidelity: from 0.99 to 0.98 is twice the noise in each pair, and not 1% less."""
-        least = _MOVED_FRACTION * (1 - max(self.value, value))
+        least = MOVED_FRACTION * (1 - max(self.value, value))
         return abs(self.value - value) > max(errors * self.error * self.value, least)
 
 

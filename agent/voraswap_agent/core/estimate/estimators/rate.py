@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from math import inf, log, sqrt
 
-from voraswap_agent.core.estimate.significance import Significance
+from voraswap_agent.core.estimate.significance import MOVED_FRACTION, NoisyEstimate, Significance
 
 PRIOR_HITS = 5.0
 """The file's figure counts as much as this many observed hits."""
@@ -26,10 +26,6 @@ _DISPERSION_WINDOWS = 32
 _DISPERSION_CLIP = 8.0
 _DISPERSION_BY_CHANCE = 1.5
 _JUMP = 1.5
-_MOVED_ERRORS = 3.0
-_SLIGHT_ERRORS = 1.5
-_MOVED_FRACTION = 0.02
-_SHARPER = 0.8
 
 
 @dataclass(slots=True)
@@ -51,7 +47,7 @@ class _Outlier:
     since: _Bucket
 
 
-class RateEstimator:
+class RateEstimator(NoisyEstimate):
     """Successes per attempt, or attempts per second of a memory.
 
     The estimate is hits over trials since the last change, within a horizon that is both long enough and
@@ -95,7 +91,6 @@ class RateEstimator:
         self._buckets = [_Bucket(*self._kept)]
         self.value = value
         self.error = self._error(hits)
-        """The standard error, as a fraction of the value."""
         self._last_announced = value
         self._last_hinted = (value, self.error)
 
@@ -121,19 +116,8 @@ class RateEstimator:
         misses = max(1 - self.value, 0.5 / hits) if self._probability else 1.0
         return sqrt(max(self._dispersion, 1.0) * min(misses, 1.0) / hits)
 
-    def _significance(self) -> Significance:
-        value, error = self._last_hinted
-        if self._differs(self._last_announced, _MOVED_ERRORS):
-            self._last_announced, significance = self.value, Significance.MOVED
-        elif self.error < _SHARPER * error or self._differs(value, _SLIGHT_ERRORS):
-            significance = Significance.SLIGHT
-        else:
-            return Significance.NONE
-        self._last_hinted = (self.value, self.error)
-        return significance
-
     def _differs(self, value: float, errors: float) -> bool:
-        return abs(self.value - value) > max(errors * self.error, _MOVED_FRACTION) * min(self.value, value)
+        return abs(self.value - value) > max(errors * self.error, MOVED_FRACTION) * min(self.value, value)
 
     def _track_dispersion(self, hits: float, trials: float) -> None:
         """Real counts can scatter more than chance explains. Neighbouring windows show by how much."""
