@@ -10,8 +10,9 @@ from math import exp, inf, log, log1p
 from random import Random
 from typing import NamedTuple
 
+from voraswap_engine.queues.choices import correlator
 from voraswap_engine.queues.hardware import Hardware
-from voraswap_engine.queues.purification import Source, State
+from voraswap_engine.queues.purification import Source, State, decayed
 
 _GONE = -1
 _WARM_UP = 0.08
@@ -30,24 +31,13 @@ class Sample(NamedTuple):
 class _Pair:
     """Between two nodes. An end is _GONE once its node has dropped it, which the other has yet to hear."""
 
-    __slots__ = (
-        "born",
-        "left",
-        "left_since",
-        "left_until",
-        "right",
-        "right_since",
-        "right_until",
-        "x",
-        "y",
-        "z",
-    )
+    __slots__ = ("born", "left", "left_since", "left_until", "right", "right_since", "right_until", "state")
 
     def __init__(self, link: int, born: float, since: float, state: State) -> None:
         self.left, self.right, self.born = link, link + 1, born
         self.left_since = self.right_since = since
         self.left_until = self.right_until = inf
-        self.x, self.y, self.z = state
+        self.state = state
 
 
 class Sampler:
@@ -66,6 +56,7 @@ class Sampler:
         self._cutoffs_s, self._purify, self._last = cutoffs_s, purify, hardware.links
         self._random = Random(0).random
         self._log_failure = [log1p(-chance) if chance < 1 else -inf for chance in hardware.success]
+        self._swap_noise = [correlator(fidelity) for fidelity in hardware.swap_fidelity]
         self._periods_s = [
             1 / (rate * speed) for rate, speed in zip(hardware.attempt_rate_hz, speeds, strict=True)
         ]
@@ -163,11 +154,12 @@ class Sampler:
         waited_s = max(2 * now - one.right_since - other.left_since, 0.0)
         self._waited_s[node] += waited_s
         self._swaps[node] += 1
-        noise = (4 * hardware.swap_fidelity[node - 1] - 1) / 3
-        dephased = noise * exp(-waited_s / hardware.t2_s[node])
-        one.x *= other.x * dephased
-        one.y *= other.y * dephased
-        one.z *= other.z * noise * exp(-waited_s / hardware.t1_s[node])
+        (x, y, z), (other_x, other_y, other_z), noise = one.state, other.state, self._swap_noise[node - 1]
+        one.state = decayed(
+            (x * other_x, y * other_y, z * other_z),
+            noise * exp(-waited_s / hardware.t2_s[node]),
+            noise * exp(-waited_s / hardware.t1_s[node]),
+        )
         one.right, one.right_since, one.right_until = other.right, other.right_since, other.right_until
         waiting = self._to_left[one.right]
         waiting[waiting.index(other)] = one
@@ -184,11 +176,13 @@ class Sampler:
         self._freed(0, 0, left_at)
         self._freed(last - 1, 1, right_at)
         left_s, right_s = left_at - pair.left_since, right_at - pair.right_since
-        dephased = exp(-left_s / hardware.t2_s[0] - right_s / hardware.t2_s[last])
+        state = decayed(
+            pair.state,
+            exp(-left_s / hardware.t2_s[0] - right_s / hardware.t2_s[last]),
+            exp(-left_s / hardware.t1_s[0] - right_s / hardware.t1_s[last]),
+        )
         self._pairs += 1
-        self._sums[0] += pair.x * dephased
-        self._sums[1] += pair.y * dephased
-        self._sums[2] += pair.z * exp(-left_s / hardware.t1_s[0] - right_s / hardware.t1_s[last])
+        self._sums = [total + value for total, value in zip(self._sums, state, strict=True)]
 
     def _lose_right(self, pair: _Pair, now: float) -> None:
         if pair.left != _GONE:
