@@ -2,6 +2,7 @@
 
 import re
 from enum import Enum
+from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
@@ -26,9 +27,16 @@ class Kind(Enum):
     AGENT_STATUS = "agents/{agent}/status"
     SYNC = "agents/{agent}/sync"
 
+    # Enum's own hash is written in Python, and each message looks its kind up several times.
+    __hash__ = object.__hash__
+
 
 TELEMETRY = (Kind.LINK_TELEMETRY, Kind.NODE_TELEMETRY, Kind.CHAIN_TELEMETRY)
 
+# Whoever can publish can invent topics, so only so many are remembered, and no long one: 15 MB at most.
+_REMEMBERED, _LONGEST_REMEMBERED = 8192, 200
+
+_PLAIN_NAME = re.compile(r"[A-Za-z0-9_-]+")
 _LEVELS = {kind: kind.value.split("/") for kind in Kind}
 _KINDS = {(levels[0], levels[2], len(levels)): kind for kind, levels in _LEVELS.items()}
 
@@ -54,6 +62,8 @@ class Publish(NamedTuple):
 
 def encode(name: str) -> str:
     """A name as one topic level: every byte outside A-Z a-z 0-9 _ - is percent-encoded."""
+    if _PLAIN_NAME.fullmatch(name):
+        return name
     return quote(normal_name(name), safe="").replace(".", "%2E").replace("~", "%7E")
 
 
@@ -87,10 +97,17 @@ class Topics:
 
     def parse(self, topic: str) -> Address | None:
         """What a topic is about, or None if it is not one of ours."""
-        if not topic.startswith(f"{self.prefix}/"):
-            return None
-        levels = topic[len(self.prefix) + 1 :].split("/")
-        kind = _KINDS.get((levels[0], levels[2], len(levels))) if len(levels) > 2 else None
-        if kind is None or not all(levels):
-            return None
-        return Address(kind, _decode(levels[1]), _decode(levels[3]) if len(levels) == 4 else "")
+        return (_remembered if len(topic) <= _LONGEST_REMEMBERED else _parse)(self.prefix, topic)
+
+
+def _parse(prefix: str, topic: str) -> Address | None:
+    if not topic.startswith(f"{prefix}/"):
+        return None
+    levels = topic[len(prefix) + 1 :].split("/")
+    kind = _KINDS.get((levels[0], levels[2], len(levels))) if len(levels) > 2 else None
+    if kind is None or not all(levels):
+        return None
+    return Address(kind, _decode(levels[1]), _decode(levels[3]) if len(levels) == 4 else "")
+
+
+_remembered = lru_cache(_REMEMBERED)(_parse)

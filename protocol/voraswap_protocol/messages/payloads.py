@@ -19,7 +19,6 @@ _TEXT_OR_NO_NUMBER = re.compile(
     rb'(?P<text>"(?:[^"\\]++|\\.)*+"?)|[-+]?\b(?:nan[qs]?(?:\(\w*+\))?|inf(?:inity)?|1\.#[a-z]++\d*+)(?!\w)',
     re.IGNORECASE | re.DOTALL,
 )
-_MAY_HOLD_NO_NUMBER = re.compile(rb"nan|inf|#")
 
 
 class Message(BaseModel):
@@ -33,7 +32,7 @@ class Message(BaseModel):
         if len(payload) > MAX_MESSAGE_BYTES:
             raise InputError(f"the payload is over the limit of {MAX_MESSAGE_BYTES:,} bytes. Send less.")
         try:
-            return cls.model_validate_json(cls._tidied(payload))
+            message: Self = cls.__pydantic_validator__.validate_json(cls._tidied(payload))
         except ValidationError as failure:
             error = failure.errors(include_url=False)[0]
             if "recursion limit" in error["msg"] and error["type"] == "json_invalid":
@@ -41,6 +40,7 @@ class Message(BaseModel):
             if error["type"] in ("json_invalid", "model_type") and not error["loc"]:
                 raise InputError(f"send a JSON object in UTF-8. {error['msg']}.") from None
             raise InputError(": ".join(filter(None, [place(error["loc"]), complaint(error)]))) from None
+        return message
 
     @classmethod
     def _tidied(cls, payload: bytes) -> bytes:
@@ -57,7 +57,9 @@ def without_padding(payload: bytes) -> bytes:
 
 def with_readable_nans(payload: bytes) -> bytes:
     """With each nan or inf that C printed spelt as the parser knows it, so that it spoils only its field."""
-    if not payload.lstrip().startswith((b"{", b"[")) or not _MAY_HOLD_NO_NUMBER.search(payload.lower()):
+    # Searching text is several times as quick as searching bytes, or as any pattern.
+    text = payload.lower().decode("latin-1")
+    if not ("nan" in text or "inf" in text or "#" in text) or not payload.lstrip().startswith((b"{", b"[")):
         return payload
     return _TEXT_OR_NO_NUMBER.sub(lambda found: found["text"] or b"NaN", payload)
 

@@ -22,6 +22,7 @@ _AFTERMATH_S = 2.0
 _CLOCK_JUMP_S = 5.0
 # The year 5138. A plan's time beyond it would be taken for milliseconds.
 _LAST_TIME = 1e11
+_REPLAYED = frozenset({*TELEMETRY, Kind.REQUEST})
 
 
 def replay(network: Network, records: Iterable[Record]) -> Iterator[Plan | Note]:
@@ -73,7 +74,7 @@ class _Driver:
 
     def receive(self, record: Record) -> Iterator[Plan | Note]:
         address = self.controller.topics.parse(record.topic)
-        if address is None or address.kind in (*TELEMETRY, Kind.REQUEST):
+        if address is None or address.kind in _REPLAYED:
             effects = self.controller.receive(
                 record.topic, record.payload, self.now, retained=record.retained
             )

@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterator, Mapping
 from functools import partial
 from math import inf
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 from voraswap_agent.core.estimate.abilities import Abilities
 from voraswap_agent.core.estimate.estimators.averaged import AveragedValue
@@ -23,7 +23,34 @@ from voraswap_protocol.values import MAX_RATE_HZ, MAX_SECONDS
 # A plan does not say how certain its figures were. This means 10%, which new evidence soon outweighs.
 _RESTORED_HITS = 100.0
 _FIGURES_OF = {Link: figures_of("link"), Node: figures_of("node")}
-_COUNTED = (Chance, Frequency)
+
+
+class _Fields(NamedTuple):
+    """The figures of a link or of a node, by the fields of telemetry that they rest on."""
+
+    counted: Mapping[str, Chance | Frequency]
+    others: Mapping[str, Figure]
+    of_others: frozenset[str]
+    """Most messages have only counts, and none of these."""
+
+    @classmethod
+    def of(cls, figures: Mapping[str, Figure]) -> Self:
+        counted = {
+            name: one.estimated
+            for name, one in figures.items()
+            if isinstance(one.estimated, Chance | Frequency)
+        }
+        others = {name: one for name, one in figures.items() if name not in counted}
+        bases = (
+            basis
+            for one in others.values()
+            if isinstance(one.estimated, Tested)
+            for basis in one.estimated.bases
+        )
+        return cls(counted, others, frozenset(one.key for one in others.values()).union(*bases))
+
+
+_FIELDS_OF = {kind: _Fields.of(figures) for kind, figures in _FIGURES_OF.items()}
 
 _Own = RateEstimator | StatedValue | AveragedValue | FidelityEstimator
 Estimator = _Own | Implied
@@ -49,6 +76,7 @@ class Estimate(TelemetryStream):
         self.health = Health()
         self._in_file = in_file
         self._figures = _FIGURES_OF[type(in_file)]
+        self._fields = _FIELDS_OF[type(in_file)]
         self._estimators = {name: _estimator(figure, in_file) for name, figure in self._figures.items()}
         self._implied: Mapping[str, Implied] = {}
         self.counted_at = -inf
@@ -96,16 +124,28 @@ class Estimate(TelemetryStream):
         self.idle_since, self.heard_at = inf, None
 
     def add(self, message: Telemetry, now: float) -> Significance:
-        significance, fields, stated = Significance.NONE, message.__dict__, False
-        if (attempts := fields.get("attempts")) is not None:
-            self.counted_at = now if attempts else self.counted_at
-            self.idle_since = inf if attempts else min(self.idle_since, now)
-        for name, figure in self._figures.items():
-            estimator, how = self._estimators[name], figure.estimated
-            if isinstance(estimator, RateEstimator):
-                if isinstance(how, _COUNTED) and _is_usable(how, fields[how[0]], fields[how[1]]):
-                    significance = max(significance, estimator.add(fields[how[0]], fields[how[1]], now))
-            elif isinstance(estimator, FidelityEstimator):
+        significance, fields = Significance.NONE, message.__dict__
+        if attempts := fields.get("attempts"):
+            self.counted_at, self.idle_since = now, inf
+        elif attempts is not None:
+            self.idle_since = min(self.idle_since, now)
+        for name, how in self._fields.counted.items():
+            hits, trials, estimator = fields[how[0]], fields[how[1]], self._estimators[name]
+            if hits is not None and trials and (isinstance(how, Chance) or _is_a_frequency(hits, trials)):
+                assert isinstance(estimator, RateEstimator)
+                if (change := estimator.add(hits, trials, now)) > significance:
+                    significance = change
+        if self._fields.of_others.isdisjoint(message.model_fields_set):
+            return significance
+        return max(significance, self._add_others(fields, now))
+
+    def _add_others(self, fields: Mapping[str, Any], now: float) -> Significance:
+        """Take a message's tests, and the figures that it states."""
+        significance, stated = Significance.NONE, False
+        for name, figure in self._fields.others.items():
+            estimator = self._estimators[name]
+            assert not isinstance(estimator, RateEstimator)
+            if isinstance(estimator, FidelityEstimator):
                 significance = max(significance, estimator.add(fields, now))
             elif (value := fields[figure.key]) is not None:
                 before = (estimator.value, estimator.error, estimator.heard)
@@ -130,10 +170,9 @@ class Estimate(TelemetryStream):
         return Significance.NONE if self["coherence_s"].value == coherence_s else Significance.HEALTH
 
 
-def _is_usable(how: Chance | Frequency, hits: float | None, trials: float | None) -> bool:
-    if hits is None or not trials:
-        return False
-    return isinstance(how, Chance) or max(hits, 1) / MAX_RATE_HZ < trials < MAX_SECONDS
+def _is_a_frequency(events: float, seconds: float) -> bool:
+    """Whether a plan could hold it."""
+    return (events if events > 1 else 1) / MAX_RATE_HZ < seconds < MAX_SECONDS
 
 
 class Estimates:

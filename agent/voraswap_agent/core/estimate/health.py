@@ -46,6 +46,7 @@ class Witness(NamedTuple):
 OWN = Witness("telemetry")
 UNKNOWN = Witness("unknown")
 """A plan that does not say whose word it had, where that may have been a source's."""
+_CLEARED_BY_SUCCESS = frozenset({OWN, UNKNOWN})
 
 
 class Health:
@@ -62,8 +63,10 @@ class Health:
         """The last state wins. A lab may send one only when it changes, so no success overrules a source."""
         up, succeeded = message.health()
         if up is None:
-            if succeeded and not self._is_overtaken(message.time, OWN, now):
-                self._clear({OWN, UNKNOWN} if witness == OWN else {OWN})
+            # A success is the usual message, and changes nothing after the first.
+            is_news = succeeded and (self.down_by or not self._heard >= _CLEARED_BY_SUCCESS)
+            if is_news and not self._is_overtaken(message.time, OWN, now):
+                self._clear(_CLEARED_BY_SUCCESS if witness == OWN else {OWN})
             return
         time = message.time
         if retained:
@@ -98,7 +101,7 @@ class Health:
     def keep(self, wanted: Callable[[Witness], bool]) -> None:
         self.down_by = frozenset(filter(wanted, self.down_by))
 
-    def _clear(self, witnesses: set[Witness]) -> None:
+    def _clear(self, witnesses: Iterable[Witness]) -> None:
         origins = {witness.origin for witness in witnesses}
         self._heard |= origins
         if self.down_by:

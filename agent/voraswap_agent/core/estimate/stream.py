@@ -1,5 +1,7 @@
 """The messages about one link, node or chain: when they came, and what in them is new."""
 
+from collections.abc import Mapping
+
 from voraswap_protocol.messages import Telemetry
 from voraswap_protocol.sources.source import COUNTS, Source
 
@@ -30,7 +32,8 @@ class _Dates:
 
     def is_copy(self, time: float, contents: int, window_s: float | None) -> bool:
         self._fractions |= not time.is_integer()
-        seen = (time, contents) in self._recent
+        window = time, contents
+        seen = window in self._recent
         if time == self.latest:
             self._note_shared_time(time, contents, window_s, seen=seen)
             if seen and not self._shared_for:
@@ -41,8 +44,9 @@ class _Dates:
             went_back = self.latest is not None and time < self.latest
             if went_back and time < JUST_BOOTED_S and any(time == then for then, _ in self._recent):
                 self._recent.clear()
-            self.latest, self._shared_for = time, max(self._shared_for - 1, 0)
-        self._recent[time, contents] = None
+            self.latest = time
+            self._shared_for -= self._shared_for > 0
+        self._recent[window] = None
         if len(self._recent) > _REMEMBERED:
             del self._recent[next(iter(self._recent))]
         return False
@@ -75,15 +79,23 @@ class TelemetryStream:
         # The growth of running totals is never a copy.
         if time is None or (source and source.counters):
             return message
-        kind = next((name for name in _LEADING_COUNTS if fields.get(name) is not None), "")
-        dates = self._dates.get(kind) or self._dates.setdefault(kind, _Dates())
-        contents = hash(tuple(value for name, value in fields.items() if name != "time"))
+        kind = _leading_count(fields)
         if not kind:
             if message != last:
                 return message
-        elif not dates.is_copy(time, contents, message.window_s):
-            return message
-        elif time != dates.latest and time >= JUST_BOOTED_S:
-            return None
+        else:
+            dates = self._dates.get(kind) or self._dates.setdefault(kind, _Dates())
+            # The time is the first field.
+            if not dates.is_copy(time, hash(tuple(fields.values())[1:]), message.window_s):
+                return message
+            if time != dates.latest and time >= JUST_BOOTED_S:
+                return None
         outdated = (fields.keys() - {"time", "up"}) if message == last else (fields.keys() & COUNTS)
         return message.model_copy(update=dict.fromkeys(outdated))
+
+
+def _leading_count(fields: Mapping[str, object]) -> str | None:
+    for name in _LEADING_COUNTS:
+        if fields.get(name) is not None:
+            return name
+    return None

@@ -53,6 +53,9 @@ class Listener:
     def read(self, topic: str, payload: bytes, now: float, *, retained: bool = False) -> Sequence[Event]:
         """One event, or for a lab's own message one for each source that it matches."""
         address = self._topics.parse(topic)
+        if address and address.kind in _SUBJECTS and payload and not retained:
+            # Nearly every message is fresh telemetry, so that is asked first.
+            return (self._event(topic, address, payload),)
         if (address is None and not self._network.sources) or (address and address.kind is Kind.SYNC):
             return (Ignored("unknown"),)
         if (retained or not payload) and (address is None or address.kind in _SUBJECTS):
@@ -95,9 +98,11 @@ class Listener:
 
     def _event(self, topic: str, address: Address, payload: bytes) -> Event:
         try:
+            if address.kind in _SUBJECTS:
+                return self._telemetry(address, payload)
             if address.kind is Kind.ANSWER:
                 return AnswerHeard(address.name, Answer.decode(payload) if payload else None, topic)
-            return (self._telemetry if address.kind in _SUBJECTS else self._control)(address, payload)
+            return self._control(address, payload)
         except InputError as error:
             return BadMessage(topic, error, address)
 

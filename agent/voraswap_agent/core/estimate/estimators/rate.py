@@ -8,6 +8,7 @@ from voraswap_agent.core.estimate.significance import MOVED_FRACTION, NoisyEstim
 PRIOR_HITS = 5.0
 """The file's figure counts as much as this many observed hits."""
 
+_FEWEST_HITS = 0.5
 _HORIZON_S = 30.0
 _HORIZON_HITS = 400.0
 _DRIFT_HORIZON_S = 3.0
@@ -54,6 +55,9 @@ class RateEstimator(NoisyEstimate):
     holds enough hits. Windows are merged into buckets that double in size with age, so the cost of one is
     constant. Every boundary between buckets is tested as a change point, by its likelihood ratio. After
     a gradual change the horizon is short for a while, which trades some noise for less lag.
+
+    Most of an agent's time is spent here, so what runs for every window compares where it might call `max`
+    or `min`, which take several times as long.
     """
 
     def __init__(
@@ -68,6 +72,8 @@ class RateEstimator(NoisyEstimate):
         """Whether this agent has had a window itself."""
         self._last: tuple[float, float] | None = None
         self._dispersion = 1.0
+        self._usual = 1.0
+        """The dispersion, but no less than that of chance."""
         self._dispersion_windows = 4
         self._drifting_until = -inf
         self._outlier: _Outlier | None = None
@@ -83,8 +89,7 @@ class RateEstimator(NoisyEstimate):
     def evidence(self) -> tuple[float, float]:
         """The hits and trials behind the estimate, both lessened where counts scatter beyond chance."""
         hits, trials = self._kept
-        usual = max(self._dispersion, 1.0)
-        return hits / usual, trials / usual
+        return hits / self._usual, trials / self._usual
 
     def _assume(self, value: float, hits: float, trials: float | None = None) -> None:
         self._kept = (hits, trials or hits / max(value, 1e-30))
@@ -99,53 +104,61 @@ class RateEstimator(NoisyEstimate):
         self.measured = self.heard = True
         outsized = self._last is None or trials > _OUTSIZED * self._last[1]
         self._track_dispersion(hits, trials)
-        if not self._retract_outlier(hits, trials, now):
+        if self._outlier is None or not self._retract_outlier(self._outlier, hits, trials, now):
             self._buckets.append(_Bucket(hits, trials, now))
             if outsized:
                 self._mark_outlier(cut=False)
-            self._cut_at_change(now)
+            self._cut_at_change(self._kept[0] + hits, self._kept[1] + trials, now)
         self._merge()
         hits, trials = self._kept = self._forget(now)
         # No hit at all means very few, not none: a score of zero would rank no plans.
-        self.value = max(hits, 0.5) / trials
+        self.value = (hits if hits > _FEWEST_HITS else _FEWEST_HITS) / trials
         self.error = self._error(hits)
         return self._significance()
 
     def _error(self, hits: float) -> float:
-        hits = max(hits, 0.5)
-        misses = max(1 - self.value, 0.5 / hits) if self._probability else 1.0
-        return sqrt(max(self._dispersion, 1.0) * min(misses, 1.0) / hits)
+        hits = hits if hits > _FEWEST_HITS else _FEWEST_HITS
+        if not self._probability:
+            return sqrt(self._usual / hits)
+        misses, fewest = 1 - self.value, _FEWEST_HITS / hits
+        return sqrt(self._usual * (misses if misses > fewest else fewest) / hits)
 
     def _differs(self, value: float, errors: float) -> bool:
-        return abs(self.value - value) > max(errors * self.error, MOVED_FRACTION) * min(self.value, value)
+        gap, lower = abs(self.value - value), self.value if self.value < value else value
+        return gap > errors * self.error * lower and gap > MOVED_FRACTION * lower
 
     def _track_dispersion(self, hits: float, trials: float) -> None:
         """Real counts can scatter more than chance explains. Neighbouring windows show by how much."""
         last, self._last = self._last, (hits, trials)
         if last is None:
             return
-        scatter, usual = self._deviance(hits, trials, *last), max(self._dispersion, 1.0)
-        low, high = sorted((hits / trials, last[0] / last[1]))
-        # Were large jumps taken for scatter, a link that makes many would in the end not be followed.
-        if scatter < _CHANGE_DEVIANCE * usual or high < _JUMP * low:
-            self._dispersion_windows = min(self._dispersion_windows + 1, _DISPERSION_WINDOWS)
-            scatter = min(scatter, _DISPERSION_CLIP * usual)
-            self._dispersion += (scatter - self._dispersion) / self._dispersion_windows
+        scatter = self._deviance(hits, trials, last[0], last[1])
+        if scatter > _DISPERSION_CLIP * self._usual:
+            low, high = sorted((hits / trials, last[0] / last[1]))
+            # Were large jumps taken for scatter, a link that makes many would in the end not be followed.
+            if scatter >= _CHANGE_DEVIANCE * self._usual and high >= _JUMP * low:
+                return
+            scatter = _DISPERSION_CLIP * self._usual
+        self._dispersion_windows += self._dispersion_windows < _DISPERSION_WINDOWS
+        self._dispersion += (scatter - self._dispersion) / self._dispersion_windows
+        self._usual = self._dispersion if self._dispersion > 1 else 1.0
 
-    def _cut_at_change(self, now: float) -> None:
+    def _cut_at_change(self, all_hits: float, all_trials: float, now: float) -> None:
         buckets = self._buckets
-        all_hits, all_trials = _totals(buckets)
         # Counts that scatter well beyond chance also have longer tails than the dispersion says.
-        best = _CHANGE_DEVIANCE * max(1.0, self._dispersion, 2 * self._dispersion - _DISPERSION_BY_CHANCE)
-        variance = all_hits * (1 - all_hits / all_trials if self._probability else 1.0)
+        tails = 2 * self._dispersion - _DISPERSION_BY_CHANCE
+        best = _CHANGE_DEVIANCE * (tails if tails > self._usual else self._usual)
+        # Pearson's statistic needs no logarithm, and is over half the deviance wherever that is large.
+        rate = all_hits / all_trials
+        bar = 0.4 * rate * (1 - rate if self._probability else 1.0) / all_trials
         cut = 0
         hits = trials = 0.0
         for index in range(len(buckets) - 1, 0, -1):
-            hits += buckets[index].hits
-            trials += buckets[index].trials
-            share = trials / all_trials
-            # Pearson's statistic needs no logarithm, and is over half the deviance wherever that is large.
-            if (hits - all_hits * share) ** 2 > 0.4 * best * variance * share * (1 - share):
+            bucket = buckets[index]
+            hits += bucket.hits
+            trials += bucket.trials
+            gap = hits - rate * trials
+            if gap * gap > best * bar * trials * (all_trials - trials):
                 deviance = self._deviance(hits, trials, *_totals(buckets[:index]))
                 if deviance > best:
                     best, cut = deviance, index
@@ -164,11 +177,8 @@ class RateEstimator(NoisyEstimate):
         *before, window = map(replace, self._buckets)
         self._outlier = _Outlier(before, cut, window, _Bucket(0, 0, windows=0))
 
-    def _retract_outlier(self, hits: float, trials: float, now: float) -> bool:
+    def _retract_outlier(self, outlier: _Outlier, hits: float, trials: float, now: float) -> bool:
         """Weigh an outlying window against those since. Returns whether that rebuilt the buckets."""
-        outlier = self._outlier
-        if outlier is None:
-            return False
         window, since = outlier.window, outlier.since
         since.hits += hits
         since.trials += trials
@@ -203,7 +213,7 @@ class RateEstimator(NoisyEstimate):
         )
 
     def _later_windows_match_earlier(self, outlier: _Outlier, margin: float) -> bool:
-        since, window, usual = outlier.since, outlier.window, max(self._dispersion, 1.0)
+        since, window, usual = outlier.since, outlier.window, self._usual
         against_window = self._deviance(since.hits, since.trials, window.hits, window.trials) / usual
         against_past = self._deviance(since.hits, since.trials, *_totals(outlier.before)) / usual
         return against_past < _CHANGE_DEVIANCE and against_window > against_past + margin
