@@ -7,7 +7,7 @@ from paho.mqtt.matcher import MQTTMatcher
 
 from voraswap_agent.core.control.controller import TICK_S, Controller
 from voraswap_agent.core.effects import Activated, Note
-from voraswap_agent.core.plan.job import Job
+from voraswap_agent.core.plan.job import FinishingJob, Job
 from voraswap_agent.core.plan.parts import parts
 from voraswap_protocol.messages import Instruction, Plan
 from voraswap_protocol.node.follower import Follower
@@ -32,6 +32,8 @@ class VirtualAgent:
         self.jobs_run = 0
         self.held_jobs = None
         """Set it to a list, and jobs wait there in place of being run."""
+        self.held_drafts = None
+        """The same for the jobs that only finish an offer's draft, which `held_jobs` lets through."""
         self.backlog = None
         """Set it to a list, and the agent is frozen: its messages wait there."""
 
@@ -72,7 +74,9 @@ class VirtualAgent:
                 case Publish():
                     self.published.append(effect)
                     self.lab.queue.append(effect)
-                case Job() if self.held_jobs is not None:
+                case FinishingJob() if self.held_drafts is not None:
+                    self.held_drafts.append(effect)
+                case Job() if self.held_jobs is not None and not isinstance(effect, FinishingJob):
                     self.held_jobs.append(effect)
                 case Job():
                     self.lab.queue.append((self, effect))

@@ -12,7 +12,7 @@ import structlog
 from voraswap_agent.core.control.controller import TICK_S, Controller
 from voraswap_agent.core.control.steering import Effect
 from voraswap_agent.core.effects import Activated, Note
-from voraswap_agent.core.plan.job import Job
+from voraswap_agent.core.plan.job import FinishingJob, Job
 from voraswap_agent.daemon.admin.retention import Retention, UnreachedError, retention_of
 from voraswap_agent.daemon.backlog import Backlog
 from voraswap_agent.daemon.metrics import Metrics
@@ -30,6 +30,7 @@ from voraswap_protocol.topics import Kind, Publish
 # Threads share one core, so these are not for speed: they keep a slow chain from holding up the others.
 _PLANNERS = 6
 _TURN_S = 0.02
+_OFFER_FIRST_S = 0.005
 _SHEDDING_REPORT_S = 2.0
 _RESUBSCRIBE_S = 5.0
 
@@ -225,6 +226,9 @@ class Service:
     async def _plan(self, threads: ThreadPoolExecutor) -> None:
         while True:
             job = await self._jobs.get()
+            if isinstance(job, FinishingJob):
+                # Its offer goes out first, or the thread would keep the loop from writing that.
+                await self.connection.flush(_OFFER_FIRST_S)
             with self.metrics.planning.time():
                 result = await asyncio.get_running_loop().run_in_executor(threads, job.outcome)
             self._carry_out(self.controller.planned(job, result, self.now()))

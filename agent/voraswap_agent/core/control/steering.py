@@ -15,7 +15,7 @@ from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.plan.damping import Damper
 from voraswap_agent.core.plan.decider import Decider
-from voraswap_agent.core.plan.job import Job, PlanJob, Proposal
+from voraswap_agent.core.plan.job import FinishingJob, Job, PlanJob, Proposal
 from voraswap_agent.core.plan.outages import Outage, halted_plan, lists, outages
 from voraswap_agent.core.plan.planner import patient_settings
 from voraswap_agent.core.plan.reason import NO_ROOM, REFINED, file_change, what_changed
@@ -212,22 +212,30 @@ class Steering:
             self._decider.changed(now)
 
     def planned(self, job: PlanJob, result: Proposal | Exception, now: float) -> None:
+        if isinstance(job, FinishingJob) and not self.rollout.awaits(job):
+            return
         if isinstance(result, Exception):
+            if isinstance(job, FinishingJob):
+                self.rollout.withdraw(now)
             self._decider.failed(now)
             self.planning_failure = f"{type(result).__name__}: {result}"
             self._emit(Note("error", "Planning failed", chain=job.chain, problem=self.planning_failure))
             return
         self.planning_failure = None
-        self._outlooks = {version: gain.outlook for version, gain in result.gains.items()}
+        if result.outlooks is not None:
+            self._outlooks = result.outlooks
+        if isinstance(job, FinishingJob):
+            self.rollout.finish_offer(result.plan)
+            return
         if not self._decider.finished(now, urgent=self._is_urgent()) or not self._may_plan(now):
             return
         if self.conditions().why_it_cannot_run(result.plan):
             self._decider.hear(Significance.MOVED)
         elif self.phase in NEEDS_A_PLAN:
-            self._activate(result.plan, self._why_a_plan_is_needed, now)
+            self._activate(result.whole_plan(), self._why_a_plan_is_needed, now)
             self._move(Trigger.PLANNED, now)
         elif self.phase is Phase.MOVING:
-            self.rollout.propose(result.plan.model_copy(update={"reason": self._why_a_plan_is_needed}), now)
+            self._offer(result, self._why_a_plan_is_needed, now)
         else:
             self._weigh(job.conditions, result, now)
 
@@ -251,7 +259,10 @@ class Steering:
         self._decider.started()
         conditions, in_play = self.conditions(), (self.rollout.active, self.rollout.offer)
         rivals = tuple(plan for plan in in_play if plan and not conditions.why_it_cannot_run(plan))
-        self._emit(PlanJob(conditions, self._decider.settings, rivals))
+        optional, heard = not self._is_urgent(), bool(self.statuses.latest)
+        self._emit(
+            PlanJob(conditions, self._decider.settings, rivals, is_optional=optional, asks_nodes=heard)
+        )
 
     def _review(self, now: float) -> None:
         """Find out what is down, and whether the active plan and the offer can still run."""
@@ -338,6 +349,11 @@ class Steering:
         self.rollout.activate(plan.model_copy(update={"reason": reason}), now)
         self._decider.changed(now)
 
+    def _offer(self, proposal: Proposal, reason: str, now: float) -> None:
+        self.rollout.propose(proposal.plan.model_copy(update={"reason": reason}), now, proposal.rest)
+        if proposal.rest:
+            self._emit(proposal.rest)
+
     def _weigh(self, conditions: Conditions, proposal: Proposal, now: float) -> None:
         """Offer the new plan, keep the standing offer, or withdraw it."""
         active, offer, decider = self.rollout.active, self.rollout.offer, self._decider
@@ -358,5 +374,5 @@ class Steering:
         ):
             danger = "; the floor was in danger" if gain.saves_the_floor else ""
             reason = ordered or what_changed(self.rollout.as_made or active, conditions) + danger
-            self.rollout.propose(proposal.plan.model_copy(update={"reason": reason}), now)
+            self._offer(proposal, reason, now)
             decider.changed(now)

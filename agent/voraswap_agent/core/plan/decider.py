@@ -1,12 +1,11 @@
 """When a chain is worth planning again, and when a new plan is worth a change."""
 
-from math import inf, log
+from math import inf
 
 from voraswap_agent.core.estimate.significance import Significance
 from voraswap_agent.core.plan.gain import Gain
 from voraswap_protocol.network import Settings
 
-_GAIN_ERRORS = 2.0
 _JOB_SPACING_S = 0.1
 _RETRY_S = 5.0
 _SETTLING_S = 1.5
@@ -67,11 +66,11 @@ class Decider:
         self._retry_at = now + _RETRY_S
 
     def is_worth_a_change(self, gain: Gain) -> bool:
-        return gain.ratio > 1 + self.settings.min_gain
+        return gain.is_worth_a_change(self.settings)
 
     def is_beyond_noise(self, gain: Gain) -> bool:
         """Whether a gain is both worth a change and more than noise."""
-        certain = self.is_worth_a_change(gain) and log(gain.ratio) > _GAIN_ERRORS * gain.noise
+        certain = gain.is_certain(self.settings)
         self._close_call = not certain and gain.ratio > 1 + self.settings.min_gain / 2
         return certain
 

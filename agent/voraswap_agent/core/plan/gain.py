@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from math import hypot, inf, log
 from typing import NamedTuple
 
-from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.plan.choice import Choice, choice_of
 from voraswap_agent.core.plan.conditions import CUTOFF_TOLERANCE, Conditions
 from voraswap_agent.core.plan.objective import Objective
@@ -17,6 +16,7 @@ from voraswap_protocol.network import Settings
 # Each costs two forecasts, so on a long chain only the least certain figures are tried.
 _TRIED_FIGURES = 12
 _SHORTER = 0.9
+_CERTAIN_ERRORS = 2.0
 # The forecast for swapping as soon as possible is a sample's.
 _SAMPLING_NOISE = 0.02
 
@@ -28,30 +28,35 @@ class Gain(NamedTuple):
     """The new plan's value over the other's."""
     noise: float
     """The standard error of the ratio's logarithm. It is worked out only above min_gain."""
-    outlook: Outlook
-    """The other plan's forecast."""
     saves_the_floor: bool = False
     """The other plan is about to break the floor, so the new one is better whatever its value."""
+
+    def is_worth_a_change(self, settings: Settings) -> bool:
+        return self.ratio > 1 + settings.min_gain
+
+    def is_certain(self, settings: Settings) -> bool:
+        """Whether it is both worth a change and more than noise."""
+        return self.is_worth_a_change(settings) and log(self.ratio) > _CERTAIN_ERRORS * self.noise
 
 
 def gain_over(rival: Plan, plan: Plan, objective: Objective, settings: Settings) -> Gain:
     conditions, new, old = objective.conditions, choice_of(plan), choice_of(rival)
     if new == old:
-        return Gain(1.0, 0.0, Outlook.of(plan))
-    outlook, route = objective.outlook(old), conditions.route
+        return Gain(1.0, 0.0)
+    route = conditions.route
     if not (route.minds_fidelity or route.cutoffs_s or new.asap or old.asap or new.purify or old.purify):
         ratio_on = _in_slots(rival, plan, conditions, settings)
         ratio = ratio_on(conditions)
     else:
         ours, theirs, goal = objective.forecast(new), objective.forecast(old), objective.goal
         if objective.is_in_danger(old) and goal.is_met(ours) and ours.fidelity > theirs.fidelity:
-            return Gain(inf, 0.0, outlook, saves_the_floor=True)
+            return Gain(inf, 0.0, saves_the_floor=True)
         if not goal.is_met(ours) and goal.value(theirs) > 0 and not objective.is_in_danger(old):
-            return Gain(1.0, 0.0, outlook)
+            return Gain(1.0, 0.0)
         value = goal.value if goal.is_met(ours) else _next_best(ours, theirs)
         ratio, ratio_on = _quotient(value(ours), value(theirs)), _in_queues(new, old, value)
     if not 1 + settings.min_gain < ratio < inf:
-        return Gain(ratio, 0.0, outlook)
+        return Gain(ratio, 0.0)
     centre = ratio_on(conditions)
     others = [other for other in map(ratio_on, _shaken(objective)) if other > 0 and 0 < centre < inf]
     if objective.goal.key:
@@ -60,9 +65,7 @@ def gain_over(rival: Plan, plan: Plan, objective: Objective, settings: Settings)
     else:
         shaken = [log(other / centre) for other in others if other < inf]
     return Gain(
-        ratio,
-        hypot(*shaken, _SAMPLING_NOISE * (new.asap or old.asap), _floor_noise(objective, new, old)),
-        outlook,
+        ratio, hypot(*shaken, _SAMPLING_NOISE * (new.asap or old.asap), _floor_noise(objective, new, old))
     )
 
 

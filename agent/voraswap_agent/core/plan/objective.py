@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from functools import cached_property
 from math import hypot
 
 from voraswap_agent.core.estimate.outlook import Outlook
@@ -26,14 +27,18 @@ class Objective:
 
     def __init__(self, conditions: Conditions) -> None:
         self.conditions = conditions
-        self.model = QueueModel(_hardware(conditions))
         route = conditions.route
         self.goal = Goal(route.objective == "key", route.min_fidelity or 0.0)
+
+    @cached_property
+    def model(self) -> QueueModel:
+        """Most pairs are chosen and weighed without it."""
+        return QueueModel(_hardware(self.conditions))
 
     def within(self, conditions: Conditions) -> "Objective":
         """The same figures with other shares. What has been forecast is kept."""
         other = copy(self)
-        other.conditions = conditions
+        other.conditions, other.model = conditions, self.model
         return other
 
     def forecast(self, choice: Choice) -> Forecast:

@@ -56,35 +56,51 @@ def choose(objective: Objective, settings: Settings) -> Chosen:
 def make_plan(conditions: Conditions, settings: Settings, objective: Objective | None = None) -> Plan:
     """The plan for these conditions. It gets its version, time and reason when it is rolled out."""
     objective = objective or Objective(conditions)
-    choice, optimal, slots, first = choose(objective, settings)
-    voraswap = slots.baseline(first)
-    best = voraswap if choice[:2] == first[:2] else slots.baseline(choice)
-    lost, longest_s = losses(objective.model, choice), conditions.cutoff_s
+    return whole_plan(objective, choose(objective, settings))
+
+
+def draft_plan(chosen: Chosen) -> Plan:
+    """Enough of the plan to weigh it and to tell the nodes their parts, which takes no forecast."""
+    return Plan.model_validate(_draft_fields(chosen))
+
+
+def whole_plan(objective: Objective, chosen: Chosen) -> Plan:
+    """With all that is published for people: its forecast, losses, caveats and baselines."""
+    choice, _, slots, first = chosen
+    voraswap, lost = slots.baseline(first), losses(objective.model, choice)
     return Plan.model_validate(
         {
-            **conditions.plan_fields(),
+            **_draft_fields(chosen),
             **objective.outlook(choice)._asdict(),
-            "version": 0,
-            "time": 0,
-            "state": "active",
-            "order": best.order,
-            "memories": best.memories,
-            "cutoff_s": longest_s,
-            "cutoffs_s": [
-                min(cutoff_s, longest_s) for cutoff_s in choice.cutoffs_s or [longest_s] * len(best.order)
-            ],
-            "purify": list(choice.purify or [0] * len(choice.memories)),
-            "asap": choice.asap,
-            "slot_s": slots.slot_s,
-            "capacity": slots.chain(best.memories).capacity,
-            "score": best.score,
+            "capacity": slots.chain(choice.memories).capacity,
+            "score": voraswap.score if choice[:2] == first[:2] else slots.score(choice),
             "fidelity_loss": lost._asdict(),
             "caveats": caveats(objective, choice, lost),
-            "optimal": optimal,
             "voraswap": voraswap,
-            "balanced": slots.baseline(balanced(conditions)),
+            "balanced": slots.baseline(balanced(slots.conditions)),
         }
     )
+
+
+def _draft_fields(chosen: Chosen) -> dict[str, object]:
+    choice, conditions = chosen.choice, chosen.slots.conditions
+    longest_s = conditions.cutoff_s
+    return {
+        **conditions.plan_fields(),
+        "version": 0,
+        "time": 0,
+        "state": "active",
+        "order": [conditions.route.nodes[number] for number in choice.order],
+        "memories": list(choice.memories),
+        "cutoff_s": longest_s,
+        "cutoffs_s": [
+            min(cutoff_s, longest_s) for cutoff_s in choice.cutoffs_s or [longest_s] * len(choice.order)
+        ],
+        "purify": list(choice.purify or [0] * len(choice.memories)),
+        "asap": choice.asap,
+        "slot_s": chosen.slots.slot_s,
+        "optimal": chosen.optimal,
+    }
 
 
 def restated(plan: Plan, objective: Objective) -> Plan | None:

@@ -2,14 +2,17 @@
 
 from math import inf
 
+from voraswap_agent.core.plan.job import Job
 from voraswap_agent.core.plan.parts import parts
 from voraswap_agent.core.rollout.statuses import LONGEST_DELAY_S
 from voraswap_protocol.messages import NodeStatus, Plan
 
 
 class Offer:
-    def __init__(self, plan: Plan, waiting_since: dict[str, float]) -> None:
+    def __init__(self, plan: Plan, waiting_since: dict[str, float], awaits: Job | None = None) -> None:
         self.plan = plan
+        self.awaits = awaits
+        """While the plan is only a draft, the job that will make it whole. A draft is never made active."""
         self.parts = parts(plan)
         self.waiting_since = waiting_since
         """For the nodes that already held up the offer which this one replaced: since when."""

@@ -4,6 +4,7 @@ from collections.abc import Container
 from math import inf
 
 from voraswap_agent.core.effects import Activated, Emit, Note
+from voraswap_agent.core.plan.job import Job
 from voraswap_agent.core.plan.parts import parts
 from voraswap_agent.core.rollout.offer import Offer
 from voraswap_agent.core.rollout.phases import TRANSITIONS, Phase, Trigger
@@ -57,14 +58,24 @@ class Rollout:
         """Make a plan active at once."""
         self._make_active(plan.model_copy(update={"version": self._statuses.new_version(now)}), now, None)
 
-    def propose(self, plan: Plan, now: float) -> None:
+    def propose(self, plan: Plan, now: float, awaits: Job | None = None) -> None:
+        """A draft `awaits` the job that finishes it."""
         plan = plan.model_copy(update={"version": self._statuses.new_version(now), "time": now})
         # A stream of newer offers must not hide that one node holds them all up.
-        self._offer = Offer(plan, self.waiting_for())
+        self._offer = Offer(plan, self.waiting_for(), awaits)
         self.phase = TRANSITIONS[self.phase, Trigger.PROPOSED]
         if self.waiting_for() or self._joining():
-            self._emit(Note("info", "Offered a plan", chain=self._chain, version=plan.version))
             self._send_all(now)
+            self._emit(Note("info", "Offered a plan", chain=self._chain, version=plan.version))
+
+    def awaits(self, job: Job) -> bool:
+        return self._offer is not None and self._offer.awaits is job
+
+    def finish_offer(self, whole: Plan) -> None:
+        """Put the whole plan in place of its draft. The nodes' parts and answers stay as they are."""
+        if offer := self._offer:
+            kept = offer.plan.model_dump(include={"version", "time", "reason"})
+            offer.plan, offer.awaits = whole.model_copy(update=kept), None
 
     def withdraw(self, now: float) -> None:
         if self.offer is not None:
@@ -79,11 +90,12 @@ class Rollout:
 
     def advance(self, now: float, *, resend: bool) -> None:
         """Take whatever step is due. `resend` is off while the active plan is about to be replaced."""
-        if self.offer and not self.waiting_for():
-            self._make_active(self.offer, now, now - self.offer.time)
-        elif self._offer and self._offer.disputed:
+        offer = self._offer
+        if offer and not offer.awaits and not self.waiting_for():
+            self._make_active(offer.plan, now, now - offer.plan.time)
+        elif offer and offer.disputed:
             # No answer to a fresh version can be an old one.
-            self.propose(self._offer.plan, now)
+            self.propose(offer.plan, now, offer.awaits)
         if self.active is None or not resend:
             return
         if self._statuses.has_rival_version(self.active, self._active_parts):
@@ -131,12 +143,12 @@ class Rollout:
         self._emit(Activated(plan, rollout_s))
 
     def _reissue(self, active: Plan, now: float) -> None:
-        offer = self.offer
+        offer = self._offer
         self._reissued_at = now
         self._emit(Note("warning", "Saw a rival version, so issuing the plan above it", chain=self._chain))
         self.activate(active, now)
         if offer:
-            self.propose(offer, now)
+            self.propose(offer.plan, now, offer.awaits)
 
     def _resend(self, active: Plan, now: float) -> None:
         """Send again whatever the broker has lost or got wrong, and whatever a node has not answered."""
