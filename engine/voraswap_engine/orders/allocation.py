@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from operator import mul
 
 from voraswap_engine.arguments import choice, each, listed, number, permutation, whole
+from voraswap_engine.orders.bound import may_reach
 from voraswap_engine.orders.climb import Climb, balanced_rates
 from voraswap_engine.orders.limits import Candidate, Limits
 from voraswap_engine.orders.refine import can_prove, refine
 from voraswap_engine.orders.strategies import STRATEGIES, Strategy
 from voraswap_engine.slots.chain import Chain
-from voraswap_engine.slots.scoring import MOST_WORK, Scorer, TooLargeError, comparable
+from voraswap_engine.slots.scoring import MOST_WORK, Scorer, TooLargeError
 from voraswap_engine.trees import Swap, swaps_of
 
 _STRATEGY_NAMES = ("optimal", *STRATEGIES)
@@ -153,10 +154,14 @@ def _by_extremes(
     allowed = MOST_WORK if strategy == "exhaustive" else budget
     allocations = limits.full_allocations(max(allowed / max(scorer.work, 1e-5), 1))
     if allocations is not None:
-        candidates = (Candidate(allocation, *choose(scorer, allocation)) for allocation in allocations)
-        found = max(candidates, key=lambda candidate: comparable(candidate.score))
-        # Where plans tie, as on a dead chain, balanced rates are the most useful of them.
-        return (found if found.beats(best) else best), True
+        for allocation in allocations:
+            if allocation != start and (
+                strategy == "exhaustive" or may_reach(scorer.chain, allocation, best.score)
+            ):
+                found = Candidate(allocation, *choose(scorer, allocation))
+                # Where plans tie, as on a dead chain, balanced rates are the most useful of them.
+                best = found if found.beats(best) else best
+        return best, True
     if strategy == "exhaustive":
         raise TooLargeError(
             'strategy "exhaustive" would take too long on so many memories. '

@@ -1,6 +1,8 @@
 """Scoring by any of the three methods, with a memory of shared spans and a count of the work done."""
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from typing import Self
 
 from voraswap_engine.arguments import choice, number, permutation
 from voraswap_engine.slots import distribution, normal
@@ -57,6 +59,12 @@ class Scorer:
         self._swaps: dict[tuple[Pairs, Pairs, float], Pairs] = {}
         self._means: dict[tuple[Pairs, Pairs], float] = {}
         self._forget_at = _MOST_REMEMBERED
+
+    def on(self, chain: Chain) -> Self:
+        """A scorer for other figures along the same links. It reuses every span whose figures are the same."""
+        other = copy(self)
+        other.chain = chain
+        return other
 
     def links(self, memories: Sequence[int] | None = None) -> list[Pairs]:
         """What each link yields, with its capacity multiplied by its memories."""
