@@ -93,8 +93,9 @@ def _in_slots(rival: Plan, plan: Plan, conditions: Conditions, settings: Setting
     if too_short and rival.slot_s is not None and len(rival.coherence_s) == len(conditions["coherence_s"]):
         as_before = conditions.with_values("coherence_s", rival.coherence_s)
         old_s = choose_slot(as_before, settings.plan_budget_s)[0].slot_s
-    new, old = choice_of(plan), choice_of(rival)
-    return lambda on: _quotient(SlotModel(on, new_s).value(new), SlotModel(on, old_s).value(old))
+    new = SlotModel(conditions, new_s).valuer(choice_of(plan))
+    old = SlotModel(conditions, old_s).valuer(choice_of(rival))
+    return lambda on: _quotient(new(on), old(on))
 
 
 def _quotient(new: float, old: float) -> float:
@@ -117,8 +118,11 @@ def _shaken(objective: Objective) -> Iterator[Conditions]:
 
 def _floor_noise(objective: Objective, new: Choice, old: Choice) -> float:
     """Under a floor, an estimate that is high by chance seems to leave fidelity to spend on value."""
-    goal, ours = objective.goal, objective.model.rough(new)
-    if not goal.floor or not new.cutoffs_s or ours.fidelity >= objective.model.rough(old).fidelity:
+    goal = objective.goal
+    if not goal.floor or not new.cutoffs_s:
+        return 0.0
+    ours = objective.model.rough(new)
+    if ours.fidelity >= objective.model.rough(old).fidelity:
         return 0.0
     shorter = objective.model.rough(
         new._replace(cutoffs_s=[_SHORTER * cutoff_s for cutoff_s in new.cutoffs_s])

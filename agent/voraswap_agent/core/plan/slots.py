@@ -1,6 +1,6 @@
 """A chain in the paper's slot model, which finds the first order and memories."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,6 +16,8 @@ from voraswap_engine import (
     paper_slot,
     score,
 )
+from voraswap_engine.slots.scoring import Scorer
+from voraswap_engine.trees import swaps_of
 from voraswap_protocol.messages import Baseline
 
 # More would only enumerate allocations that the exact search covers far more quickly.
@@ -40,12 +42,21 @@ class SlotModel:
 
     def score(self, choice: Choice) -> float:
         chain = self.chain(choice.memories)
-        pairs = sum(count * chance for count, chance in zip(chain.capacity, chain.success, strict=True))
-        return score(chain, choice.order, "exact" if pairs <= _MOST_EXACT_PAIRS else "normal")
+        return score(chain, choice.order, _method(chain))
 
-    def value(self, choice: Choice) -> float:
-        """The model's pairs per second."""
-        return self.score(choice) / self.slot_s
+    def valuer(self, choice: Choice) -> Callable[[Conditions], float]:
+        """The model's pairs per second on any conditions. Spans that they share are worked out once."""
+        swaps, scorers = swaps_of(choice.order), dict[str, Scorer]()
+
+        def value(conditions: Conditions) -> float:
+            chain = SlotModel(conditions, self.slot_s).chain(choice.memories)
+            method = _method(chain)
+            scorer = scorers[method] = (
+                scorers[method].on(chain) if method in scorers else Scorer(chain, method)
+            )
+            return scorer.score(swaps) / self.slot_s
+
+        return value
 
     def baseline(self, choice: Choice) -> Baseline:
         order = [self.conditions.route.nodes[number] for number in choice.order]
@@ -77,6 +88,11 @@ class SlotModel:
             work=work,
             start=start and (start.order, start.memories),
         )
+
+
+def _method(chain: Chain) -> str:
+    pairs = sum(count * chance for count, chance in zip(chain.capacity, chain.success, strict=True))
+    return "exact" if pairs <= _MOST_EXACT_PAIRS else "normal"
 
 
 def balanced(conditions: Conditions) -> Choice:
