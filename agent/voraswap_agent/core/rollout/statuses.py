@@ -26,6 +26,8 @@ class NodeStatuses:
         self.nodes = frozenset(nodes)
         self._highest = 0
         self._highest_active = 0
+        self._compared: tuple[Plan | None, Plan | None] = (None, None)
+        """The broker's plan and the active one when they were last compared, as every tick asks."""
         self._unchecked: set[str] = set()
         self._unconfirmed: set[str] = set()
 
@@ -110,8 +112,10 @@ class NodeStatuses:
     def has_rival_version(self, active: Plan, parts: Mapping[str, Part]) -> bool:
         """Whether a higher version is active somewhere, or another plan under this one's version."""
         plan = self.plan
-        if plan and plan.version == active.version and _what_runs(plan) != _what_runs(active):
-            self._highest_active = max(self._highest_active, active.version + 1)
+        if plan is not self._compared[0] or active is not self._compared[1]:
+            self._compared = plan, active
+            if plan and plan.version == active.version and _what_runs(plan) != _what_runs(active):
+                self._highest_active = max(self._highest_active, active.version + 1)
         while self._unchecked:
             node = self._unchecked.pop()
             held = self.instructions[node].active if node in self.instructions else None
