@@ -9,10 +9,12 @@ from voraswap_agent.core.plan.conditions import file_conditions
 from voraswap_agent.core.plan.planner import patient_settings, plan_from_file
 from voraswap_agent.core.routing.placements import no_shares
 from voraswap_agent.core.routing.search import Question, search
-from voraswap_agent.core.routing.ways import Rater, exactly
+from voraswap_agent.core.routing.ways import Rater
 from voraswap_agent.library.advice import is_met
+from voraswap_engine.networks.demands import Rating
+from voraswap_engine.networks.prices import Running, whole_prices
 from voraswap_protocol.messages import Plan
-from voraswap_protocol.network import Network, Route, Settings
+from voraswap_protocol.network import Network, Route, Settings, Shares
 
 Progress = Callable[[float], None]
 """It is told the share of the work that is done. What it raises ends the work."""
@@ -20,7 +22,6 @@ Progress = Callable[[float], None]
 # A price above this is no matter of rate: a memory there decides whether a chain runs or meets a minimum.
 _DECISIVE = 1.0
 _SEARCHING = 0.8
-_MOST_LINKS_PRICED = 40
 
 
 @dataclass(frozen=True)
@@ -65,14 +66,10 @@ class Arranged:
     def prices(self) -> dict[str, float | None]:
         """For each node: what one more memory there adds to the mean, as a fraction.
 
-        None where it decides whether a chain runs or meets its minimum. The programme knows no allocation
-        beyond a node's memories, so it prices only competition, and not what one chain alone would gain.
+        None where it decides whether a chain runs or meets its minimum.
         """
-        prices = {node: self.market_prices.get(("node", node), 0.0) for node in self.network.nodes}
-        weights = sum(route.weight for route in self.network.chains.values())
-        for name in self.best.running:
-            for node, gain in _gains_from_a_memory(self.network, self.best.plans[name]):
-                prices[node] = max(prices[node], gain * self.network.chains[name].weight / weights)
+        raised = whole_prices(self.market_prices, _running(self.best))
+        prices = {node: raised.get(("node", node), 0.0) for node in self.network.nodes}
         return {node: expm1(price) if price < _DECISIVE else None for node, price in prices.items()}
 
     @property
@@ -174,22 +171,26 @@ def evenly(network: Network) -> Network:
     return replace(network, shares=shares)
 
 
-def _gains_from_a_memory(network: Network, plan: Plan) -> Iterator[tuple[str, float]]:
-    """For each node whose share the plan uses up: what one more adds to the logarithm of its value."""
-    route = network.chains[plan.chain]
-    if route.memories or len(route.links) > _MOST_LINKS_PRICED:
-        return
-    shares, rater = network.shares_of(route), Rater(network, route)
-    limits = zip(route.links, shares.links, strict=True)
-    shares = shares._replace(links=tuple(network.links[link].max_memories and most for link, most in limits))
-    before = rater.rating(shares)
-    for at, used in enumerate(exactly(tuple(plan.memories or ())).nodes):
-        if used == shares.nodes[at]:
-            after = rater.rating(
-                shares._replace(nodes=(*shares.nodes[:at], used + 1, *shares.nodes[at + 1 :]))
+def _running(planned: Planned) -> Iterator[Running]:
+    """The chains that run, but for those whose memories are pinned."""
+    network = planned.network
+    weights = sum(route.weight for route in network.chains.values())
+    for name in planned.running:
+        if not (route := network.chains[name]).memories:
+            yield Running(
+                [("node", node) for node in route.nodes],
+                network.shares_of(route).nodes,
+                tuple(planned.plans[name].memories or ()),
+                route.weight / weights,
+                _rating_by_node_shares(network, route),
             )
-            if after.met == before.met and after.value > before.value > 0:
-                yield route.nodes[at], log(after.value / before.value)
+
+
+def _rating_by_node_shares(network: Network, route: Route) -> Callable[[tuple[int, ...]], Rating]:
+    """A link's share binds only where the file limits that link."""
+    rater, limits = Rater(network, route), zip(route.links, network.shares_of(route).links, strict=True)
+    links = tuple(network.links[link].max_memories and most for link, most in limits)
+    return lambda nodes: rater.rating(Shares(nodes, links))
 
 
 def _plan_all(

@@ -61,7 +61,7 @@ class Scorer:
         self._forget_at = _MOST_REMEMBERED
 
     def on(self, chain: Chain) -> Self:
-        """A scorer for other figures along the same links. It reuses every span whose figures are the same."""
+        """A scorer for other figures along the same links. It reuses the spans that they leave alone."""
         other = copy(self)
         other.chain = chain
         return other
