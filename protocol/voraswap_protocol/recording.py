@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -16,6 +17,11 @@ from voraswap_protocol.messages.payloads import MAX_MESSAGE_BYTES, Message, with
 from voraswap_protocol.values import Time
 
 _REPORTED_LINES = 100
+_AS_RECORDED = re.compile(
+    r'\{"time": ([1-9][0-9]{0,9}\.[0-9]+), "topic": "([\w/%.-]+)", "payload": (\{.*\})\}\n?'
+)
+# A shorter line cannot be too large, nor nested too deeply.
+_LONGEST_AS_RECORDED = 400
 
 log = structlog.get_logger()
 
@@ -58,21 +64,39 @@ def read_recording(path: Path) -> Iterator[Record]:
     good = damaged = 0
     for number, text in _lines(path, name):
         try:
-            line = _Line.decode(text.encode())
+            record = _as_recorded(text) or _in_any_form(text)
         except InputError as error:
             damaged += 1
             if damaged <= _REPORTED_LINES:
                 log.warning(f"Skipped damaged line {number}", file=name, line=number, problem=str(error))
             continue
         good += 1
-        payload = line.payload if isinstance(line.payload, str) else json.dumps(line.payload)
-        yield Record(line.time, line.topic.strip(), payload.encode(), bool(line.retained))
+        yield record
     if not good:
         raise InputError(
             f"{name}: holds no message. Each line should be one JSON object, as from: voraswap record > FILE"
         )
     if damaged > _REPORTED_LINES:
         log.warning("Skipped more damaged lines", file=name, count=damaged - _REPORTED_LINES)
+
+
+def _as_recorded(text: str) -> Record | None:
+    """A line just as `Record.line` writes most. Its payload is cut out, which saves writing it again."""
+    found = _AS_RECORDED.fullmatch(text)
+    if found is None or len(text) > _LONGEST_AS_RECORDED:
+        return None
+    time, topic, payload = found[1], found[2], found[3].encode()
+    try:
+        from_json(payload)
+    except ValueError:
+        return None
+    return Record(float(time), topic, payload)
+
+
+def _in_any_form(text: str) -> Record:
+    line = _Line.decode(text.encode())
+    payload = line.payload if isinstance(line.payload, str) else json.dumps(line.payload)
+    return Record(line.time, line.topic.strip(), payload.encode(), bool(line.retained))
 
 
 def _lines(path: Path, name: str) -> Iterator[tuple[int, str]]:

@@ -75,6 +75,8 @@ def check_decay_times(t2_s: float | None, t1_s: float | None) -> None:
 
 
 def _read_date(value: object) -> object:
+    if type(value) is float:
+        return value
     if not isinstance(value, str):
         return _no_boolean(value)
     try:
