@@ -1,8 +1,9 @@
 """A running estimate of hits per trial that follows drift, and lets go of the past at a change."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf, log, sqrt
 
+from voraswap_agent.core.estimate.estimators.buckets import Bucket, Buckets
 from voraswap_agent.core.estimate.significance import MOVED_FRACTION, NoisyEstimate, Significance
 
 PRIOR_HITS = 5.0
@@ -15,7 +16,6 @@ _DRIFT_HORIZON_S = 3.0
 _DRIFT_HORIZON_HITS = 250.0
 _DRIFT_HOLD_S = 90.0
 _DRIFT_WINDOWS = 8
-_MAX_BUCKETS = 24
 # Twice the log likelihood ratio. A false alarm can cost two changes of plan, so it is set high.
 _CHANGE_DEVIANCE = 32.0
 _RETRACT_DEVIANCE = 6.0
@@ -30,22 +30,14 @@ _JUMP = 1.5
 
 
 @dataclass(slots=True)
-class _Bucket:
-    hits: float
-    trials: float
-    end: float = 0.0
-    windows: int = 1
-
-
-@dataclass(slots=True)
 class _Outlier:
     """One window that the estimate rests on, with what is needed to take it back."""
 
-    before: list[_Bucket]
+    before: list[Bucket]
     cut: bool
     """Whether the window made a change by itself. If not, it is only far larger than the one before it."""
-    window: _Bucket
-    since: _Bucket
+    window: Bucket
+    since: Bucket
 
 
 class RateEstimator(NoisyEstimate):
@@ -93,7 +85,7 @@ class RateEstimator(NoisyEstimate):
 
     def _assume(self, value: float, hits: float, trials: float | None = None) -> None:
         self._kept = (hits, trials or hits / max(value, 1e-30))
-        self._buckets = [_Bucket(*self._kept)]
+        self._buckets = Buckets([Bucket(*self._kept)])
         self.value = value
         self.error = self._error(hits)
         self._last_announced = value
@@ -105,11 +97,11 @@ class RateEstimator(NoisyEstimate):
         outsized = self._last is None or trials > _OUTSIZED * self._last[1]
         self._track_dispersion(hits, trials)
         if self._outlier is None or not self._retract_outlier(self._outlier, hits, trials, now):
-            self._buckets.append(_Bucket(hits, trials, now))
+            self._buckets.append(hits, trials, now)
             if outsized:
                 self._mark_outlier(cut=False)
             self._cut_at_change(self._kept[0] + hits, self._kept[1] + trials, now)
-        self._merge()
+        self._buckets.merge()
         hits, trials = self._kept = self._forget(now)
         # No hit at all means very few, not none: a score of zero would rank no plans.
         self.value = (hits if hits > _FEWEST_HITS else _FEWEST_HITS) / trials
@@ -151,31 +143,30 @@ class RateEstimator(NoisyEstimate):
         # Pearson's statistic needs no logarithm, and is over half the deviance wherever that is large.
         rate = all_hits / all_trials
         bar = 0.4 * rate * (1 - rate if self._probability else 1.0) / all_trials
-        cut = 0
+        cut, newest, own_hits, own_trials = 0, len(buckets.windows) - 1, buckets.hits, buckets.trials
         hits = trials = 0.0
-        for index in range(len(buckets) - 1, 0, -1):
-            bucket = buckets[index]
-            hits += bucket.hits
-            trials += bucket.trials
+        for index in range(newest, 0, -1):
+            hits += own_hits[index]
+            trials += own_trials[index]
             gap = hits - rate * trials
             if gap * gap > best * bar * trials * (all_trials - trials):
-                deviance = self._deviance(hits, trials, *_totals(buckets[:index]))
+                deviance = self._deviance(hits, trials, sum(own_hits[:index]), sum(own_trials[:index]))
                 if deviance > best:
                     best, cut = deviance, index
         if cut:
             if self._outlier and self._outlier.since.windows:
                 self._outlier = None
-            if cut == len(buckets) - 1:
+            if cut == newest:
                 self._mark_outlier(cut=True)
-            self._buckets = buckets[cut:]
+            buckets.drop_oldest(cut)
             # A step shows within a few windows. What took longer to show is likely to go on.
-            if sum(bucket.windows for bucket in self._buckets) >= _DRIFT_WINDOWS:
+            if sum(buckets.windows) >= _DRIFT_WINDOWS:
                 self._drifting_until = now + _DRIFT_HOLD_S
 
     def _mark_outlier(self, *, cut: bool) -> None:
         """The newest window counts at once and in full, but those after it may overrule it."""
-        *before, window = map(replace, self._buckets)
-        self._outlier = _Outlier(before, cut, window, _Bucket(0, 0, windows=0))
+        *before, window = self._buckets
+        self._outlier = _Outlier(before, cut, window, Bucket(0, 0, windows=0))
 
     def _retract_outlier(self, outlier: _Outlier, hits: float, trials: float, now: float) -> bool:
         """Weigh an outlying window against those since. Returns whether that rebuilt the buckets."""
@@ -187,7 +178,7 @@ class RateEstimator(NoisyEstimate):
         if (
             outlier.cut and self._later_windows_match_earlier(outlier, _RETRACT_DEVIANCE)
         ) or self._dwarfs_its_neighbours(outlier):
-            self._buckets, self._outlier = [*outlier.before, since], None
+            self._buckets, self._outlier = Buckets([*outlier.before, since]), None
             return True
         if since.windows >= _RETRACT_WINDOWS:
             self._outlier = None
@@ -195,8 +186,8 @@ class RateEstimator(NoisyEstimate):
         weight = max(since.trials / window.trials, _OUTSIZED_HITS / max(window.hits, 1.0))
         if since.windows != _OUTSIZED_WINDOWS or weight * _OUTSIZED_WINDOWS > 1:
             return False
-        shrunk = _Bucket(window.hits * weight, window.trials * weight, window.end)
-        self._buckets = [*(() if outlier.cut else outlier.before), shrunk, replace(since)]
+        shrunk = Bucket(window.hits * weight, window.trials * weight, window.end)
+        self._buckets = Buckets([*(() if outlier.cut else outlier.before), shrunk, since])
         return True
 
     def _dwarfs_its_neighbours(self, outlier: _Outlier) -> bool:
@@ -218,33 +209,15 @@ class RateEstimator(NoisyEstimate):
         against_past = self._deviance(since.hits, since.trials, *_totals(outlier.before)) / usual
         return against_past < _CHANGE_DEVIANCE and against_window > against_past + margin
 
-    def _merge(self) -> None:
-        """Keep at most two buckets of each size."""
-        buckets = self._buckets
-        index = len(buckets) - 3
-        while index >= 0 and buckets[index].windows <= buckets[index + 2].windows:
-            self._join(index)
-            index -= 2
-        if len(buckets) > _MAX_BUCKETS:
-            self._join(0)
-
-    def _join(self, index: int) -> None:
-        older = self._buckets.pop(index)
-        newer = self._buckets[index]
-        newer.hits += older.hits
-        newer.trials += older.trials
-        newer.windows += older.windows
-
     def _forget(self, now: float) -> tuple[float, float]:
         """Drop the oldest bucket if the horizon can spare it. Returns the hits and trials that remain."""
         buckets = self._buckets
         drifting = now < self._drifting_until
-        if now - buckets[0].end > (_DRIFT_HORIZON_S if drifting else _HORIZON_S):
-            rest = _totals(buckets[1:])
-            if rest[0] >= self._horizon * (_DRIFT_HORIZON_HITS if drifting else _HORIZON_HITS):
-                del buckets[0]
-                return rest
-        return _totals(buckets)
+        if now - buckets.ends[0] > (_DRIFT_HORIZON_S if drifting else _HORIZON_S):
+            needed = self._horizon * (_DRIFT_HORIZON_HITS if drifting else _HORIZON_HITS)
+            if sum(buckets.hits[1:]) >= needed:
+                buckets.drop_oldest(1)
+        return sum(buckets.hits), sum(buckets.trials)
 
     def _deviance(self, hits: float, trials: float, other_hits: float, other_trials: float) -> float:
         """Twice the log likelihood ratio of two rates against one: binomial, or Poisson for a rate."""
@@ -264,7 +237,7 @@ def _split_deviance(first: float, first_share: float, second: float, second_shar
     )
 
 
-def _totals(buckets: list[_Bucket]) -> tuple[float, float]:
+def _totals(buckets: list[Bucket]) -> tuple[float, float]:
     hits = trials = 0.0
     for bucket in buckets:
         hits += bucket.hits
