@@ -74,9 +74,11 @@ def totals(agent):
 
 
 def share_of_a_core(process, broker, batches, rate):
-    before = sum(process.cpu_times()[:2])
-    seconds = flood(broker.url, batches, rate)
-    return (sum(process.cpu_times()[:2]) - before) / seconds
+    before, start = sum(process.cpu_times()[:2]), time.monotonic()
+    flood(broker.url, batches, rate)
+    # The last batch is due its share of the time too.
+    time.sleep((time.monotonic() - start) / len(batches))
+    return (sum(process.cpu_times()[:2]) - before) / (time.monotonic() - start)
 
 
 def growth_rows(folder):

@@ -3,27 +3,25 @@
 import argparse
 import contextlib
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 from itertools import islice
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 
 from benchmarks.report import duration, print_table
-from benchmarks.speed.load import agent_with, share_of_a_core, totals
+from benchmarks.speed.load import agent_with, on_one_core, share_of_a_core, totals
 from benchmarks.speed.reaction import ROUNDS, reactions, steered_chain, write_recording
-from tests.rigs.commands import voraswap
+from tests.rigs.commands import Running
 from tests.rigs.faults.flood import telemetry_batches
 from tests.rigs.networks import chain_text
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("engine", "protocol", "agent", "testbed")
 FIRST_RELEASE = "11dcfe2"
-TURNS = 3
 RECORDED_S = 1200
-CHAINS, MESSAGES_PER_S, LOAD_S = 200, 5000, 10
+CHAINS, MESSAGES_PER_S, LOAD_S = 200, 5000, 15
 
 
 def unpacked(revision, folder):
@@ -42,44 +40,46 @@ def environment(source):
     return {"PYTHONPATH": os.pathsep.join(folders)}
 
 
-def children_cpu_s():
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+def mkdir(parent):
+    return Path(tempfile.mkdtemp(dir=parent))
 
 
 def replay(sides, folder):
+    """Both run at once on one core, so that the scheduler makes them take turns."""
     (file := folder / "network.toml").write_text(chain_text())
     write_recording(recording := folder / "recording.jsonl", RECORDED_S)
-
-    def cpu_s(variables):
-        before = children_cpu_s()
-        assert voraswap("replay", file, recording, "--json", **variables).returncode == 0
-        return children_cpu_s() - before
-
-    turns = [[cpu_s(side) for side in sides] for _ in range(TURNS)]
-    return f"CPU time to replay {RECORDED_S // 60} minutes", turns, duration
+    with contextlib.ExitStack() as stack:
+        runs = [stack.enter_context(Running("replay", file, recording, "--json", **side)) for side in sides]
+        for run in runs:
+            on_one_core(run.process.pid)
+        ends = [os.wait4(run.process.pid, 0) for run in runs]
+    assert not any(status for _, status, _ in ends), "A replay failed."
+    cpu_s = [used.ru_utime + used.ru_stime for _, _, used in ends]
+    return f"CPU time to replay {RECORDED_S // 60} minutes", cpu_s, duration
 
 
 def load(sides, folder):
+    """Each agent gets a second of its telemetry in turn."""
     batches = telemetry_batches(CHAINS, LOAD_S * MESSAGES_PER_S)
-
-    def share(variables):
-        with agent_with(CHAINS, folder, **variables) as (broker, agent, process):
-            busy = share_of_a_core(process, broker, batches, MESSAGES_PER_S)
-            assert not totals(agent)["shed"], "The agent dropped messages: the machine is too busy for this."
-        return busy
-
-    turns = [[share(side) for side in sides] for _ in range(TURNS)]
-    return f"share of a core for {CHAINS} chains", turns, "{:.1%}".format
+    each = len(batches) // LOAD_S
+    with contextlib.ExitStack() as stack:
+        agents = [stack.enter_context(agent_with(CHAINS, mkdir(folder), **side)) for side in sides]
+        turns = [
+            [
+                share_of_a_core(process, broker, batches[start : start + each], MESSAGES_PER_S)
+                for broker, _, process in agents
+            ]
+            for start in range(0, len(batches), each)
+        ]
+        assert not any(totals(agent)["shed"] for _, agent, _ in agents), "The machine is too busy for this."
+    return f"share of a core for {CHAINS} chains", map(fmean, zip(*turns, strict=True)), "{:.1%}".format
 
 
 def reaction(sides, folder):
     with contextlib.ExitStack() as stack:
-        agents = []
-        for number, side in enumerate(sides):
-            (own := folder / f"agent-{number}").mkdir()
-            agents.append(reactions(stack.enter_context(steered_chain(own, **side))))
+        agents = [reactions(stack.enter_context(steered_chain(mkdir(folder), **side))) for side in sides]
         turns = list(islice(zip(*agents, strict=True), ROUNDS))
-    return "from telemetry to the last node's offer", turns, duration
+    return "median time from telemetry to the last offer", map(median, zip(*turns, strict=True)), duration
 
 
 CASES = {"replay": replay, "load": load, "reaction": reaction}
@@ -87,8 +87,7 @@ CASES = {"replay": replay, "load": load, "reaction": reaction}
 
 def rows(cases, sides, folder):
     for case in cases:
-        title, turns, shown = CASES[case](sides, folder)
-        earlier, present = map(median, zip(*turns, strict=True))
+        title, (earlier, present), shown = CASES[case](sides, folder)
         yield title, shown(earlier), shown(present), f"{present / earlier:.2f}"
 
 
@@ -100,5 +99,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         sides = [environment(unpacked(arguments.revision, Path(scratch, "earlier"))), environment(ROOT)]
         found = rows(arguments.only or CASES, sides, Path(scratch))
-        headings = ["median", arguments.revision, "now", "ratio"]
+        headings = ["case", arguments.revision, "now", "ratio"]
         print_table("Beside an earlier revision", headings, found)
