@@ -1,10 +1,13 @@
 """The command that starts the agent."""
 
+import gc
 from typing import Annotated
 
 import typer
 
 from voraswap_agent.cli.options import BrokerOption, NetworkArgument, PrefixOption
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def run(
@@ -88,6 +91,7 @@ def run(
                     mqtt=address.mqtt,
                 )
             service = Service(loaded, address, chains=chains, dry_run=dry_run, on_plan=show)
+            _collect_garbage_seldom()
             async with asyncio.TaskGroup() as tasks:
                 if listener:
                     from voraswap_agent.daemon.web.server import serve_http
@@ -98,3 +102,9 @@ def run(
                 await service.run()
 
     run_until_stopped(serve())
+
+
+def _collect_garbage_seldom() -> None:
+    """Messages leave no cycles behind, and to look through all that start-up made stalls the agent."""
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
