@@ -1,7 +1,6 @@
 """Counts that mean something only in pairs, and the probability that may stand in for one of a pair."""
 
 from difflib import get_close_matches
-from functools import cache
 from typing import NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
@@ -10,7 +9,7 @@ from pydantic_core import from_json
 from voraswap_protocol.errors import quoted
 from voraswap_protocol.messages import Telemetry
 from voraswap_protocol.messages.payloads import key_letters, with_readable_nans, without_padding
-from voraswap_protocol.sources.source import TIMES, Subject
+from voraswap_protocol.sources.source import SUBJECTS, TIMES, Subject
 from voraswap_protocol.values import Probability
 
 _PROBABILITY: TypeAdapter[float] = TypeAdapter(Probability)
@@ -23,7 +22,6 @@ class _Pair(NamedTuple):
     stand_ins: tuple[str, ...]
 
 
-@cache
 def _pairs(subject: Subject) -> list[_Pair]:
     rates = subject.error_rates
     bases = dict.fromkeys(basis for some in rates.values() for basis in some)
@@ -33,20 +31,25 @@ def _pairs(subject: Subject) -> list[_Pair]:
     ]
 
 
+_PAIRS = {subject.key: _pairs(subject) for subject in SUBJECTS}
+
+
 def paired(
     subject: Subject, message: Telemetry, payload: bytes
 ) -> tuple[Telemetry, tuple[tuple[str, str], ...]]:
     """A message with hits in place of its probabilities, and each count that is still alone, with advice."""
     fields, alone, worked_out = message.__dict__, [], {}
-    for hits, trials, stand_ins in _pairs(subject):
-        if fields[hits] is None and fields[trials]:
+    for hits, trials, stand_ins in _PAIRS[subject.key]:
+        if (fields[hits] is None) == (fields[trials] is None):
+            continue
+        if fields[trials]:
             sent = _sent(payload)
             if (chance := _chance(sent, stand_ins)) is None:
                 alone.append((trials, _advice(trials, hits, sent, message)))
             else:
                 # Not rounded, or a weak link would have no hits for ever.
                 worked_out[hits] = chance * fields[trials]
-        elif fields[trials] is None and fields[hits] is not None:
+        elif fields[trials] is None:
             alone.append((hits, _advice(hits, trials, _sent(payload), message)))
     if fields.get("memory_seconds") and fields["attempts"] is None and fields["successes"] is None:
         alone.append(("memory_seconds", _advice("memory_seconds", "attempts", _sent(payload), message)))

@@ -142,17 +142,17 @@ class RateEstimator(NoisyEstimate):
         best = _CHANGE_DEVIANCE * (tails if tails > self._usual else self._usual)
         # Pearson's statistic needs no logarithm, and is over half the deviance wherever that is large.
         rate = all_hits / all_trials
-        bar = 0.4 * rate * (1 - rate if self._probability else 1.0) / all_trials
+        bar = 0.4 * best * rate * (1 - rate if self._probability else 1.0) / all_trials
         cut, newest, own_hits, own_trials = 0, len(buckets.windows) - 1, buckets.hits, buckets.trials
         hits = trials = 0.0
         for index in range(newest, 0, -1):
             hits += own_hits[index]
             trials += own_trials[index]
             gap = hits - rate * trials
-            if gap * gap > best * bar * trials * (all_trials - trials):
+            if gap * gap > bar * trials * (all_trials - trials):
                 deviance = self._deviance(hits, trials, sum(own_hits[:index]), sum(own_trials[:index]))
                 if deviance > best:
-                    best, cut = deviance, index
+                    best, cut, bar = deviance, index, bar * deviance / best
         if cut:
             if self._outlier and self._outlier.since.windows:
                 self._outlier = None
