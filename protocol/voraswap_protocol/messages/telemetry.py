@@ -60,8 +60,9 @@ class QualityTelemetry(Telemetry):
 
     @model_validator(mode="after")
     def _no_more_errors_than_tests(self) -> Self:
-        _at_most(self.errors_x, self.tests_x, ("errors_x", "tests_x"))
-        _at_most(self.errors_z, self.tests_z, ("errors_z", "tests_z"))
+        if self.errors_x or self.errors_z:
+            _at_most(self.errors_x, self.tests_x, ("errors_x", "tests_x"))
+            _at_most(self.errors_z, self.tests_z, ("errors_z", "tests_z"))
         return self
 
 

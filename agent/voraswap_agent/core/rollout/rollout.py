@@ -32,6 +32,8 @@ class Rollout:
         self._topics = topics
         self._emit = emit
         self._active_parts: dict[str, Part] = {}
+        self._found_right: dict[str, Instruction] = {}
+        """The broker's instructions that have been compared with the present plan and offer, and agree."""
         self._former: set[str] = set()
         """The nodes of earlier plans, since stops were last sent."""
         self.activated_at = self._sent_at = self._reissued_at = self._all_sent_at = -inf
@@ -63,6 +65,7 @@ class Rollout:
         plan = plan.model_copy(update={"version": self._statuses.new_version(now), "time": now})
         # A stream of newer offers must not hide that one node holds them all up.
         self._offer = Offer(plan, self.waiting_for(), awaits)
+        self._found_right.clear()
         self.phase = TRANSITIONS[self.phase, Trigger.PROPOSED]
         if self.waiting_for() or self._joining():
             self._send_all(now)
@@ -131,6 +134,7 @@ class Rollout:
             self.as_made = plan
         self._former |= self._active_parts.keys()
         self.active, self._active_parts, self._offer = plan, parts(plan), None
+        self._found_right.clear()
         self._sent_at = -inf
 
     def _make_active(self, plan: Plan, now: float, rollout_s: float | None) -> None:
@@ -158,17 +162,21 @@ class Rollout:
             self._send_plan(active)
         waiting_for = self.waiting_for()
         for node, part in self._active_parts.items():
-            status, held = heard.latest.get(node), heard.instructions.get(node)
+            status = heard.latest.get(node)
             behind = status.active != active.version if status else heard.ledger.waits_for(self._chain, node)
-            if (
-                behind
-                or node in waiting_for
-                or not held
-                or (held.active, held.next) != (part, self._offered(node))
-            ):
+            if behind or node in waiting_for or not self._broker_holds(node, part):
                 self._send(node, part)
         self._offer_to_joining(waiting_for, active)
         self._stop_former_nodes(active)
+
+    def _broker_holds(self, node: str, part: Part) -> bool:
+        held = self._statuses.instructions.get(node)
+        if held is None:
+            return False
+        if held is self._found_right.get(node) or (held.active, held.next) == (part, self._offered(node)):
+            self._found_right[node] = held
+            return True
+        return False
 
     def _joining(self) -> list[str]:
         """The nodes that only the offer has."""
