@@ -46,7 +46,6 @@ class Witness(NamedTuple):
 OWN = Witness("telemetry")
 UNKNOWN = Witness("unknown")
 """A plan that does not say whose word it had, where that may have been a source's."""
-_CLEARED_BY_SUCCESS = frozenset({OWN, UNKNOWN})
 
 
 class Health:
@@ -54,7 +53,7 @@ class Health:
         self.down_by: frozenset[Witness] = frozenset()
         self._heard: set[Witness] = set()
         """Those whose word this agent has had itself, which beats a plan's."""
-        self._heard_up = False
+        self._heard_up = self._heard_success = False
         self._last_down_for: float | None = None
         self._stated: dict[Witness, tuple[float | None, float]] = {}
         """The time of each one's last state, and when that was heard."""
@@ -64,9 +63,10 @@ class Health:
         up, succeeded = message.health()
         if up is None:
             # A success is the usual message, and changes nothing after the first.
-            is_news = succeeded and (self.down_by or not self._heard >= _CLEARED_BY_SUCCESS)
+            is_news = succeeded and (self.down_by or not self._heard_success)
             if is_news and not self._is_overtaken(message.time, OWN, now):
-                self._clear(_CLEARED_BY_SUCCESS if witness == OWN else {OWN})
+                self._heard_success |= witness == OWN
+                self._clear({OWN, UNKNOWN} if witness == OWN else {OWN})
             return
         time = message.time
         if retained:

@@ -1,6 +1,8 @@
 """The messages about one link, node or chain: when they came, and what in them is new."""
 
+from collections import deque
 from collections.abc import Mapping
+from math import inf
 
 from voraswap_protocol.messages import Telemetry
 from voraswap_protocol.sources.source import COUNTS, Source
@@ -24,7 +26,8 @@ class _Dates:
 
     def __init__(self) -> None:
         self.latest: float | None = None
-        self._recent: dict[tuple[float, int], None] = {}
+        self._highest = -inf
+        self._recent: deque[tuple[float, int]] = deque(maxlen=_REMEMBERED)
         self._repeated: tuple[float, int] | None = None
         self._fractions = False
         self._shared_for = 0
@@ -33,7 +36,10 @@ class _Dates:
     def is_copy(self, time: float, contents: int, window_s: float | None) -> bool:
         self._fractions |= not time.is_integer()
         window = time, contents
-        seen = window in self._recent
+        if time > self._highest:
+            self._highest, seen = time, False
+        else:
+            seen = window in self._recent
         if time == self.latest:
             self._note_shared_time(time, contents, window_s, seen=seen)
             if seen and not self._shared_for:
@@ -46,9 +52,8 @@ class _Dates:
                 self._recent.clear()
             self.latest = time
             self._shared_for -= self._shared_for > 0
-        self._recent[window] = None
-        if len(self._recent) > _REMEMBERED:
-            del self._recent[next(iter(self._recent))]
+        if not seen:
+            self._recent.append(window)
         return False
 
     def _note_shared_time(self, time: float, contents: int, window_s: float | None, *, seen: bool) -> None:
@@ -65,7 +70,8 @@ class TelemetryStream:
         self.heard_at: float | None = None
         self._regular = False
         self._dates: dict[str, _Dates] = {}
-        self._last: Telemetry | None = None
+        self._last: tuple[object, ...] = ()
+        """The last message's values."""
 
     def is_stale(self, now: float, after_s: float) -> bool:
         """Whether it has reported regularly, and then fallen silent."""
@@ -75,22 +81,23 @@ class TelemetryStream:
         """Note a message, and return it if it is new. Of a copy, at most what it states still counts."""
         self.heard_at, time, fields = now, message.time, message.__dict__
         self._regular |= source is None or not source.changes_only
-        last, self._last = self._last, message
+        values = tuple(fields.values())
+        last, self._last = self._last, values
         # The growth of running totals is never a copy.
         if time is None or (source and source.counters):
             return message
         kind = _leading_count(fields)
         if not kind:
-            if message != last:
+            if values != last:
                 return message
         else:
             dates = self._dates.get(kind) or self._dates.setdefault(kind, _Dates())
             # The time is the first field.
-            if not dates.is_copy(time, hash(tuple(fields.values())[1:]), message.window_s):
+            if not dates.is_copy(time, hash(values[1:]), message.window_s):
                 return message
             if time != dates.latest and time >= JUST_BOOTED_S:
                 return None
-        outdated = (fields.keys() - {"time", "up"}) if message == last else (fields.keys() & COUNTS)
+        outdated = (fields.keys() - {"time", "up"}) if values == last else (fields.keys() & COUNTS)
         return message.model_copy(update=dict.fromkeys(outdated))
 
 
