@@ -11,7 +11,7 @@ from benchmarks.quality.emulated import emulate
 from benchmarks.report import print_table
 from tests.rigs.meshes import grid, mesh_tables, scattered
 from voraswap_agent import parse_network, plan_network
-from voraswap_agent.core.routing.ways import Rater, exactly
+from voraswap_agent.core.routing.rating import Rater, exactly
 from voraswap_agent.library.arranging import arrange_best
 from voraswap_protocol.network.paths import Paths, by_length
 

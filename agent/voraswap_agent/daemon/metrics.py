@@ -110,7 +110,7 @@ def _chains(controller: Controller, activated: Mapping[Steering, int]) -> Iterat
     yield chain(
         "chain_min_pairs_per_second", "The least rate that it asks for.", lambda c: c.route.min_pairs_per_s
     )
-    in_file = controller.groups.layout.file.chains
+    in_file = controller.placements.file.chains
     yield _families("chain", {name: name not in in_file for name in controller.chains})(
         "chain_requested", "1 if it serves a request, and 0 if it is the file's.", float
     )
@@ -169,10 +169,10 @@ def _troubles(controller: Controller) -> Family:
 
 
 def _groups(controller: Controller) -> Iterator[Family]:
-    groups = controller.groups
-    led = {name: _steers(controller, name in groups.router.leading) for name in groups.served}
+    groups, requests = controller.placements, controller.admission.requests
+    led = {name: _steers(controller, name in groups.leading) for name in groups.served}
     yield _families("group", led)("group_leading", "1 if this agent chooses its routes and shares.", float)
-    counts = dict.fromkeys(REQUEST_STATES, 0) | Counter(request_states(groups.requests).values())
+    counts = dict.fromkeys(REQUEST_STATES, 0) | Counter(request_states(requests).values())
     yield _families("state", counts)("requests", "The requests that the broker holds.", float)
 
 

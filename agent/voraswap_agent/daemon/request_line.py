@@ -12,6 +12,7 @@ from voraswap_protocol.topics import Kind, Topics
 _KINDS = (Kind.REQUEST, Kind.ANSWER)
 # A flood gets a quarter of the time, which leaves the rest to telemetry and to planning.
 _TURN_S, _REST_S = 0.004, 0.012
+_FEW = 20
 _MOST_BYTES = 16_000_000
 _OVERHEAD_BYTES = 200
 
@@ -31,6 +32,10 @@ class RequestLine:
     def takes(self, topic: str, payload: bytes) -> bool:
         """Keep a message for later, if it is a request or an answer."""
         address = self._topics.parse(topic)
+        if address and address.kind is Kind.ROUTES and len(self._waiting) <= _FEW:
+            # Once its routes are back, the agent takes it that no request is on its way behind a withdrawal.
+            while self._waiting:
+                self._handle_oldest()
         if address is None or address.kind not in _KINDS:
             return False
         self._waiting.append((topic, payload))

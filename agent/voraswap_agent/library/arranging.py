@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from math import exp, expm1, fsum, log
 
+from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.plan.conditions import file_conditions
 from voraswap_agent.core.plan.planner import patient_settings, plan_from_file
-from voraswap_agent.core.routing.placements import no_shares
-from voraswap_agent.core.routing.search import Question, search
-from voraswap_agent.core.routing.ways import Rater
+from voraswap_agent.core.plan.promise import is_served, shortfalls
+from voraswap_agent.core.routing.best_sharing import search_best
+from voraswap_agent.core.routing.question import Question
+from voraswap_agent.core.routing.rating import Rater, least_memories, no_shares
 from voraswap_agent.library.advice import is_met
 from voraswap_engine.networks.demands import Rating
 from voraswap_engine.networks.prices import Running, whole_prices
@@ -40,7 +42,7 @@ class Planned:
     def served(self) -> int:
         """How many chains get all that they ask for."""
         chains = self.network.chains
-        return sum(is_met(plan) and meets_minimum(plan, chains[name]) for name, plan in self.plans.items())
+        return sum(is_served(chains[name], Outlook.of(plan)) for name, plan in self.plans.items())
 
     def mean(self, names: Iterable[str]) -> float | None:
         return geometric_mean(
@@ -99,7 +101,7 @@ def value_of(plan: Plan) -> float:
 
 
 def meets_minimum(plan: Plan, route: Route) -> bool:
-    return plan.pairs_per_s >= (route.min_pairs_per_s or 0)
+    return "rate" not in shortfalls(route, Outlook.of(plan))
 
 
 def geometric_mean(weighted: Iterable[tuple[float, float]]) -> float | None:
@@ -141,7 +143,7 @@ def arrange_best(
     """
     settings = patient_settings(network) if patient else network.agent
     question = Question(network.with_settings(sharing="best"), list(network.chains))
-    found = search(question, lambda done: progress(_SEARCHING * done))
+    found = search_best(question, lambda done: progress(_SEARCHING * done))
     chains = {name: found.chains[name].route for name in network.chains}
     shares = {name: placed.shares for name, placed in found.chains.items() if placed.shares}
     half = (1 - _SEARCHING) / 2
@@ -166,7 +168,7 @@ def evenly(network: Network) -> Network:
     network, shares = replace(network, shares={}), {}
     for name, route in network.chains.items():
         conditions = file_conditions(network, name)
-        least = route.memories or [rounds + 1 for rounds in route.purify or [0] * len(route.links)]
+        least = least_memories(route)
         shares[name] = no_shares(route) if conditions.why_memories_do_not_fit(least) else conditions.shares
     return replace(network, shares=shares)
 

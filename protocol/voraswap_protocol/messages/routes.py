@@ -25,6 +25,10 @@ class Placement(Message):
     """False until a search has considered it."""
     request: Request | None = None
     """The accepted request that it serves, unless it is the file's."""
+    retained: bool = Field(default=True, exclude_if=bool)
+    """False if the broker has lost that request, so that its absence is no withdrawal."""
+    passed_over: Request | None = Field(default=None, exclude_if=lambda request: request is None)
+    """A change that was rejected, or an outdated request, which the broker holds in its place."""
 
     @property
     def is_off(self) -> bool:
@@ -49,6 +53,8 @@ class GroupRoutes(Message):
     """A group's routes and shares, and what its leader knows of the links and nodes that no plan names."""
 
     time: Time
+    nodes: Listed[Name] = Field(default_factory=list)
+    """The group's nodes, by which it is known again after an edit of the file has renamed it."""
     chains: dict[Name, Placement] = Field(default_factory=dict)
     down: Listed[DownReport] = Field(default_factory=list)
     idle: dict[Name, dict[str, Amount]] = Field(default_factory=dict)

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 from tests.rigs.meshes import ladder, mesh_tables
 from voraswap_agent import parse_network, plan_network, simulate
 from voraswap_agent.cli.main import app
-from voraswap_agent.core.routing.search import Found, Placed
-from voraswap_agent.core.routing.ways import exactly
+from voraswap_agent.core.routing.question import Found, Placed
+from voraswap_agent.core.routing.rating import exactly
 from voraswap_agent.library import arranging
 from voraswap_agent.library.advice import advise
 from voraswap_agent.library.previews import what_best_would_gain
@@ -68,7 +68,7 @@ def test_a_search_that_does_worse_than_even_shares_is_overruled(monkeypatch):
         routes = question.network.chains
         return Found({name: Placed(route, exactly((1, 1)), None) for name, route in routes.items()})
 
-    monkeypatch.setattr(arranging, "search", miserly)
+    monkeypatch.setattr(arranging, "search_best", miserly)
     assert plan_network(parse_network(hub(12))) == plan_network(parse_network(hub(12, "route")))
 
 

@@ -36,18 +36,25 @@ def status_of(survey: Survey) -> dict[str, Any]:
     return {
         "agents": agents,
         "chains": [_chain(survey, name, placements.get(name)) for name in sorted({*survey.chains, *served})],
-        "requests": [_request(survey, name) for name in sorted({*survey.requests, *survey.answers})],
+        "requests": [
+            _request(survey, name, placements.get(name))
+            for name in sorted({*survey.requests, *survey.answers})
+        ],
     }
 
 
-def _request(survey: Survey, name: str) -> dict[str, Any]:
+def _request(survey: Survey, name: str, placement: Placement | None) -> dict[str, Any]:
     request, answer = survey.requests.get(name), survey.answers.get(name)
+    if placement and placement.request and name in survey.requests and request == placement.passed_over:
+        # The broker holds a change that was rejected, or that cannot be read.
+        request = placement.request
     if answer and name in survey.requests and answer.request != request:
         # It answers an earlier request of this name.
         answer = None
     if answer and request is None:
         request = answer.request
-    withdrawn = name not in survey.requests and survey.retention is Retention.FULL
+    is_lost = placement is not None and not placement.retained
+    withdrawn = name not in survey.requests and survey.retention is Retention.FULL and not is_lost
     return {
         "name": name,
         "state": "waiting"

@@ -1,12 +1,11 @@
 """The core's one door: it takes a message or a tick with the time, and returns what to publish or plan."""
 
-from collections import deque
 from collections.abc import Iterable
 from math import inf
 
+from voraswap_agent.core.control.chains import Chains
 from voraswap_agent.core.control.dispatch import Dispatcher
-from voraswap_agent.core.control.leadership import BEAT_S
-from voraswap_agent.core.control.roster import Roster
+from voraswap_agent.core.control.leadership import BEAT_S, GROUP
 from voraswap_agent.core.control.steering import Effect, Steering
 from voraswap_agent.core.control.subscriptions import control_filters
 from voraswap_agent.core.effects import Note
@@ -19,7 +18,11 @@ from voraswap_agent.core.report import troubles
 from voraswap_agent.core.report.heartbeat import heartbeat
 from voraswap_agent.core.report.history import MEAN_SAMPLES, History
 from voraswap_agent.core.report.views import LeaderHeartbeat
+from voraswap_agent.core.routing.admission import Admission, Service
 from voraswap_agent.core.routing.job import RoutingJob
+from voraswap_agent.core.routing.observer import Observer
+from voraswap_agent.core.routing.placements import Placements
+from voraswap_agent.core.routing.rerouter import Rerouter
 from voraswap_protocol.messages import AgentStatus, Trouble
 from voraswap_protocol.mqtt.filters import disjoint
 from voraswap_protocol.network import Network
@@ -45,13 +48,23 @@ class Controller:
         self.estimates = Estimates(network)
         self._effects: list[Effect] = []
         named = [network.chain(name).name for name in chains or network.chains]
-        self._roster = roster = Roster(agent_id, self.estimates, named, self._emit, watching=watching)
-        self.chains, self.groups, self.leadership = roster.chains, roster.groups, roster.leadership
+        self.placements = placements = Placements(self.estimates, self.topics, self._emit, watching=watching)
+        self._chains = Chains(agent_id, placements, self.estimates, self._emit, watching=watching)
+        self._chains.serve(named, -inf)
+        self._chains.subscribed(-inf)
+        self.chains, self.leadership = self._chains.steered, self._chains.leadership
+        self.admission = Admission(placements, self.topics, self._emit)
+        self.answers_requests = not watching
+        """A dry run follows the leader's verdicts. A replay has no leader, and gives its own."""
+        observer = Observer(placements, self.estimates, self._chains.ledger, self.chains)
+        self._rerouter = Rerouter(placements, self.admission, observer, self.chains, self._emit)
         self._refining = False
         self.troubles: dict[str, list[Trouble]] = {}
         """The troubles of the chains that this agent steers, as of its last beat."""
         self.listener = Listener(network, self.chains, plans_only=watching)
-        self._dispatcher = Dispatcher(self.estimates, roster, self._emit, watching=watching)
+        self._dispatcher = Dispatcher(
+            self.estimates, self._chains, placements, self.admission, self._rerouter, self._emit
+        )
         self.outcomes = self._dispatcher.outcomes
         """How many messages were accepted, duplicate, retained, unknown, unmatched or bad."""
         self._recent = History(MEAN_SAMPLES)
@@ -62,22 +75,25 @@ class Controller:
     @property
     def network(self) -> Network:
         """The file's, with the routes and shares of now, and with the chains that were requested."""
-        return self.estimates.network
+        return self.placements.network
 
     def telemetry_filters(self) -> list[str]:
         foreign = disjoint(source.topic for source in self.network.sources)
         filters = [*(self.topics.of(kind) for kind in TELEMETRY), *foreign]
-        if self.groups.exact_topics and self._awaiting_retained:
+        if self._chains.exact_topics and self._awaiting_retained:
             # Only until their retained states are in, as a broker may send a copy for each filter.
             return list(dict.fromkeys([*filters, *state_topics(self.network, self.topics)]))
         return filters
 
     def control_filters(self) -> list[str]:
-        return control_filters(self._roster, self.topics, plans_only=self.watching)
+        requests = self.network.agent.requests or bool(self.admission.requests.records)
+        return control_filters(
+            self._chains, self.placements, self.topics, requests=requests, plans_only=self.watching
+        )
 
     def use_exact_topics(self) -> None:
         """For a broker that sends no retained message to a wildcard. Subscribe again afterwards."""
-        self.groups.exact_topics = True
+        self._chains.exact_topics, self.admission.sees_all_retained = True, False
         for chain in self.chains.values():
             chain.rollout.repeats = True
 
@@ -94,13 +110,18 @@ class Controller:
         self._synced = True
         for chain in self.chains.values():
             chain.statuses.caught_up()
+        self.admission.requests.caught_up()
         self.leadership.stand_by(now)
         self._beat_at = -inf
         return self.subscribed(now)
 
     def reload(self, network: Network, chains: Iterable[str], now: float) -> list[Effect]:
         """Serve these chains of a file that was read again. New ones wait for `subscribed`."""
-        self._roster.reload(network, chains, now)
+        led_groups = self.placements.leading
+        self.estimates.reload(network)
+        self._chains.serve(chains, now)
+        if led_groups and self.answers_requests and not network.groups:
+            self.admission.look_at_all(now, last_time=True)
         self.troubles = {name: some for name, some in self.troubles.items() if name in self.chains}
         self.listener.reload(network)
         self._dispatcher.unknown_names.clear()
@@ -112,7 +133,7 @@ class Controller:
     def subscribed(self, now: float) -> list[Effect]:
         """The retained messages of the chains that a reload added have all arrived."""
         self._awaiting_retained = False
-        self._roster.subscribed(now)
+        self._chains.subscribed(now)
         return self.tick(now)
 
     def disconnected(self, now: float) -> list[Effect]:
@@ -122,8 +143,9 @@ class Controller:
         self._elect(now)
         for chain in self.chains.values():
             chain.statuses.forget_retained()
-        self._roster.neighbours.disconnected()
-        self.groups.disconnected()
+        self._chains.others.disconnected()
+        self.placements.disconnected()
+        self.admission.requests.disconnected()
         return self._take()
 
     def receive(self, topic: str, payload: bytes, now: float, *, retained: bool = False) -> list[Effect]:
@@ -139,7 +161,7 @@ class Controller:
         """A job has ended, with a proposal or with what it raised."""
         self._check_lapse(now)
         if isinstance(job, RoutingJob):
-            self.groups.planned(job, result, now)
+            self._rerouter.finished(job, result, now)
             self._advance([], now)
         elif isinstance(job, PlanJob) and isinstance(result, Proposal | Exception):
             self._refining &= not job.patient
@@ -152,14 +174,14 @@ class Controller:
         self._check_lapse(now)
         self._elect(now)
         if self.ready(now):
-            self._roster.neighbours.advance(self.network.chains, now)
+            self._chains.others.advance(now)
         if self._synced:
             self._dispatcher.check_silence(now)
         self._advance(self.chains.values(), now)
         self._refine(now)
         if self._synced and now - self._beat_at >= BEAT_S:
             self._review_troubles(now)
-            self.groups.review(self.troubles, now)
+            self._review_groups(now)
             self._beat(now)
             self._dispatcher.bad_messages.end_period(now)
             for agent_id in self.leadership.forget_dead(now):
@@ -179,20 +201,16 @@ class Controller:
         self._elect(now)
 
     def _advance(self, chains: Iterable[Steering], now: float) -> None:
-        """One chain at a time, as each step can take memories that the next had counted on."""
-        waiting = deque(chains)
-        self.groups.advance(now)
-        waiting += [*self._roster.due, *self._roster.sharing.follow_ledger()]
-        self._roster.due.clear()
-        while waiting:
-            chain = waiting.popleft()
-            if self.chains.get(chain.route.name) is chain:
-                chain.advance(now)
-            waiting += self._roster.sharing.follow_ledger()
+        """Requests decide which chains there are, and how those fare decides what is searched for."""
+        if self.answers_requests and self.placements.served:
+            self.admission.advance(now)
+        self._chains.advance(chains, now)
+        if self.placements.served or self._rerouter.search:
+            self._rerouter.advance(now)
 
     def _refine(self, now: float) -> None:
         """One long search at a time, so that the usual jobs keep most of the processor."""
-        for chain in () if self._refining or self.groups.router.job else self.chains.values():
+        for chain in () if self._refining or self._rerouter.search else self.chains.values():
             if job := chain.refine(now):
                 self._refining = True
                 self._emit(job)
@@ -214,7 +232,7 @@ class Controller:
         units = (
             frozenset(self.leadership.chains) if self.watching and self._synced else self.leadership.leading
         )
-        self._roster.lead(units, now)
+        self._chains.lead(units, now)
 
     def _review_troubles(self, now: float) -> None:
         led = ((name, chain) for name, chain in self.chains.items() if chain.leading)
@@ -222,10 +240,34 @@ class Controller:
         self._effects += troubles.changes(self.troubles, found)
         self.troubles = {name: some for name, some in found.items() if some}
 
+    def _review_groups(self, now: float) -> None:
+        """Hold each promise against what its chain gets, and clear what nobody wants from the broker."""
+        services = {}
+        for name, chain in self.chains.items() if self.placements.leading else ():
+            plan, broken = (
+                chain.rollout.active,
+                troubles.broken_promise(chain, self.troubles.get(name, []), now),
+            )
+            services[name] = Service(plan.route if plan else [], chain.outlook, broken)
+        short = (
+            name
+            for name, one in services.items()
+            if one.broken_by and one.broken_by.kind.startswith("below_")
+        )
+        self._rerouter.short = frozenset(short)
+        if self.answers_requests:
+            self.admission.review(services, now)
+        if self.ready(now):
+            led = [name for name, chain in self.chains.items() if chain.leading]
+            self.placements.clear_former_groups(
+                led, lambda group: self.leadership.others_serve(GROUP + group, now)
+            )
+        self._advance((), now)
+
     def _beat(self, now: float) -> None:
         self._beat_at = now
         self._recent.observe(self, now)
-        self._emit(self._status(heartbeat(self, self._recent, self._roster.claims(now), now)))
+        self._emit(self._status(heartbeat(self, self._recent, self._chains.claims(now), now)))
 
     def _status(self, payload: bytes) -> Publish:
         return Publish(self.topics.of(Kind.AGENT_STATUS, self.agent_id), payload, retain=True)

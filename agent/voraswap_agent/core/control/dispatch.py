@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from voraswap_agent.core.control.roster import Roster
+from voraswap_agent.core.control.chains import Chains
 from voraswap_agent.core.control.steering import Steering
 from voraswap_agent.core.effects import Emit, Note
 from voraswap_agent.core.estimate.estimates import Estimates
@@ -24,11 +24,12 @@ from voraswap_agent.core.listen.events import (
     UnknownName,
 )
 from voraswap_agent.core.listen.silence import Silence
-from voraswap_agent.core.plan.conditions import Conditions
+from voraswap_agent.core.routing.admission import Admission
+from voraswap_agent.core.routing.placements import Placements
+from voraswap_agent.core.routing.rerouter import Rerouter
 from voraswap_protocol.bad_messages import BadMessageLog
 from voraswap_protocol.errors import InputError, nearest, quoted
-from voraswap_protocol.messages import ChainTelemetry, Plan
-from voraswap_protocol.network import Route
+from voraswap_protocol.messages import ChainTelemetry
 from voraswap_protocol.topics import Kind
 
 OUTCOMES = ("accepted", "duplicate", "retained", "unknown", "unmatched", "bad")
@@ -40,24 +41,22 @@ class Dispatcher:
     def __init__(
         self,
         estimates: Estimates,
-        roster: Roster,
+        chains: Chains,
+        placements: Placements,
+        admission: Admission,
+        rerouter: Rerouter,
         emit: Emit,
-        *,
-        watching: bool,
     ) -> None:
         self.outcomes: Counter[str] = Counter()
         self.bad_messages = BadMessageLog(lambda event, **fields: emit(Note("warning", event, **fields)))
         self.unknown_names: set[UnknownName] = set()
         """Those that have been logged."""
-        self.silence = Silence(estimates.network)
+        self.silence = Silence(estimates.file)
         self._told_unpaired: set[tuple[str, str, str]] = set()
         self._estimates = estimates
-        self._chains = roster.chains
-        self._sharing = roster.sharing
-        self._neighbours = roster.neighbours
-        self._groups = roster.groups
+        self._chains, self._steered = chains, chains.steered
+        self._placements, self._admission, self._rerouter = placements, admission, rerouter
         self._emit = emit
-        self._watching = watching
 
     def dispatch(self, topic: str, event: Event, now: float) -> Sequence[Steering]:
         """Returns the chains that may now have a step to take."""
@@ -74,18 +73,28 @@ class Dispatcher:
                 return self._telemetry(event, now)
             case StatusHeard():
                 return self._status(event)
-            case InstructionHeard(name, node, instruction) if name not in self._chains:
-                self._neighbours.statuses(name).hear_instruction(node, instruction)
+            case InstructionHeard(name, node, instruction) if name not in self._steered:
+                self._chains.others.statuses(name).hear_instruction(node, instruction)
                 return "unknown", ()
             case InstructionHeard(name, node, instruction):
-                self._chains[name].statuses.hear_instruction(node, instruction)
+                self._steered[name].statuses.hear_instruction(node, instruction)
+            case PlanHeard(name, plan) if name not in self._steered:
+                self._chains.others.statuses(name).hear_plan(plan)
+                return "unknown", ()
             case PlanHeard(name, plan):
-                self._plan(self._chains[name], plan, now)
-            case RoutesHeard() | RequestHeard() | AnswerHeard():
-                self._groups.hear(event, now)
-                if isinstance(event, RequestHeard) and isinstance(event.wish, InputError):
-                    self.bad_messages.add(event.topic, event.wish, now)
-                    return "bad", ()
+                self._steered[name].statuses.hear_plan(plan)
+                if plan:
+                    self._chains.take_up(self._steered[name], plan, now)
+            case RoutesHeard(group, routes, retained):
+                self._placements.hear(group, routes, now, retained=retained)
+                return "accepted", ()
+            case RequestHeard(name, word, retained, topic):
+                self._admission.hear(name, word, topic, now, retained=retained)
+                if isinstance(word, InputError):
+                    self.bad_messages.add(topic, word, now)
+                return "bad" if isinstance(word, InputError) else "accepted", ()
+            case AnswerHeard(name, answer, retained, topic):
+                self._admission.hear_answer(name, answer, topic, retained=retained)
                 return "accepted", ()
             case AgentHeard():
                 return "accepted", ()
@@ -97,23 +106,23 @@ class Dispatcher:
             case BadMessage():
                 self._bad(event, now)
                 return "bad", ()
-        return "accepted", (self._chains[name],)
+        return "accepted", (self._steered[name],)
 
     def check_silence(self, now: float) -> None:
         for source, owner, name in self.silence.fallen_silent(now):
             self._estimates.of(owner)[name].health.say_down(Witness("silence", source))
-            self._pass_on(owner, name, Significance.HEALTH, now)
+            self._pass_on(owner, name, Significance.HEALTH)
 
     def _status(self, event: StatusHeard) -> tuple[str, Sequence[Steering]]:
         name, node, status = event
-        chain, in_file, concerned = self._chains.get(name), self._estimates.network.nodes.get(node), []
+        chain, in_file, concerned = self._steered.get(name), self._estimates.file.nodes.get(node), []
         if chain:
             chain.rollout.hear(node, status)
             status, concerned = chain.statuses.latest.get(node), [chain]
         else:
-            self._neighbours.statuses(name).hear_status(node, status)
+            self._chains.others.statuses(name).hear_status(node, status)
         if in_file and self._estimates.abilities.hear(in_file, name, status):
-            concerned += self._sharing.users("node", node)
+            concerned += self._chains.users("node", node)
             for other in concerned:
                 other.hear(Significance.HEALTH)
         return "accepted" if chain else "unknown", concerned
@@ -123,10 +132,12 @@ class Dispatcher:
         if event.unpaired and not event.retained:
             self._unpaired(event)
         if isinstance(event.telemetry, ChainTelemetry):
-            chain = self._chains[name]
+            chain = self._steered[name]
             if chain.delivery.new_part(event.telemetry, source, now) is not event.telemetry:
                 return "duplicate", ()
-            chain.delivery.add(event.telemetry, chain.rollout.active, chain.outlook, now)
+            chain.delivery.add(
+                event.telemetry, chain.rollout.active, chain.outlook, now, chain.route.min_pairs_per_s
+            )
             return "accepted", ()
         estimate, significance = self._estimates.of(owner)[name], Significance.NONE
         health, down_by = estimate.health, estimate.health.down_by
@@ -143,14 +154,14 @@ class Dispatcher:
             significance = Significance.HEALTH
         if not significance:
             return "accepted" if news is event.telemetry else "duplicate", ()
-        return "accepted", self._pass_on(owner, name, significance, now)
+        return "accepted", self._pass_on(owner, name, significance)
 
-    def _pass_on(self, owner: str, name: str, significance: Significance, now: float) -> Sequence[Steering]:
+    def _pass_on(self, owner: str, name: str, significance: Significance) -> Sequence[Steering]:
         if significance == Significance.HEALTH:
-            self._groups.router.hear_health(owner, name, now)
+            self._rerouter.look_now()
         if owner == "node" and significance == Significance.HEALTH:
-            self._sharing.share_again([name])
-        chains = self._sharing.users(owner, name)
+            self._chains.recount([name])
+        chains = self._chains.users(owner, name)
         for chain in chains:
             chain.hear(significance)
         return chains
@@ -162,34 +173,11 @@ class Dispatcher:
                 sender = {event.owner: event.name, **({"source": event.source.place} if event.source else {})}
                 self._emit(Note("warning", "A count came without its partner", **sender, problem=problem))
 
-    def _plan(self, chain: Steering, plan: Plan | None, now: float) -> None:
-        """A standby, and a dry run, take up the leader's plan, and its estimates where they have none."""
-        chain.statuses.hear_plan(plan)
-        active = chain.rollout.active
-        if plan is None:
-            return
-        if not self._watching and (chain.leading or (active and plan.version < active.version)):
-            return
-        if not plan.links and tuple(plan.route) == chain.route.nodes:
-            plan = plan.model_copy(update={"links": list(chain.route.links)})
-        estimates, planned = self._estimates, Route(plan.chain, tuple(plan.route), tuple(plan.links))
-        estimates.restore_figures(planned, plan)
-        self._sharing.share_again(planned.nodes)
-        unfit = (
-            Conditions.of(chain.conditions(), chain.allotment.shares).unfit_nodes(estimates.network.links_at)
-            if plan.down
-            else {}
-        )
-        if not estimates.network.is_arranged:
-            # Otherwise the group's routes say what is down, and they are newer.
-            estimates.restore_health(planned, plan, unfit)
-        chain.follow(plan, now)
-
     def _unknown(self, event: UnknownName) -> None:
         """A wrong name is a newcomer's likeliest slip, but agents with other files may share the broker."""
         if event not in self.unknown_names and len(self.unknown_names) < _LOGGED_UNKNOWN_NAMES:
             self.unknown_names.add(event)
-            cure = nearest(event.name, self._estimates.network.named(event.owner))
+            cure = nearest(event.name, self._estimates.file.named(event.owner))
             problem = f"the network file has no {event.owner} {quoted(event.name)}. {cure}"
             self._emit(Note("warning", "Ignoring telemetry under an unknown name", problem=problem))
 
@@ -197,7 +185,11 @@ class Dispatcher:
         self.bad_messages.add(event.topic, event.error, now)
         # Whatever the broker held on that topic is gone, even though what replaced it cannot be read.
         address = event.address
-        if address and address.kind is Kind.PLAN and address.name in self._chains:
-            self._chains[address.name].statuses.hear_plan(None)
-        elif address and address.kind is Kind.INSTRUCTION and address.chain in self._chains:
-            self._chains[address.chain].statuses.instructions.pop(address.name, None)
+        if address and address.kind is Kind.ROUTES:
+            self._placements.hear(address.name, None, now, retained=False)
+        elif address and address.kind is Kind.ANSWER:
+            self._admission.hear_answer(address.name, None, event.topic, retained=False)
+        elif address and address.kind is Kind.PLAN and address.name in self._steered:
+            self._steered[address.name].statuses.hear_plan(None)
+        elif address and address.kind is Kind.INSTRUCTION and address.chain in self._steered:
+            self._steered[address.chain].statuses.instructions.pop(address.name, None)

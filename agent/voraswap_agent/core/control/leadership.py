@@ -122,10 +122,10 @@ class Leadership:
                 claims -= peer.chains - self.claims if lower else set()
         self.claims = frozenset(claims)
 
-    def others_serve(self, chain: str, now: float) -> bool:
-        return any(
-            chain in peer.chains and self._silence(peer, now) < SILENT_S for peer in self._peers.values()
-        )
+    def others_serve(self, chain: str, now: float, *, lead: bool = False) -> bool:
+        """With `lead`, a standby does not count."""
+        alive = (peer for peer in self._peers.values() if self._silence(peer, now) < SILENT_S)
+        return any(chain in (peer.leading if lead else peer.chains) for peer in alive)
 
     def forget_dead(self, now: float) -> list[str]:
         """Forget the agents that are long dead. Returns their ids, so that their statuses can be cleared."""

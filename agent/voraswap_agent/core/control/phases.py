@@ -9,7 +9,7 @@ class Phase(Enum):
     STARTING = "it has had no plan yet, or no room for one"
     RUNNING = "its plan can run, and a better one goes through a rollout"
     REPLANNING = "its plan can no longer run, and the next one will be active at once"
-    MOVING = "it has another route, and its plan runs on while that one's nodes are asked"
+    MOVING = "it has another route or smaller shares, and its plan runs on while the nodes are asked"
     HALTED = "a link or node is down, so the chain is stopped"
     RESUMING = "it is stopped, but nothing is down: it waits for a plan"
     WAITING = "other chains have yet to free the memories that any plan would need"
@@ -25,7 +25,7 @@ class Trigger(Enum):
     NO_PLAN = "there is no active plan"
     PLAN_FITS = "the active plan can run"
     PLAN_UNFIT = "the active plan cannot run"
-    ROUTE_MOVED = "the chain has another route, and the active plan can still run on the old one"
+    ROUTE_MOVED = "the chain has another route or smaller shares, and the hardware still carries its plan"
     PLANNED = "a new plan is made active"
     NO_REPLACEMENT = "planning has failed, or is too slow"
 

@@ -59,7 +59,7 @@ def replay(network: Network, records: Iterable[Record]) -> Iterator[Plan | Note]
 class _Driver:
     def __init__(self, network: Network, now: float) -> None:
         self.controller = Controller(network, "replay", watching=True)
-        self.controller.groups.answers_requests = True
+        self.controller.answers_requests = True
         self.now = now
         self._tick_at = now + TICK_S
         silences_s = (source.down_after_s or 0 for source in network.sources)

@@ -1,9 +1,8 @@
 """The steering of one chain: from changes in its links and nodes, through jobs, to its rollout."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from math import inf
 
-from voraswap_agent.core.control.allotment import Allotment
 from voraswap_agent.core.control.leadership import SILENT_S
 from voraswap_agent.core.control.phases import NEEDS_A_PLAN, Phase, Trigger, next_phase
 from voraswap_agent.core.effects import Activated, Note
@@ -18,13 +17,13 @@ from voraswap_agent.core.plan.decider import Decider
 from voraswap_agent.core.plan.job import FinishingJob, Job, PlanJob, Proposal
 from voraswap_agent.core.plan.outages import Outage, halted_plan, lists, outages
 from voraswap_agent.core.plan.planner import patient_settings
-from voraswap_agent.core.plan.reason import NO_ROOM, REFINED, file_change, what_changed
+from voraswap_agent.core.plan.reason import REFINED, UNPLACED, file_change, what_changed
 from voraswap_agent.core.report.damage import DamageWatch
 from voraswap_agent.core.report.views import LeaderHeartbeat
 from voraswap_agent.core.rollout.rollout import RESEND_S, Rollout
+from voraswap_agent.core.rollout.room import Allotment, Room
 from voraswap_agent.core.rollout.statuses import NodeStatuses
 from voraswap_protocol.messages import Plan
-from voraswap_protocol.network import Route
 from voraswap_protocol.topics import Publish, Topics
 
 Effect = Publish | Job | Note | Activated
@@ -32,8 +31,6 @@ Effect = Publish | Job | Note | Activated
 _LONGEST_REPLANNING_S = 5.0
 """A plan that can no longer run is stopped if planning has not replaced it by then."""
 _SETTLED_S = 2.0
-# Two chains may each be moving onto the other's memories, so after this long without any a chain stops first.
-_MOVE_WAITS_S = 0.5
 
 
 class Steering:
@@ -41,6 +38,7 @@ class Steering:
         self,
         allotment: Allotment,
         statuses: NodeStatuses,
+        room: Room,
         estimates: Estimates,
         topics: Topics,
         emit: Callable[[Effect], None],
@@ -48,8 +46,9 @@ class Steering:
         self.allotment = allotment
         self.route = route = allotment.route
         self.phase = Phase.STANDING_BY
-        self.down: list[Outage] = []
-        self.held_up_since = inf
+        self.obstacles: list[Outage] = []
+        """The links and nodes with which it cannot run as it is placed."""
+        self.held_up_since = self.moving_since = self.leading_since = inf
         self.planning_failure: str | None = None
         self.reroutes = 0
         """How often this agent has given it another route after its first plan."""
@@ -57,9 +56,11 @@ class Steering:
         self.damage = DamageWatch()
         self.statuses = statuses
         self.rollout = Rollout(route.name, self.statuses, topics, emit)
+        self._room = room
         self._estimates = estimates
+        self._job: PlanJob | None = None
         self._emit = emit
-        self._decider = Decider(estimates.network.agent)
+        self._decider = Decider(estimates.file.agent)
         self._damper = Damper()
         self._phase_since = -inf
         self._why_a_plan_is_needed = ""
@@ -72,6 +73,10 @@ class Steering:
     @property
     def leading(self) -> bool:
         return self.phase is not Phase.STANDING_BY
+
+    @property
+    def down(self) -> list[Outage]:
+        return [] if self.phase is Phase.MOVING else self.obstacles
 
     @property
     def held_up(self) -> dict[str, str]:
@@ -107,25 +112,13 @@ class Steering:
     def conditions(self) -> Conditions:
         return Conditions.of(self._estimates.figures(self.route), self.allotment.room)
 
-    def fits_its_shares(self, memories: Sequence[int]) -> bool:
-        return self.conditions().why_memories_do_not_fit(memories) is None
-
-    def has_unfit_nodes(self) -> bool:
-        return bool(
-            Conditions.of(self.conditions(), self.allotment.shares).unfit_nodes(
-                self._estimates.network.links_at
-            )
-        )
-
-    def stuck_on(self, now: float) -> Route | None:
-        """The route that it still runs on, if its move to another is overdue."""
-        active = self.rollout.active
-        if (
-            self.phase is not Phase.MOVING
-            or now - self._phase_since < self._decider.settings.rollout_timeout_s
-        ):
-            return None
-        return self.allotment.route_of(active) if active else None
+    def can_run_on(self) -> bool:
+        """Whether the hardware still carries the active plan, wherever the chain is placed."""
+        plan = self.rollout.active
+        if plan is None or plan.state != "active":
+            return False
+        route = self.allotment.route_of(plan)
+        return route.ends == self.route.ends and self._room.carries(route, plan)
 
     def hear(self, significance: Significance) -> None:
         self._decider.hear(significance)
@@ -139,9 +132,11 @@ class Steering:
         self._afresh |= afresh
         if self.leading and self.rollout.active and allotment.route.links != self.route.links:
             self.reroutes += 1
+        if (allotment.route.links, allotment.shares) != (self.route.links, self.allotment.shares):
+            self.moving_since = inf
         self.allotment, self.route = allotment, allotment.route
         self.statuses.nodes = frozenset(self.route.nodes)
-        self._decider.settings = self._estimates.network.agent
+        self._decider.settings = self._estimates.file.agent
         self.hear(Significance.HEALTH)
 
     def follow(self, plan: Plan, now: float) -> None:
@@ -154,6 +149,7 @@ class Steering:
 
     def set_leading(self, leading: bool, now: float) -> None:
         self._move(Trigger.ELECTED if leading else Trigger.DEPOSED, now)
+        self.leading_since = now if leading else inf
         links = self._estimates.links
         if self.rollout.active and any(links[link].heard_at is None for link in self.route.links):
             self._decider.took_over(now)
@@ -196,14 +192,16 @@ class Steering:
         )
         if not settled or active.reason == REFINED or not self._decider.may_refine(active.version, now):
             return None
-        return PlanJob(self.conditions(), patient_settings(self._estimates.network), (active,), patient=True)
+        return PlanJob(self.conditions(), patient_settings(self._estimates.file), (active,), patient=True)
 
     def refined(self, job: PlanJob, result: Proposal | Exception, now: float) -> None:
         """It ran beside the usual jobs, so much may have changed meanwhile."""
         active, conditions = self.rollout.active, self.conditions()
         if isinstance(result, Exception) or self.phase is not Phase.RUNNING or self.rollout.offer:
             return
-        if active is None or active.version not in result.gains or conditions.why_it_cannot_run(result.plan):
+        if active is None or active.version not in result.gains or job.conditions.route != self.route:
+            return
+        if conditions.why_it_cannot_run(result.plan):
             return
         gain, exact = result.gains[active.version], conditions == job.conditions and not conditions.errors
         differs = choice_of(result.plan) != choice_of(active)
@@ -212,7 +210,8 @@ class Steering:
             self._decider.changed(now)
 
     def planned(self, job: PlanJob, result: Proposal | Exception, now: float) -> None:
-        if isinstance(job, FinishingJob) and not self.rollout.awaits(job):
+        # A chain that has ended may have left a job behind, under the same name.
+        if job is not self._job and not self.rollout.awaits(job):
             return
         if isinstance(result, Exception):
             if isinstance(job, FinishingJob):
@@ -229,7 +228,7 @@ class Steering:
             return
         if not self._decider.finished(now, urgent=self._is_urgent()) or not self._may_plan(now):
             return
-        if self.conditions().why_it_cannot_run(result.plan):
+        if job.conditions.route != self.route or self.conditions().why_it_cannot_run(result.plan):
             self._decider.hear(Significance.MOVED)
         elif self.phase in NEEDS_A_PLAN:
             self._activate(result.whole_plan(), self._why_a_plan_is_needed, now)
@@ -243,6 +242,7 @@ class Steering:
         before, self.phase = self.phase, next_phase(self.phase, trigger)
         if self.phase is not before:
             self._phase_since = now
+        self.moving_since = min(self.moving_since, now) if self.phase is Phase.MOVING else inf
 
     def _is_urgent(self) -> bool:
         return self.phase in NEEDS_A_PLAN or self.phase is Phase.MOVING
@@ -252,7 +252,7 @@ class Steering:
         if self.phase in (Phase.RUNNING, Phase.RESUMING):
             return not self._damper.holding(now)
         if self.phase is Phase.MOVING:
-            return not self.rollout.offer and self.conditions().has_room()
+            return not self.rollout.offer and not self.obstacles and self.conditions().has_room()
         return self.phase in NEEDS_A_PLAN
 
     def _start_job(self) -> None:
@@ -260,40 +260,32 @@ class Steering:
         conditions, in_play = self.conditions(), (self.rollout.active, self.rollout.offer)
         rivals = tuple(plan for plan in in_play if plan and not conditions.why_it_cannot_run(plan))
         optional, heard = not self._is_urgent(), bool(self.statuses.latest)
-        self._emit(
-            PlanJob(conditions, self._decider.settings, rivals, is_optional=optional, asks_nodes=heard)
+        self._job = PlanJob(
+            conditions, self._decider.settings, rivals, is_optional=optional, asks_nodes=heard
         )
+        self._emit(self._job)
 
     def _review(self, now: float) -> None:
         """Find out what is down, and whether the active plan and the offer can still run."""
-        self._review_due = False
+        self._review_due, was_down, was_moving = False, self.down, self.phase is Phase.MOVING
         conditions, active, offer = self.conditions(), self.rollout.active, self.rollout.offer
-        was_down, self.down = (
-            self.down,
-            []
-            if self.allotment.is_off
-            else outages(Conditions.of(conditions, self.allotment.shares), self._estimates),
-        )
+        placed, needed = Conditions.of(conditions, self.allotment.shares), self._room.network.links_at
+        self.obstacles = [] if self.allotment.is_off else outages(placed, self._estimates, needed)
         self.held_up_since = min(self.held_up_since, now) if self.held_up else inf
-        if self.down:
+        moved = active is not None and tuple(active.links) != self.route.links
+        why = conditions.why_it_cannot_run(active) if active else "the first plan"
+        self._why_a_plan_is_needed = (moved and self.allotment.reason) or why or ""
+        if why and self._may_move_gently() and (moved or (conditions.has_room() and not self.obstacles)):
+            self._move(Trigger.ROUTE_MOVED, now)
+            if offer and (self.obstacles or conditions.why_it_cannot_run(offer)):
+                self.rollout.withdraw(now)
+            return
+        if self.obstacles:
             self._move(Trigger.PART_DOWN, now)
             return
         if was_down:
             self._damper.restart(now)
-        moved = active is not None and tuple(active.links) != self.route.links
-        why = conditions.why_it_cannot_run(active) if active else "the first plan"
-        self._why_a_plan_is_needed = (moved and self.allotment.reason) or why or ""
-        no_room = bool(self.held_up) and not conditions.has_room()
-        if (
-            active
-            and moved
-            and self._may_move_gently(active)
-            and not (no_room and now - self.held_up_since > _MOVE_WAITS_S)
-        ):
-            self._move(Trigger.ROUTE_MOVED, now)
-            if offer and conditions.why_it_cannot_run(offer):
-                self.rollout.withdraw(now)
-        elif no_room:
+        if self.held_up and not conditions.has_room():
             self._move(Trigger.NO_ROOM, now)
         elif active is None:
             self._move(Trigger.NO_PLAN, now)
@@ -301,7 +293,9 @@ class Steering:
             self._move(Trigger.ALL_UP, now)
         elif why is None:
             self._move(Trigger.PLAN_FITS, now)
-            if offer and conditions.why_it_cannot_run(offer):
+            if was_moving:
+                self.rollout.withdraw(now)
+            elif offer and conditions.why_it_cannot_run(offer):
                 self._damper.plan_lost(now)
                 self.rollout.withdraw(now)
         elif self.phase is not Phase.REPLANNING:
@@ -310,9 +304,10 @@ class Steering:
             # The offer goes unannounced, as withdrawing it would send the unfit plan again.
             self.rollout.forget_offer()
 
-    def _may_move_gently(self, active: Plan) -> bool:
+    def _may_move_gently(self) -> bool:
+        """Where the agent chooses routes or shares, it can take back a change that a node holds up."""
         running = self.phase in (Phase.TAKING_OVER, Phase.RUNNING, Phase.MOVING)
-        return running and self.allotment.lets_run_on(active, self._estimates)
+        return running and self._room.network.is_arranged and not self.allotment.is_off and self.can_run_on()
 
     def _give_up(self, now: float) -> None:
         """Stop a plan that cannot run, as planning has nothing to put in its place."""
@@ -339,7 +334,7 @@ class Steering:
         reason = "; ".join(self.held_up.values())
         if (
             active and (active.state != "halted" or (active.down and tuple(active.links) == self.route.links))
-        ) or (active is None and reason == NO_ROOM):
+        ) or (active is None and self.allotment.is_off and reason != UNPLACED):
             self._activate(self._halted_plan([]), reason, now)
 
     def _halted_plan(self, down: list[Outage]) -> Plan:

@@ -2,34 +2,38 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from voraswap_agent.core.control.roster import Roster
+from voraswap_agent.core.control.chains import Chains
+from voraswap_agent.core.routing.placements import Placements
 from voraswap_protocol.network import Network
 from voraswap_protocol.topics import Kind, Topics
 
 _OF_A_NODE = (Kind.INSTRUCTION, Kind.NODE_STATUS)
 
 
-def control_filters(roster: Roster, topics: Topics, *, plans_only: bool) -> list[str]:
-    groups, network = roster.groups, roster.groups.layout.network
+def control_filters(
+    chains: Chains, placements: Placements, topics: Topics, *, requests: bool, plans_only: bool
+) -> list[str]:
+    """The routes come first, as they say which requests have become chains."""
+    network, exact = placements.network, chains.exact_topics
+    # A wildcard also finds the routes that a group has left under an earlier name.
+    filters = [topics.of(Kind.ROUTES, group) for group in (placements.served if exact else [None])]
+    if requests:
+        filters += map(topics.of, (Kind.PLAN, *(() if plans_only else (Kind.REQUEST, Kind.ANSWER))))
     # Requests come and go too quickly for filters of their own, unless the broker leaves no choice.
-    own = {
-        name: chain
-        for name, chain in roster.chains.items()
-        if groups.exact_topics or name in groups.layout.file.chains
-    }
-    plans = [*groups.filters(), *(topics.of(Kind.PLAN, chain) for chain in own)]
+    own = {name: chain for name, chain in chains.steered.items() if exact or name in placements.file.chains}
+    filters += (topics.of(Kind.PLAN, chain) for chain in own)
     if plans_only:
-        return plans
-    followed = [*(chain.statuses for chain in own.values()), *roster.neighbours.leaving()]
+        return filters
+    followed = [*(chain.statuses for chain in own.values()), *chains.others.leaving()]
     nodes_of = {one.chain: sorted({*one.nodes, *one.known_nodes()}) for one in followed}
-    if groups.exact_topics:
-        rollouts = _exact_topics(topics, network, nodes_of)
+    if exact:
+        filters += _exact_topics(topics, network, nodes_of)
     else:
-        ours = {node for chain in roster.chains.values() for node in chain.route.nodes}
-        ours |= {node for node, group in network.groups.items() if group in groups.served}
+        ours = {node for chain in chains.steered.values() for node in chain.route.nodes}
+        ours |= {node for node, group in network.groups.items() if group in placements.served}
         nodes = (node for node in network.nodes if node in ours or node not in network.links_at)
-        rollouts = _narrow_filters(topics, nodes_of, nodes)
-    return [*plans, *rollouts, topics.of(Kind.AGENT_STATUS)]
+        filters += _narrow_filters(topics, nodes_of, nodes)
+    return [*filters, topics.of(Kind.AGENT_STATUS)]
 
 
 def _narrow_filters(topics: Topics, chains: Collection[str], nodes: Iterable[str]) -> list[str]:

@@ -12,7 +12,10 @@ from voraswap_protocol.messages import ChainTelemetry, Plan
 _FORECAST_ERROR = 0.15
 _ERRORS = 3.0
 _APART_S = 5.0
+_NEXT_TO_NOTHING = 0.02
 _FORGET_S = 60.0
+# Twice the log likelihood ratio: four standard errors.
+_DEVIANCE = 16.0
 
 
 class Delivery(TelemetryStream):
@@ -25,15 +28,25 @@ class Delivery(TelemetryStream):
         self.quality = Quality()
         """What the chain's own tests say of those pairs."""
         self._fraction = RateEstimator(1.0, probability=False)
+        self._rate: RateEstimator | None = None
+        """Pairs per second. It is followed only for a chain with a minimum."""
+        self._stands_out: tuple[float, bool] | None = None
+        """The minimum that the rate was last clearly apart from, and whether it was under it."""
         self._window_end: float | None = None
         self._window_s = 0.0
         self._apart_since = inf
 
-    def add(self, message: ChainTelemetry, plan: Plan | None, outlook: Outlook, now: float) -> None:
+    def add(
+        self,
+        message: ChainTelemetry,
+        plan: Plan | None,
+        outlook: Outlook,
+        now: float,
+        least: float | None = None,
+    ) -> None:
+        """`least` is the rate that the chain was promised."""
         self.quality.add(message, plan, outlook.fidelity, now)
-        self._add_pairs(message, plan, outlook.pairs_per_s, now)
-
-    def _add_pairs(self, message: ChainTelemetry, plan: Plan | None, forecast: float, now: float) -> None:
+        forecast = outlook.pairs_per_s
         if message.delivered is None:
             return
         last, self._window_end = self._window_end, now
@@ -53,11 +66,38 @@ class Delivery(TelemetryStream):
             noise = fraction.error * fraction.value**0.5
             apart = abs(log(fraction.value)) > _FORECAST_ERROR and abs(1 - fraction.value) > _ERRORS * noise
             self._apart_since = min(self._apart_since, now) if apart else inf
+            if least:
+                self._hold_against(least, message.delivered, now)
+
+    def _hold_against(self, least: float, pairs: int, now: float) -> None:
+        """A rate that has stood out from the minimum counts until it crosses that again."""
+        self._rate = rate = self._rate or RateEstimator(least, probability=False, prior_trials=1e-9)
+        rate.add(pairs, self._window_s, now)
+        (hits, seconds), side = rate.evidence, (least, rate.value < least)
+        deviance = 2 * (least * seconds - hits + (hits * log(hits / least / seconds) if hits else 0))
+        self._stands_out = side if deviance > _DEVIANCE or side == self._stands_out else None
+
+    def rate_apart_from(self, least: float, plan: Plan, now: float) -> float | None:
+        """The measured rate, if it is over or under a minimum beyond noise."""
+        if not (self._rate and self._stands_out and self._stands_out[0] == least and self._is_recent(now)):
+            return None
+        # Enough under an earlier plan says nothing of this one.
+        if not self._stands_out[1] and (self._window_end or 0) - self._window_s < plan.time:
+            return None
+        hits, seconds = self._rate.evidence
+        return hits / seconds if hits > 1e-6 else 0.0
+
+    def shows_pairs(self, now: float) -> bool | None:
+        """Whether pairs are arriving, or None if the reports do not tell."""
+        if (fraction := self.off_forecast(now)) is not None and fraction < _NEXT_TO_NOTHING:
+            return False
+        return True if self.pairs and self._is_recent(now) else None
+
+    def _is_recent(self, now: float) -> bool:
+        return self._window_end is not None and now - self._window_end <= max(_FORGET_S, 3 * self._window_s)
 
     def off_forecast(self, now: float) -> float | None:
         """What is delivered, as a fraction of the forecast, once the two have stayed apart."""
-        if self._window_end is None or now - self._window_end > max(_FORGET_S, 3 * self._window_s):
-            return None
-        if self._window_end - self._apart_since < _APART_S:
+        if not self._is_recent(now) or (self._window_end or 0) - self._apart_since < _APART_S:
             return None
         return self._fraction.value

@@ -179,7 +179,8 @@ class Estimates:
     """The estimates of a network's links and nodes. Chains that share one share its estimate."""
 
     def __init__(self, network: Network) -> None:
-        self.network = network
+        self.file = network
+        """The network as its file has it. The routes and shares of now are elsewhere."""
         self.abilities = Abilities()
         self.links = _revised({}, network.links)
         self.nodes = _revised({}, network.nodes)
@@ -187,7 +188,7 @@ class Estimates:
 
     def reload(self, network: Network) -> None:
         """Keep every estimate whose own figure in the file is as it was."""
-        self.network = network
+        self.file = network
         self.links = _revised(self.links, network.links)
         self.nodes = _revised(self.nodes, network.nodes)
         self._restored_at.clear()
@@ -213,9 +214,9 @@ class Estimates:
                 from_file.setdefault(name, []).append(position)
             elif estimator.error:
                 errors[name, position] = estimator.error
-        lengths_km = tuple(self.network.links[link].length_km for link in route.links)
+        lengths_km = tuple(self.file.links[link].length_km for link in route.links)
         ends = tuple(self.nodes[node]["swap_fidelity"].value for node in (route.nodes[0], route.nodes[-1]))
-        can = tuple(self.abilities.of(self.network.nodes[node], route.name) for node in route.nodes)
+        can = tuple(self.abilities.of(self.file.nodes[node], route.name) for node in route.nodes)
         return Figures(
             route, lengths_km, {name: tuple(values[name]) for name in values}, from_file, errors, ends, can
         )
@@ -243,10 +244,10 @@ class Estimates:
                         reports = (one for one in plan.down_reports if (one.owner, one.name) == (owner, name))
                         down_by = [Witness(one.by, one.source, one.sender) for one in reports]
                     elif _was_down(plan, owner, name, unfit):
-                        down_by = [UNKNOWN if UNKNOWN.is_in(self.network, owner, name) else OWN]
+                        down_by = [UNKNOWN if UNKNOWN.is_in(self.file, owner, name) else OWN]
                     else:
                         down_by = []
-                    estimate.health.restore(one for one in down_by if one.is_in(self.network, owner, name))
+                    estimate.health.restore(one for one in down_by if one.is_in(self.file, owner, name))
 
     def _along(self, route: Route) -> Iterator[tuple[str, int, Estimate]]:
         """Each figure's name, with each position in its list and the estimate that belongs there."""

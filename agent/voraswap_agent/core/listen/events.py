@@ -59,11 +59,12 @@ class AgentHeard(NamedTuple):
 class RoutesHeard(NamedTuple):
     group: str
     routes: GroupRoutes | None
+    retained: bool = False
 
 
 class RequestHeard(NamedTuple):
     chain: str
-    wish: Request | InputError | None
+    word: Request | InputError | None
     """One that cannot be read is answered too."""
     retained: bool = False
     topic: str = ""
@@ -73,10 +74,8 @@ class RequestHeard(NamedTuple):
 class AnswerHeard(NamedTuple):
     chain: str
     answer: Answer | None
+    retained: bool = False
     topic: str = ""
-
-
-GroupEvent = RoutesHeard | RequestHeard | AnswerHeard
 
 
 class UnknownName(NamedTuple):
@@ -103,7 +102,9 @@ Event = (
     | InstructionHeard
     | PlanHeard
     | AgentHeard
-    | GroupEvent
+    | RoutesHeard
+    | RequestHeard
+    | AnswerHeard
     | UnknownName
     | Ignored
     | BadMessage

@@ -37,7 +37,7 @@ _SUBJECTS = {subject.kind: subject for subject in SUBJECTS}
 
 
 class Listener:
-    """It passes over the plans of chains not in `served`, and with `plans_only` all else of a rollout."""
+    """It passes over the reports of chains not in `served`, and with `plans_only` over nodes' rollouts."""
 
     def __init__(self, network: Network, served: Container[str], *, plans_only: bool = False) -> None:
         self.translator = Translator(network)
@@ -62,9 +62,9 @@ class Listener:
             # An empty payload only clears a retained one.
             return (payload and self._retained_states(topic, address, payload)) or (Ignored("retained"),)
         if address and address.kind is Kind.REQUEST:
-            return (RequestHeard(address.name, _wish(address.name, payload), retained, topic),)
+            return (RequestHeard(address.name, _word(address.name, payload), retained, topic),)
         if address is not None:
-            return (self._event(topic, address, payload),)
+            return (self._event(topic, address, payload, retained),)
         return [
             BadMessage(topic, result, None)
             if isinstance(result, InputError)
@@ -96,12 +96,14 @@ class Listener:
             return event._replace(source=translation.source, sender=translation.sender)
         return event
 
-    def _event(self, topic: str, address: Address, payload: bytes) -> Event:
+    def _event(self, topic: str, address: Address, payload: bytes, retained: bool = False) -> Event:
         try:
             if address.kind in _SUBJECTS:
                 return self._telemetry(address, payload)
             if address.kind is Kind.ANSWER:
-                return AnswerHeard(address.name, Answer.decode(payload) if payload else None, topic)
+                return AnswerHeard(address.name, Answer.decode(payload) if payload else None, retained, topic)
+            if address.kind is Kind.ROUTES:
+                return RoutesHeard(address.name, GroupRoutes.decode(payload) if payload else None, retained)
             return self._control(address, payload)
         except InputError as error:
             return BadMessage(topic, error, address)
@@ -123,9 +125,7 @@ class Listener:
         kind, name, chain = address.kind, address.name, address.chain or address.name
         if kind is Kind.AGENT_STATUS:
             return AgentHeard(name, AgentStatus.decode(payload) if payload else None)
-        if kind is Kind.ROUTES:
-            return RoutesHeard(name, GroupRoutes.decode(payload) if payload else None)
-        if chain not in self._served if kind is Kind.PLAN else self._plans_only:
+        if kind is not Kind.PLAN and self._plans_only:
             return Ignored("unknown")
         if kind is Kind.NODE_STATUS:
             return StatusHeard(chain, name, NodeStatus.decode(payload) if payload else None)
@@ -137,7 +137,7 @@ class Listener:
         return PlanHeard(chain, plan)
 
 
-def _wish(name: str, payload: bytes) -> Request | InputError | None:
+def _word(name: str, payload: bytes) -> Request | InputError | None:
     if payload and len(name) > MAX_NAME_CHARACTERS:
         return InputError(f"its name is over {MAX_NAME_CHARACTERS} characters long. Shorten it.")
     try:

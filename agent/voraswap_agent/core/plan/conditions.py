@@ -99,8 +99,8 @@ class Conditions(Figures):
             return "the route changed"
         if plan.memories is None or plan.state == "halted":
             return f"{', '.join(plan.down)}: up again" if plan.down else "started again"
-        if plan.cutoff_s is not None and plan.cutoff_s > CUTOFF_TOLERANCE * self.cutoff_s:
-            coherence_s, node = min(zip(self["coherence_s"], self.route.nodes, strict=True))
+        coherence_s, node = min(zip(self["coherence_s"], self.route.nodes, strict=True))
+        if coherence_s <= self.round_trip_s or (plan.cutoff_s or 0) > CUTOFF_TOLERANCE * self.cutoff_s:
             return f"node {node}: coherence_s fell to {coherence_s:.3g}"
         return self.why_a_node_cannot(plan.purify, plan.asap) or self.why_memories_do_not_fit(plan.memories)
 

@@ -1,6 +1,6 @@
 """The links and nodes that keep a chain from running, and the plan that stops it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from voraswap_agent.core.estimate.estimates import Estimates
@@ -20,12 +20,10 @@ class Outage(NamedTuple):
     """A sentence for a person."""
 
 
-def outages(conditions: Conditions, estimates: Estimates) -> list[Outage]:
+def outages(conditions: Conditions, estimates: Estimates, needed: Mapping[str, int]) -> list[Outage]:
+    """`needed` is the memories that each node must have for all its chains."""
     route = conditions.route
-    nodes = {
-        node: Outage("node", node, why)
-        for node, why in conditions.unfit_nodes(estimates.network.links_at).items()
-    }
+    nodes = {node: Outage("node", node, why) for node, why in conditions.unfit_nodes(needed).items()}
     nodes |= {
         node: _reported("node", node, estimates) for node in route.nodes if not estimates.nodes[node].up
     }

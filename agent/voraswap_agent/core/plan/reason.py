@@ -8,6 +8,7 @@ from voraswap_protocol.figures import FIGURES
 from voraswap_protocol.messages import Plan
 
 NO_ROOM = "no route has memories left for it, beside the chains that go before it"
+UNPLACED = "it waits for a route"
 REFINED = "a longer search found a better plan"
 
 _NAMED_CHANGES = 2

@@ -68,7 +68,7 @@ class DamageWatch:
 
     def _links(self, chain: ChainView, estimates: Estimates) -> _Found:
         for name in chain.route.links:
-            estimate, link = estimates.links[name], estimates.network.links[name]
+            estimate, link = estimates.links[name], estimates.file.links[name]
             if not estimate.up:
                 continue
             success, rate = estimate["success"], estimate["attempt_rate_hz"]
@@ -89,7 +89,7 @@ class DamageWatch:
 
     def _swaps(self, chain: ChainView, estimates: Estimates) -> _Found:
         for name in chain.route.nodes[1:-1]:
-            estimate, in_file = estimates.nodes[name], estimates.network.nodes[name].swap_success
+            estimate, in_file = estimates.nodes[name], estimates.file.nodes[name].swap_success
             if not estimate.up:
                 continue
             success = estimate["swap_success"]
@@ -144,7 +144,7 @@ class DamageWatch:
 
 
 def _counted(chain: ChainView, estimates: Estimates) -> Iterator[tuple[Estimator, float]]:
-    network = estimates.network
+    network = estimates.file
     for name in chain.route.links:
         yield estimates.links[name]["success"], network.links[name].success
         yield estimates.links[name]["attempt_rate_hz"], network.links[name].attempt_rate_hz

@@ -60,8 +60,8 @@ def map_state(agent: AgentView, history: History, requests: Requests, now: float
 
 
 def request_states(requests: Requests) -> dict[str, str]:
-    answered = {name: _state(answer) for name, answer in requests.answers.items()}
-    return dict.fromkeys(requests.wishes, "waiting") | answered
+    held = ((name, one) for name, one in requests.records.items() if one.answer or one.word)
+    return {name: _state(one.answer) if one.answer else "waiting" for name, one in held}
 
 
 def _state(answer: Answer) -> str:
@@ -112,13 +112,13 @@ def _requests(requests: Requests, states: dict[str, str], served: Container[str]
     """The open ones first, so that a flood of rejections hides none of them, and then the newest."""
 
     def rank(name: str) -> tuple[bool, int, float]:
-        answer = requests.answers.get(name)
+        answer = requests.records[name].answer
         return name not in served, REQUEST_STATES.index(states[name]), -((answer and answer.time) or 0)
 
     rows = []
     for name in nsmallest(_LISTED_REQUESTS, states, key=rank):
-        answer = requests.answers.get(name)
-        asked = answer.request if answer else requests.wishes[name]
+        answer = requests.records[name].answer
+        asked = answer.request if answer else requests.records[name].word
         rows.append(
             {
                 "name": name,

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from voraswap_agent.core.effects import Note
 from voraswap_agent.core.estimate.estimates import Estimates
+from voraswap_agent.core.plan.promise import shortfalls
 from voraswap_agent.core.report import damage
 from voraswap_agent.core.report.views import ChainView
 from voraswap_agent.core.rollout.rollout import RESEND_S
@@ -24,6 +25,7 @@ KINDS = (
     "planner_failed",
 )
 
+_BREAK_A_PROMISE = ("halted", *damage.DEAD, "out_of_step", "below_fidelity", "below_rate")
 _OF_A_KIND = 8
 _IN_A_HEARTBEAT = 500
 
@@ -35,12 +37,13 @@ def troubles_of(
     chain: ChainView, watch: damage.DamageWatch, estimates: Estimates, now: float
 ) -> list[Trouble]:
     """The troubles of a chain that this agent leads, the gravest first."""
-    settings = estimates.network.agent
+    settings = estimates.file.agent
     found = (
         *_of_the_chain(chain, now),
         *_of_its_pairs(chain, now),
         *_stalled(chain, now - settings.rollout_timeout_s),
         *_out_of_step(chain, now),
+        *_unanswered(chain, chain.route.name not in estimates.file.chains, settings.rollout_timeout_s, now),
         *watch.review(chain, estimates, now),
         *_of_links(chain, estimates, now),
     )
@@ -49,6 +52,17 @@ def troubles_of(
         # The forecast then rests on a mere bound, so falling short of it says nothing more.
         ranked = [one for one in ranked if one[0] != "off_forecast"]
     return [Trouble(kind=kind, name=name, detail=detail) for kind, name, detail in ranked]
+
+
+def broken_promise(chain: ChainView, troubles: list[Trouble], now: float) -> Trouble | None:
+    """Why a chain does not get what it asks for, or None if it does."""
+    plan, name, kinds = chain.rollout.active, chain.route.name, set(_BREAK_A_PROMISE)
+    if plan is None or plan.state != "active":
+        waits = Trouble(kind="halted", name=name, detail=plan.reason if plan else "it has no plan yet")
+        return next((one for one in troubles if one.kind in ("halted", "held_up", "planner_failed")), waits)
+    if chain.delivery.shows_pairs(now) is False:
+        kinds.add("off_forecast")
+    return next((one for one in troubles if one.kind in kinds), None)
 
 
 def changes(before: Mapping[str, list[Trouble]], found: Mapping[str, list[Trouble]]) -> Iterator[Note]:
@@ -103,21 +117,22 @@ def _of_its_pairs(chain: ChainView, now: float) -> _Found:
     active, outlook = chain.rollout.active, chain.current_outlook(now)
     if active is None or active.state == "halted":
         return
-    least = chain.route.min_pairs_per_s
-    if least and outlook.pairs_per_s < least and now - chain.rollout.activated_at >= RESEND_S:
-        yield (
-            "below_rate",
-            chain.route.name,
-            f"its forecast, {outlook.pairs_per_s:.3g} pairs/s, is under its minimum of {least:g}",
-        )
-    name, floor, quality = chain.route.name, chain.route.min_fidelity, chain.delivery.quality
+    route, quality = chain.route, chain.delivery.quality
+    name, least, floor = route.name, route.min_pairs_per_s, route.min_fidelity
+    measured = chain.delivery.rate_apart_from(least, active, now) if least else None
+    missed = shortfalls(route, outlook if measured is None else outlook._replace(pairs_per_s=measured))
+    if "rate" in missed and measured is not None:
+        yield "below_rate", name, f"it delivers {measured:.3g} pairs/s, under its minimum of {least:g}"
+    elif "rate" in missed and now - chain.rollout.activated_at >= RESEND_S:
+        forecast = f"its forecast, {outlook.pairs_per_s:.3g} pairs/s"
+        yield "below_rate", name, f"{forecast}, is under its minimum of {least:g}"
     cure = "`voraswap plan --advise` says what would help"
-    if floor is not None and outlook.fidelity is not None and outlook.fidelity < floor:
+    if "floor" in missed and floor and outlook.fidelity is not None:
         forecast = _under(outlook.fidelity, floor)
         yield "below_fidelity", name, f"its forecast fidelity, {forecast}, is under {floor:g}: {cure}"
     elif floor is not None and (shown := quality.below_floor(now)):
         yield "below_fidelity", name, f"its tests show a fidelity of {shown}, under its floor of {floor:g}"
-    elif chain.route.objective == "key" and outlook.fidelity is not None and not outlook.key_bits_per_s:
+    elif "key" in missed and outlook.fidelity is not None:
         yield "below_fidelity", name, f"its forecast fidelity, {outlook.fidelity:.3f}, gives no key: {cure}"
     if outlook.fidelity is not None and (shown := quality.off_forecast(now)):
         apart = f"its tests show a fidelity of {shown}, against a forecast of {outlook.fidelity:.3f}"
@@ -150,9 +165,22 @@ def _out_of_step(chain: ChainView, now: float) -> _Found:
             yield "out_of_step", node, f"node {node} is out of step: it runs {runs}, not {active.version}"
 
 
+def _unanswered(chain: ChainView, is_requested: bool, timeout_s: float, now: float) -> _Found:
+    """A node need not answer at all. But then only delivered pairs can show that a promise is kept."""
+    active, heard = chain.rollout.active, chain.statuses
+    if active is None or active.state != "active" or chain.delivery.shows_pairs(now):
+        return
+    if now - max(chain.rollout.activated_at, chain.leading_since) < timeout_s:
+        return
+    for node in active.route:
+        expected = is_requested or chain.route.min_pairs_per_s or heard.ledger.waits_for(heard.chain, node)
+        if node not in heard.latest and expected:
+            yield "out_of_step", node, f"node {node} has not answered, so nothing shows that the chain runs"
+
+
 def _of_links(chain: ChainView, estimates: Estimates, now: float) -> _Found:
     for link in chain.route.links:
         if estimates.links[link].up and estimates.links[link].is_stale(
-            now, estimates.network.agent.stale_after_s
+            now, estimates.file.agent.stale_after_s
         ):
             yield "stale", link, f"link {link} is stale: it has gone silent"

@@ -26,13 +26,16 @@ class ChainView(Protocol):
     delivery: Delivery
     statuses: NodeStatuses
     rollout: Rollout
-    down: list[Outage]
-    """The links and nodes that keep it from running."""
+    leading_since: float
     held_up_since: float
     planning_failure: str | None
 
     @property
     def leading(self) -> bool: ...
+
+    @property
+    def down(self) -> list[Outage]:
+        """The links and nodes that keep it from running."""
 
     @property
     def held_up(self) -> dict[str, str]:

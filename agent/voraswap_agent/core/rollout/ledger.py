@@ -62,7 +62,8 @@ class Ledger:
         self._accounts: dict[str, dict[str, _Account]] = {}
         self._answering: dict[str, set[str]] = {}
         """For each node, the chains for which it has a status."""
-        self._changed: dict[tuple[str, str], None] = {}
+        self.changed: dict[tuple[str, str], None] = {}
+        """Each chain and node whose account has been touched since `take_changes`."""
 
     def sent(self, chain: str, node: str, part: Part) -> None:
         account = self._account(chain, node)
@@ -94,7 +95,7 @@ class Ledger:
 
     def forget(self, chain: str, nodes: Sequence[str]) -> None:
         for node in nodes:
-            self._changed[chain, node] = None
+            self.changed[chain, node] = None
             self._set_answering(chain, node, False)
             accounts = self._accounts.get(node, {})
             if accounts.pop(chain, None) and not accounts:
@@ -104,6 +105,18 @@ class Ledger:
         """Whether the node is one that answers. One that has never published a status is not."""
         account = self._accounts.get(node, {}).get(chain)
         return node in self._answering and not (account and account.excused)
+
+    def behind(self) -> Iterator[tuple[str, str, int | None]]:
+        """Each chain whose instruction a node that answers has not confirmed, the node, and what it runs."""
+        for node in self._answering:
+            for chain, one in self._accounts.get(node, {}).items():
+                running = one.status.active if one.status else None
+                if (
+                    not one.excused
+                    and (running or 0) < max(one.parts, default=0)
+                    and (running or not one.cleared)
+                ):
+                    yield chain, node, running
 
     def is_told_to_stop(self, chain: str, node: str) -> bool:
         account = self._accounts.get(node, {}).get(chain)
@@ -127,8 +140,7 @@ class Ledger:
         return Holding(known, at_worst)
 
     def take_changes(self) -> Iterator[tuple[str, str]]:
-        """Each chain and node whose account has been touched since the last call."""
-        changed, self._changed = self._changed, {}
+        changed, self.changed = self.changed, {}
         return iter(changed)
 
     def _set_answering(self, chain: str, node: str, answers: bool) -> None:
@@ -140,10 +152,10 @@ class Ledger:
             if not self._answering[node]:
                 del self._answering[node]
         if answered != (node in self._answering):
-            self._changed |= dict.fromkeys((other, node) for other in self.holders(node))
+            self.changed |= dict.fromkeys((other, node) for other in self.holders(node))
 
     def _account(self, chain: str, node: str) -> _Account:
-        self._changed[chain, node] = None
+        self.changed[chain, node] = None
         accounts = self._accounts.setdefault(node, {})
         return accounts.get(chain) or accounts.setdefault(chain, _Account())
 

@@ -1,147 +1,171 @@
-"""The requests and answers that the broker holds. Leaders and standbys both keep them."""
+"""One record for each request: the application's last word, the answer, and what the broker holds of both.
 
-from collections.abc import Callable, Mapping
+Leaders and standbys keep them alike. Nothing here publishes.
+"""
+
+from dataclasses import dataclass
+from enum import Enum
 from math import inf
 
-from voraswap_agent.core.effects import Emit, Note
+from voraswap_agent.core.routing.placements import Placements
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages import Answer, Request
-from voraswap_protocol.topics import Kind, Publish, Topics
 
-Wish = Request | InputError
+Word = Request | InputError
 """A request, or why it could not be read."""
 
-# How long a last answer stays, so that an application which was away for a moment still finds it.
-_KEPT_S = {"rejected": 60.0, "ended": 5.0}
 # Whoever can publish can invent names.
 _MOST_NAMES = 10_000
-_CLEARED_AT_ONCE = 200
-_LOGGED_REJECTIONS = 50
+_ECHO_S = 5.0
+
+
+class State(Enum):
+    INHERITED = "it is as the broker or another agent left it, and this agent has yet to look at it"
+    NEW = "the application has spoken, and has no answer yet"
+    QUEUED = "it waits for a search"
+    ACCEPTED = "its chain is to run"
+    REJECTED = "its last answer stays for a while"
+    WITHDRAWN = "the broker may still hold the request, which is to be cleared"
+    ENDED = "it is over, and its last answer stays for a while"
+
+
+@dataclass(slots=True)
+class RequestRecord:
+    name: str
+    stem: str
+    """Its topics without their last level. Who sends to job.1 does not listen on job%2E1."""
+    former_stem: str = ""
+    state: State = State.INHERITED
+    since: float = -inf
+    word: Word | None = None
+    answer: Answer | None = None
+    cause: object = None
+    """What the answer gives as breaking the promise."""
+    retained_word: Word | None = None
+    retained_answer: Answer | None = None
+    answer_sent_at: float = -inf
+    cleared_at: float = -inf
+    """When this agent cleared the request, until that has come back. It looks just like a withdrawal."""
+
+    @property
+    def accepted(self) -> Request | None:
+        """The request that is in force, whatever has been asked since."""
+        return self.answer.request if self.answer and self.answer.state == "accepted" else None
+
+    @property
+    def request(self) -> Request | None:
+        return self.word if isinstance(self.word, Request) else None
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.word or self.answer or self.retained_word or self.retained_answer)
+
+    @property
+    def first_end(self) -> str:
+        """The node by which it belongs to a group."""
+        answered = (one.request for one in (self.answer, self.retained_answer) if one)
+        known = (self.accepted, self.word, *answered, self.retained_word)
+        return next((one.ends[0] for one in known if isinstance(one, Request)), "")
+
+    def move(self, state: State, now: float) -> None:
+        self.state, self.since = state, now
+
+    def tell(self, answer: Answer | None, now: float) -> None:
+        self.answer, self.answer_sent_at = answer and answer.model_copy(update={"time": now}), -inf
+
+    def end(self, reason: str, now: float) -> None:
+        self.tell(Answer(state="ended", reason=reason, request=self.accepted), now)
+
+    def withdraw(self, now: float) -> None:
+        if self.accepted:
+            self.end("it was withdrawn.", now)
+        self.word = None
+        self.move(State.WITHDRAWN, now)
+
+    def awaits_echo(self, now: float) -> bool:
+        return now - self.cleared_at < _ECHO_S
 
 
 class Requests:
-    def __init__(self, topics: Topics, emit: Emit) -> None:
-        self.wishes: dict[str, Wish] = {}
-        self.answers: dict[str, Answer] = {}
-        self.unanswered: dict[str, None] = {}
-        """The names whose wish has come, changed or gone since it was last looked at, oldest first."""
-        self._topics = topics
-        self._emit = emit
-        self._clear_at: dict[str, float] = {}
-        self._put_back: dict[str, Request] = {}
-        self._stems: dict[str, str] = {}
-        """Each name's topics without their last level. Who sends to job.1 does not listen on job%2E1."""
+    def __init__(self, placements: Placements) -> None:
+        self.records: dict[str, RequestRecord] = {}
+        self.due: dict[str, None] = {}
+        """Those to look at first, oldest first. All are looked at once a second."""
+        self._placements = placements
+        self._caught_up = False
 
-    def hear_wish(self, name: str, wish: Wish | None, topic: str) -> bool:
-        """Returns False if there is no room to keep it."""
-        stem = _stem(topic)
-        is_respelt = self._stems.get(name, stem) != stem
-        if wish is None:
-            if is_respelt or (self.wishes.pop(name, None) is None and name not in self.answers):
-                return True
-            if name not in self.answers:
-                self._stems.pop(name, None)
-        elif name in self.wishes or len(self.wishes) < _MOST_NAMES:
-            if is_respelt:
-                self._publish(Kind.ANSWER, name, b"")
-                self._publish(Kind.REQUEST, name, b"")
-            self.wishes[name], self._stems[name] = wish, stem
-        else:
+    def hear_word(self, name: str, word: Word | None, topic: str, now: float, *, retained: bool) -> bool:
+        """None is an empty message. Returns False if there is no room to keep the word."""
+        stem, record = stem_of(topic), self.records.get(name)
+        if word is None:
+            if record and record.stem == stem:
+                record.retained_word, self.due[name] = None, None
+                if not record.awaits_echo(now):
+                    record.withdraw(now)
+                record.cleared_at = -inf
+            return True
+        if record is None and len(self.records) >= _MOST_NAMES:
             return False
-        self.unanswered[name] = None
+        record = self.record(name, stem)
+        if record.stem != stem:
+            record.former_stem, record.stem, record.retained_answer = record.stem, stem, None
+        record.retained_word = word
+        if not retained:
+            record.word, record.state = word, State.NEW
+        elif self._caught_up:
+            self._take_from_broker(record)
         return True
 
-    def ask_again(self, name: str) -> None:
-        """A request that is sent anew is judged anew, even if it is the same."""
-        if name in self.answers and self.answers[name].state != "accepted":
-            del self.answers[name]
-            self._clear_at.pop(name, None)
+    def hear_answer(self, name: str, answer: Answer | None, topic: str, *, retained: bool, own: bool) -> None:
+        """`own` says that this agent answers for the name, so that its own word goes before any other."""
+        record = self.records.get(name)
+        if record is None and answer and (retained or answer.state == "accepted"):
+            record = self.record(name, stem_of(topic)) if len(self.records) < 2 * _MOST_NAMES else None
+        if record is None or record.stem != stem_of(topic):
+            return
+        # The rejection of a change is not retained, and leaves the acceptance standing.
+        if retained or not (answer and answer.state == "rejected" and record.accepted):
+            record.retained_answer = answer
+        if retained and self._caught_up:
+            self._take_from_broker(record)
+        elif not retained and not own:
+            record.answer, record.state = record.retained_answer, State.INHERITED
+            record.answer_sent_at = 0.0
 
-    def hear_leader(self, name: str, answer: Answer | None, topic: str, now: float) -> None:
-        """An answer that another agent gave, or cleared."""
-        if self._stems.get(name, _stem(topic)) == _stem(topic):
-            self.hear_answer(name, answer, now)
-            if name in self.answers:
-                self._stems[name] = _stem(topic)
-            elif name not in self.wishes:
-                self._stems.pop(name, None)
+    def record(self, name: str, stem: str) -> RequestRecord:
+        self.due[name] = None
+        return self.records.get(name) or self.records.setdefault(name, RequestRecord(name, stem))
 
-    def hear_answer(self, name: str, answer: Answer | None, now: float) -> None:
-        if answer is None:
-            self.answers.pop(name, None)
-            self._clear_at.pop(name, None)
-        elif name in self.answers or len(self.answers) < 2 * _MOST_NAMES:
-            self.answers[name] = answer
-            self._clear_at.pop(name, None)
-            if answer.state in _KEPT_S:
-                self._clear_at[name] = now + _KEPT_S[answer.state]
-
-    def is_closed(self, name: str) -> bool:
-        """Whether the wish that is held has had its last answer."""
-        wish, answer = self.wishes.get(name), self.answers.get(name)
-        return bool(
-            answer
-            and answer.state != "accepted"
-            and answer.request == (wish if isinstance(wish, Request) else None)
-        )
-
-    def answer(self, name: str, answer: Answer, now: float) -> None:
-        before = self.answers.get(name)
-        is_news = before is None or (before.state, before.kept) != (answer.state, answer.kept)
-        # A flood of rejections must not fill the log.
-        if is_news and (answer.state != "rejected" or len(self._clear_at) < _LOGGED_REJECTIONS):
-            self._emit(Note("info", f"A request is {answer.state}", chain=name, reason=answer.reason))
-        self.hear_answer(name, answer := answer.model_copy(update={"time": now}), now)
-        self._publish(Kind.ANSWER, name, answer.encode())
-
-    def refuse_change(self, name: str, rejection: Answer, standing: Request) -> None:
-        """The rejection is not retained, and the request that stands is put back in the other's place."""
-        self.wishes[name] = self._put_back[name] = standing
-        stem = self._stems.get(name) or _stem(self._topics.of(Kind.ANSWER, name))
-        self._emit(Publish(f"{stem}/answer", rejection.encode()))
-        self._publish(Kind.REQUEST, name, standing.encode())
-
-    def is_own_echo(self, name: str, wish: Wish) -> bool:
-        return self._put_back.pop(name, None) == wish
-
-    def turn_away(self, topic: str, answer: Answer) -> None:
-        """For a request that cannot even be kept: it leaves nothing on the broker."""
-        self._emit(Publish(f"{_stem(topic)}/answer", answer.encode()))
-        self._emit(Publish(topic, b"", retain=True))
-
-    def publish_again(self, accepted: Mapping[str, Request]) -> None:
-        """The broker has lost what it held."""
-        for name, request in accepted.items():
-            if name not in self.wishes:
-                self.wishes[name] = request
-                self._publish(Kind.REQUEST, name, request.encode())
-            self.unanswered[name] = None
-
-    def clear(self, name: str) -> None:
-        self.hear_answer(name, None, -inf)
-        self._publish(Kind.ANSWER, name, b"")
-        if self.wishes.pop(name, None) is not None:
-            self._publish(Kind.REQUEST, name, b"")
-        self._stems.pop(name, None)
-
-    def clear_old(self, is_ours: Callable[[str], bool], now: float) -> None:
-        due = (
-            name
-            for name, at in self._clear_at.items()
-            if at <= now and name not in self.unanswered and is_ours(name)
-        )
-        for name, _ in list(zip(due, range(_CLEARED_AT_ONCE), strict=False)):
-            self.clear(name)
-
-    def forget(self) -> None:
+    def disconnected(self) -> None:
         """The next connection shows what the broker still holds."""
-        for held in (self.wishes, self.answers, self.unanswered, self._clear_at, self._stems):
-            held.clear()
+        self._caught_up = False
+        for record in self.records.values():
+            record.retained_word = record.retained_answer = None
+            record.state, record.cleared_at = State.INHERITED, -inf
 
-    def _publish(self, kind: Kind, name: str, payload: bytes) -> None:
-        stem = self._stems.get(name) or _stem(self._topics.of(kind, name))
-        self._emit(Publish(f"{stem}/{kind.value.rpartition('/')[2]}", payload, retain=True))
+    def caught_up(self) -> None:
+        self._caught_up = True
+        for record in self.records.values():
+            self._take_from_broker(record)
+
+    def _take_from_broker(self, record: RequestRecord) -> None:
+        """A broker may have lost what it held, or come back with a save older than what the agent knows."""
+        word, answer, is_live = record.retained_word, record.retained_answer, record.state is State.NEW
+        promised = answer.request if answer and answer.state == "accepted" else None
+        record.state, record.answer_sent_at = record.state if is_live else State.INHERITED, 0.0
+        if not (record.accepted or promised) or not self._placements.knows_best(record.first_end):
+            record.word, record.answer = word, answer
+            return
+        placed = self._placements.on_broker(record.name)
+        if word is None:
+            # Only routes that came after the request show that the broker once had it.
+            is_news = bool(placed and placed.retained)
+        else:
+            answered = answer.request if answer and answer.state != "ended" else None
+            is_news = is_live or word not in (answered, placed and placed.passed_over)
+        if is_news or not record.accepted:
+            record.word = word if is_news else None
 
 
-def _stem(topic: str) -> str:
+def stem_of(topic: str) -> str:
     return topic.rpartition("/")[0]

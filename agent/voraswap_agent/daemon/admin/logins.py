@@ -7,7 +7,7 @@ from voraswap_protocol.topics import Kind, Topics, encode
 
 
 def written_by_agent(network: Network) -> list[Kind]:
-    """It also writes requests: to clear old ones, and to restore those that a broker has lost."""
+    """It writes to a request's topic only to clear one that is over."""
     return [
         *(Kind.INSTRUCTION, Kind.PLAN, Kind.AGENT_STATUS),
         *([Kind.ROUTES] if network.is_arranged else []),

@@ -62,13 +62,13 @@ class HttpAnswers:
     def map(self, held: str) -> bytes:
         """Every chain's row, and the map. `held` is the tag of a layout that need not be sent again."""
         _, agent, rows = self._cached("overview", self._overview)
-        tag, layout = self._atlas.of(self.service.controller.groups.layout.file)
+        tag, layout = self._atlas.of(self.service.controller.placements.file)
         parts = (agent, rows, self._cached("map", self._map), _json(tag), b"null" if tag == held else layout)
         return b'{"agent":%b,"chains":%b,"map":%b,"layout_tag":%b,"layout":%b}' % parts
 
     def _map(self) -> bytes:
         controller = self.service.controller
-        return _json(map_state(controller, self._history, controller.groups.requests, self._observe()))
+        return _json(map_state(controller, self._history, controller.admission.requests, self._observe()))
 
     def _overview(self) -> tuple[str | None, bytes, bytes]:
         service, now = self.service, self._observe()
@@ -79,8 +79,8 @@ class HttpAnswers:
             "connected": service.connection.ready.is_set(),
             "ready": self.ready(),
             "dry_run": service.controller.watching,
-            "groups": len(service.controller.groups.served),
-            "leading_groups": len(service.controller.groups.router.leading),
+            "groups": len(service.controller.placements.served),
+            "leading_groups": len(service.controller.placements.leading),
         }
         return rows[0]["name"] if rows else None, _json(agent), _json(rows)
 

@@ -47,7 +47,7 @@ class Feed:
 
     @property
     def figures(self):
-        return self.estimates.figures(self.estimates.network.chain("main"))
+        return self.estimates.figures(self.estimates.file.chain("main"))
 
     @property
     def fidelity(self):
@@ -189,7 +189,7 @@ def test_a_reload_keeps_what_was_stated_and_counts_afresh_where_the_figure_chang
     tested, stated = Feed(), Feed()
     tested.test(10, 0.9)
     stated.link(fidelity=0.9)
-    network = stated.estimates.network
+    network = stated.estimates.file
     edited = replace(network, links={**network.links, LINK: replace(network.links[LINK], fidelity=0.97)})
     for feed in (tested, stated):
         feed.estimates.reload(edited)

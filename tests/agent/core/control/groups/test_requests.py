@@ -137,7 +137,7 @@ def test_requests_outlast(event):
             lab.start_agent("later")
     lab.run(8)
     assert lab.plan("app") == plan and lab.held("chains/app/answer")["state"] == "accepted"
-    assert lab.held("chains/app/request")["min_pairs_per_s"] == 50
+    assert lab.held("chains/app/answer")["request"]["min_pairs_per_s"] == 50
     assert event == "empty broker" or lab.held("chains/greedy/answer") == rejection
     lab.send("chains/app/request", b"", retain=True)
     lab.run(8)
@@ -187,7 +187,8 @@ def test_a_change_that_is_rejected_leaves_the_accepted_request_standing(change, 
     if standby:
         lab.kill(agent)
     lab.run(70)
-    assert lab.runs("app") and lab.held("chains/app/request")["min_pairs_per_s"] == 50
+    assert lab.runs("app") and lab.held("chains/app/answer")["request"]["min_pairs_per_s"] == 50
+    assert not any(one.topic.endswith("/request") for each in [agent, *lab.agents] for one in each.published)
     assert lab.held("chains/app/answer")["state"] == "accepted"
 
 

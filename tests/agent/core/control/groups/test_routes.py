@@ -47,7 +47,9 @@ def test_a_dead_node_that_never_confirms_holds_up_nothing():
 
 
 def test_a_move_is_offered_to_the_nodes_that_join_and_never_stops_the_chain():
-    lab, agent = started(ladder())
+    tables = ladder()
+    tables["chains"]["uv"]["memories"] = [2]
+    lab, agent = started(tables)
     lab.nodes["v"].refusal = "not now"
     lab.lose("a-t", 20)
     lab.run(3)

@@ -1,35 +1,54 @@
-"""Telling each chain its route and its shares, and as much of those as the other chains have let go of."""
+"""Each chain's route and shares, and as much of those as the other chains have let go of."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
-from voraswap_agent.core.control.allotment import Allotment
-from voraswap_agent.core.control.groups.layout import Layout
-from voraswap_agent.core.control.steering import Steering
 from voraswap_agent.core.estimate.estimates import Estimates
+from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.rollout.ledger import Ledger
-from voraswap_protocol.network import Link, Route, Shares
+from voraswap_protocol.messages import Plan
+from voraswap_protocol.network import Link, Network, Route, Shares
 
 
-class Sharing:
-    """Routes and shares are those of the estimates' network: the file's, or what its groups have decided."""
+class Allotment(NamedTuple):
+    """What a chain is told to run on."""
 
-    def __init__(
-        self, estimates: Estimates, chains: Mapping[str, Steering], ledger: Ledger, layout: Layout
-    ) -> None:
+    route: Route
+    shares: Shares
+    room: Shares
+    """As much of its shares as the other chains have let go of."""
+    held_up: dict[str, str]
+    """The nodes and links at which that is less, each with a sentence that says why."""
+    reason: str = ""
+    """Why the chain has this route, or no memories at all."""
+
+    @property
+    def is_off(self) -> bool:
+        return self.route.name in self.held_up and not any(self.shares.nodes)
+
+    def route_of(self, plan: Plan) -> Route:
+        """The chain, on the route of one of its plans."""
+        return replace(self.route, nodes=tuple(plan.route), links=tuple(plan.links))
+
+
+class Room:
+    """Holds the shares of a network against the ledger."""
+
+    def __init__(self, estimates: Estimates, ledger: Ledger) -> None:
+        self.network = estimates.file
+        """That whose shares it was last given."""
         self._estimates = estimates
-        self._chains = chains
         self._ledger = ledger
-        self._layout = layout
         self._shares: dict[str, dict[tuple[str, str], int | None]] = {}
-        self._users: dict[tuple[str, str], list[Steering]] = {}
         self._capped: dict[str, list[Link]] = {}
         """For each node, its links that have a max_memories."""
         self._over: dict[str, set[str]] = {}
         """For each node, the chains that hold more than their share. Without any, all shares are free."""
         self._totals: dict[tuple[str, str], float] = {}
 
-    def allotment(self, route: Route) -> Allotment:
-        network, memories = self._estimates.network, self._estimates.memories
+    def allotment(self, route: Route, reason: str) -> Allotment:
+        network, memories = self.network, self._estimates.memories
         shares, held_up = network.shares_of(route, memories), dict[str, str]()
 
         def room(owner: str, name: str, nodes: Sequence[str], share: int, total: int) -> int:
@@ -53,51 +72,49 @@ class Sharing:
         for link, share in zip(route.links, shares.links, strict=True):
             if share == 0:
                 held_up[link] = f"link {link}: its max_memories is less than the chains that run over it"
-        placement = self._layout.placements.get(route.name)
-        if placement and placement.is_off:
-            return Allotment(route, shares, free, {route.name: placement.reason}, placement.reason)
-        return Allotment(route, shares, free, held_up, placement.reason if placement else "")
+        is_off = route.name in network.shares and not any(network.shares[route.name].nodes)
+        return Allotment(route, shares, free, {route.name: reason} if is_off else held_up, reason)
 
-    def users(self, owner: str, name: str) -> Sequence[Steering]:
-        """The chains that run over a "link" or a "node"."""
-        return self._users.get((owner, name), ())
+    def carries(self, route: Route, plan: Plan) -> bool:
+        """Whether the hardware can go on running a plan on its route, beside all else that runs there."""
+        file, estimates = self._estimates.file, self._estimates
+        for owner in ("link", "node"):
+            if not all((one := estimates.of(owner).get(name)) and one.up for name in route.owners(owner)):
+                return False
+        links = [file.links[link] for link in route.links]
+        whole = Shares(
+            tuple(map(estimates.memories, route.nodes)), tuple(link.max_memories for link in links)
+        )
+        places = [*(([node], None) for node in route.nodes), *((link.between, link.id) for link in links)]
+        for (nodes, link), most in zip(places, (*whole.nodes, *whole.links), strict=True):
+            holders = {chain for node in nodes for chain in self._ledger.holders(node)} if most else ()
+            if sum(self._ledger.holding(chain, nodes, link).known for chain in holders) > (most or 0):
+                return False
+        return Conditions.of(estimates.figures(route), whole).why_it_cannot_run(plan) is None
 
-    def assign_all(self, *, reloaded: bool = True) -> list[Steering]:
-        """The file has been read, or routes and shares have changed. Returns the chains concerned."""
-        changed = []
-        self._shares.clear()
-        network = self._estimates.network
-        self._users, self._capped, self._over = {}, {}, {}
+    def share(self, network: Network) -> None:
+        """The file has been read, or routes and shares have changed."""
+        self.network, self._capped, self._over = network, {}, {}
         for link in network.links.values():
             for node in link.between if link.max_memories else ():
                 self._capped.setdefault(node, []).append(link)
-        self._audit((chain, node) for node in network.nodes for chain in self._ledger.holders(node))
-        for name, chain in self._chains.items():
-            route = network.chains[name]
-            if (allotment := self.allotment(route)) != chain.allotment or reloaded:
-                chain.assign(allotment, afresh=not reloaded)
-                changed.append(chain)
-            for owner in ("link", "node"):
-                for part in route.owners(owner):
-                    self._users.setdefault((owner, part), []).append(chain)
-        return changed
+        self.recount(network.nodes)
 
-    def share_again(self, nodes: Sequence[str]) -> None:
+    def recount(self, nodes: Iterable[str]) -> None:
         """These nodes may have another number of memories now."""
         self._shares.clear()
         self._audit((chain, node) for node in nodes for chain in self._ledger.holders(node))
-        self._allot(nodes)
 
-    def follow_ledger(self) -> list[Steering]:
-        """Hand out what chains have freed, and take back what they have taken. Returns those concerned."""
-        return self._allot(self._audit(self._ledger.take_changes()))
+    def follow_ledger(self) -> list[str]:
+        """The nodes at which chains may have more room or less, as others have freed or taken memories."""
+        return self._audit(self._ledger.take_changes())
 
     def _audit(self, accounts: Iterable[tuple[str, str]]) -> list[str]:
         """Note who is over a share. Returns the nodes at which any chain is, or just was."""
         self._totals.clear()
         contended: dict[str, None] = {}
         for chain, node in accounts:
-            if node in self._estimates.network.nodes:
+            if node in self.network.nodes:
                 over = self._over.setdefault(node, set())
                 was_contended = bool(over)
                 (over.add if self._is_over(chain, node) else over.discard)(chain)
@@ -106,7 +123,7 @@ class Sharing:
         return list(contended)
 
     def _is_over(self, chain: str, node: str) -> bool:
-        network, holding = self._estimates.network, self._ledger.holding
+        network, holding = self.network, self._ledger.holding
         route, held = network.chains.get(chain), holding(chain, [node]).at_worst
         if not held or route is None:
             return bool(held)
@@ -133,18 +150,10 @@ class Sharing:
         kept = own.known if link else min(own.known, max(total - ledger.left_running(name), 0))
         return int(max(kept, total - self._totals[owner, name] + min(own.at_worst, total)))
 
-    def _allot(self, nodes: Iterable[str]) -> list[Steering]:
-        changed = []
-        for chain in dict.fromkeys(chain for node in nodes for chain in self.users("node", node)):
-            if (allotment := self.allotment(chain.route)) != chain.allotment:
-                chain.assign(allotment)
-                changed.append(chain)
-        return changed
-
     def _why_held_up(self, where: str, nodes: Sequence[str], over: set[str]) -> str:
         strays = {
             chain
-            for chain in over - self._estimates.network.chains.keys()
+            for chain in over - self.network.chains.keys()
             if not any(self._ledger.is_told_to_stop(chain, node) for node in nodes)
         }
         cure = (

@@ -3,7 +3,6 @@
 They are another agent's, or nobody's, or have left the file. Those that have left are ended here.
 """
 
-from collections.abc import Container
 from typing import NamedTuple
 
 from voraswap_agent.core.control.leadership import SILENT_S, Leadership
@@ -11,6 +10,7 @@ from voraswap_agent.core.effects import Emit, Note
 from voraswap_agent.core.rollout.ledger import Ledger
 from voraswap_agent.core.rollout.retirement import Retirement
 from voraswap_agent.core.rollout.statuses import NodeStatuses
+from voraswap_agent.core.routing.placements import Placements
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.topics import Kind, Publish, Topics
 from voraswap_protocol.values import MAX_CHAINS
@@ -26,21 +26,21 @@ class _Leaving(NamedTuple):
     active: Plan | None
     reason: str
     since: float
-    alone: bool = False
-    """Whether it is ended whatever other agents still say."""
 
 
-class Neighbours:
-    def __init__(self, ledger: Ledger, leadership: Leadership, topics: Topics, emit: Emit) -> None:
+class OtherChains:
+    def __init__(
+        self, ledger: Ledger, leadership: Leadership, placements: Placements, topics: Topics, emit: Emit
+    ) -> None:
         self._ledger = ledger
         self._leadership = leadership
+        self._placements = placements
         self._topics = topics
         self._emit = emit
         self._statuses: dict[str, NodeStatuses] = {}
         self._leaving: dict[str, _Leaving] = {}
         self._retirements: dict[str, Retirement] = {}
         self._reported: set[str] = set()
-        self._heard: set[str] = set()
 
     def leaving(self) -> list[NodeStatuses]:
         return [self._statuses[name] for name in self._leaving]
@@ -51,24 +51,21 @@ class Neighbours:
             if len(self._statuses) >= _MOST_CHAINS:
                 return NodeStatuses(())
             self._statuses[chain] = NodeStatuses((), chain, self._ledger)
-        self._heard.add(chain)
         return self._statuses[chain]
 
-    def retire(
-        self, statuses: NodeStatuses, active: Plan | None, reason: str, now: float, *, alone: bool = False
-    ) -> None:
-        """End a chain that was steered here. Unless `alone`, not if another agent serves it."""
+    def keep(self, statuses: NodeStatuses) -> None:
+        """Go on counting the memories of a chain that is no longer steered here."""
         self._statuses[statuses.chain] = statuses
-        self._leaving[statuses.chain] = _Leaving(active, reason, now, alone)
 
-    def release(self, statuses: NodeStatuses) -> None:
-        """Go on counting the memories of a chain that its leader is ending."""
-        self._statuses[statuses.chain] = statuses
+    def end(self, chain: str, active: Plan | None, reason: str, now: float) -> None:
+        """Stop a chain for good, unless it is another agent's."""
+        self._leaving[chain] = leaving = _Leaving(active, reason, now)
+        if self._is_in_own_group(chain):
+            self._end(chain, leaving, now)
 
     def hand_over(self, chain: str) -> NodeStatuses:
         """All that is known of a chain that is to be steered here."""
         self._stay(chain)
-        self._heard.discard(chain)
         return self._statuses.pop(chain, None) or NodeStatuses((), chain, self._ledger)
 
     def disconnected(self) -> None:
@@ -78,33 +75,43 @@ class Neighbours:
         for statuses in self._statuses.values():
             statuses.forget_retained()
 
-    def advance(self, in_file: Container[str], now: float) -> None:
-        heard, self._heard = self._heard, set()
-        for name in sorted(heard - self._leaving.keys()):
-            if name in in_file:
-                continue
-            if self._leadership.others_serve(name, now):
-                self._heard.add(name)
-            else:
-                self._tidy(self._statuses[name], now)
+    def advance(self, now: float) -> None:
+        self._tidy(now)
         for name, leaving in list(self._leaving.items()):
             if now < leaving.since:
                 continue
-            if leaving.alone or not self._leadership.others_serve(name, now):
+            if not self._is_anothers(name, now):
                 self._end(name, leaving, now)
             # Agents that are reloaded together each still see the other's last beat, so wait for the next.
             elif now - leaving.since >= SILENT_S:
                 self._stay(name)
 
-    def _tidy(self, statuses: NodeStatuses, now: float) -> None:
-        """Finish what an earlier agent began, and clear the statuses that come after a chain's end."""
-        held = statuses.instructions.values()
-        if held and all(instruction.ended for instruction in held):
-            self.retire(statuses, None, "", now + _LEADERS_TURN_S)
-        elif not held and all(status.active is None for status in statuses.latest.values()):
-            for node in statuses.latest:
-                self._emit(Publish(self._topics.of(Kind.NODE_STATUS, node, statuses.chain), b"", retain=True))
-            self._forget(statuses.chain)
+    def _tidy(self, now: float) -> None:
+        """Find the chains that nobody wants, and clear the statuses that come after a chain's end."""
+        for name in sorted(
+            self._statuses.keys() - self._leaving.keys() - self._placements.network.chains.keys()
+        ):
+            if self._is_anothers(name, now):
+                continue
+            heard = self._statuses[name]
+            held, plan = heard.instructions.values(), heard.plan
+            if not (held or plan) and all(status.active is None for status in heard.latest.values()):
+                for node in heard.latest:
+                    self._emit(Publish(self._topics.of(Kind.NODE_STATUS, node, name), b"", retain=True))
+                self._forget(name)
+            elif self._is_in_own_group(name) or (held and all(instruction.ended for instruction in held)):
+                active = plan if plan and plan.state == "active" else None
+                self._leaving[name] = _Leaving(active, "nobody asks for it any more", now + _LEADERS_TURN_S)
+
+    def _is_in_own_group(self, chain: str) -> bool:
+        """A group's leader divides all its memories, so a chain there that it does not know is nobody's."""
+        groups, heard = self._placements.file.groups, self._statuses[chain]
+        return any(
+            groups.get(node) in self._placements.leading for node in (*heard.nodes, *heard.known_nodes())
+        )
+
+    def _is_anothers(self, chain: str, now: float) -> bool:
+        return self._leadership.others_serve(chain, now, lead=self._is_in_own_group(chain))
 
     def _end(self, name: str, leaving: _Leaving, now: float) -> None:
         if (retirement := self._retirements.get(name)) is None:
@@ -129,5 +136,4 @@ class Neighbours:
         self._reported.discard(name)
 
     def _forget(self, name: str) -> None:
-        self._heard.discard(name)
         self._ledger.forget(name, self._statuses.pop(name).known_nodes())

@@ -1,1 +1,0 @@
-"""Leading a group of chains whose routes or shares the agent chooses."""
