@@ -46,6 +46,7 @@ bench: $(VENV)/dev.stamp
 soak: $(VENV)/dev.stamp
 	@$(BIN)/python -m benchmarks.faults.soak $(ARGS)
 	@$(BIN)/python -m benchmarks.faults.mesh
+	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.faults.machine
 	@$(BIN)/python -m pytest --quiet --capture=no benchmarks/faults/test_cluster.py
 
 reproduce: $(VENV)/dev.stamp

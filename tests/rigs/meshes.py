@@ -7,7 +7,7 @@ from math import dist, isqrt
 
 import networkx
 
-from tests.rigs.unreliable import UnreliableLab
+from tests.rigs.unreliable import LaggingNode, UnreliableLab
 from voraswap_agent import parse_network
 
 
@@ -67,6 +67,45 @@ def ladder(**agent):
         "chains": {"ab": {"ends": ["a", "b"]}, "uv": {"route": ["u", "v"]}},
         "agent": agent,
     }
+
+
+def detours(sharing="best", chains=(), **defaults):
+    """From a to b there is a short way over t, a longer one over u, and the longest over v."""
+    ways = {"t": 10, "u": 20, "v": 25}
+    return {
+        "defaults": {"memories": 8, "coherence_s": 0.1, **defaults},
+        "links": [
+            {"between": ends, "length_km": km}
+            for via, km in ways.items()
+            for ends in (["a", via], [via, "b"])
+        ],
+        "chains": {name: {"ends": list(name)} for name in chains},
+        "agent": {"requests": True, "sharing": sharing},
+    }
+
+
+HANDOVERS = ("reload", "restart", "takeover")
+
+
+def hand_over(lab, how, tables):
+    """Bring a file into force: by a reload, by a restart, or by a standby that is reloaded and takes over."""
+    (leader,), network = lab.agents, parse_network(tables)
+    if how == "takeover":
+        standby = lab.start_agent(f"{leader.name}-next")
+        lab.run(2)
+    lab.network = network
+    for name in network.nodes.keys() - lab.nodes.keys():
+        lab.nodes[name] = LaggingNode(lab, name, released=False)
+    if how == "reload":
+        lab.reload(network)
+    elif how == "restart":
+        lab.kill(leader)
+        lab.start_agent(f"{leader.name}-next")
+    else:
+        lab.reload(network, standby)
+        lab.run(2)
+        lab.kill(leader)
+    lab.settle()
 
 
 def started(tables):

@@ -14,12 +14,13 @@ from voraswap_protocol.node.follower import Follower
 from voraswap_protocol.topics import Kind, Publish, Topics
 
 START = 1_800_000_000.0
+RESUBSCRIBE_S = 5.0
 
 
 def _matcher(filters):
     matcher = MQTTMatcher()
-    for wanted in filters:
-        matcher[wanted] = True
+    for place, wanted in enumerate(filters):
+        matcher[wanted] = place
     return matcher
 
 
@@ -27,7 +28,8 @@ class VirtualAgent:
     def __init__(self, lab, network, name, **options):
         self.lab = lab
         self.controller = Controller(network, name, **options)
-        self.filters = [*self.controller.telemetry_filters(), *self.controller.control_filters()]
+        self.name = name
+        self.filters = []
         self.notes, self.plans, self.published = [], [], []
         self.jobs_run = 0
         self.held_jobs = None
@@ -36,6 +38,8 @@ class VirtualAgent:
         """The same for the jobs that only finish an offer's draft, which `held_jobs` lets through."""
         self.backlog = None
         """Set it to a list, and the agent is frozen: its messages wait there."""
+        self._running_jobs = []
+        self._subscribed_at = lab.now
 
     @property
     def filters(self):
@@ -46,14 +50,33 @@ class VirtualAgent:
         self._filters, self._matcher = filters, _matcher(filters)
 
     def connect(self):
-        for topic, payload in list(self.lab.retained.items()):
-            self.hear(topic, payload, retained=True)
+        self.filters = []
+        self.subscribe()
         self.carry_out(self.controller.synced(self.lab.now))
+
+    def subscribe(self):
+        """Take up the controller's filters. Each new one, in turn, brings its retained messages."""
+        before, self._subscribed_at = set(self.filters), self.lab.now
+        self.filters = [*self.controller.telemetry_filters(), *self.controller.control_filters()]
+        if added := [wanted for wanted in dict.fromkeys(self.filters) if wanted not in before]:
+            new = _matcher(added)
+            held = [(place, *one) for one in self.lab.retained.items() for place in new.iter_match(one[0])]
+            for _, topic, payload in sorted(held, key=lambda one: one[0]):
+                self.hear(topic, payload, retained=True)
+
+    def tick(self):
+        now = self.lab.now
+        for running in [one for one in self._running_jobs if one[0] <= now]:
+            self._running_jobs.remove(running)
+            self.finish(running[1])
+        self.carry_out(self.controller.tick(now))
+        if now - self._subscribed_at >= RESUBSCRIBE_S:
+            self.subscribe()
 
     def hear(self, topic, payload, retained=False):
         if self.backlog is not None:
             self.backlog.append((topic, payload))
-        elif any(self._matcher.iter_match(topic)):
+        elif next(self._matcher.iter_match(topic), None) is not None:
             self.carry_out(self.controller.receive(topic, payload, self.lab.now, retained=retained))
 
     def wake(self):
@@ -78,6 +101,8 @@ class VirtualAgent:
                     self.held_drafts.append(effect)
                 case Job() if self.held_jobs is not None and not isinstance(effect, FinishingJob):
                     self.held_jobs.append(effect)
+                case Job() if self.lab.job_s:
+                    self._running_jobs.append((self.lab.now + self.lab.job_s, effect))
                 case Job():
                     self.lab.queue.append((self, effect))
                 case Note():
@@ -127,7 +152,9 @@ class VirtualNode:
 
 
 class Lab:
-    """Messages arrive at once and in order, and planning takes no time. Topics leave out the prefix."""
+    """Messages arrive at once and in order, and planning takes `job_s`. Topics leave out the prefix."""
+
+    agent_class = VirtualAgent
 
     def __init__(self, network, *, nodes=True):
         self.network = network
@@ -136,47 +163,51 @@ class Lab:
         self.retained = {}
         self.queue = deque()
         self.agents = []
+        self.job_s = 0.0
+        self.listeners = []
+        """Other clients. Each is called with every message that the broker takes."""
         self.nodes = {name: VirtualNode(self, name) for name in network.nodes} if nodes else {}
 
     def start_agent(self, name="agent", network=None, *, settle=True, **options):
-        agent = VirtualAgent(self, network or self.network, name, **options)
+        agent = self.agent_class(self, network or self.network, name, **options)
         self.agents.append(agent)
         agent.connect()
         if settle:
             self.settle()
         return agent
 
-    def kill(self, agent, *, will=True):
+    def kill(self, agent, *, will=True, settle=True):
         """What the agent has published, and the broker has not yet taken, dies with it."""
         self.agents.remove(agent)
         own = set(map(id, agent.published))
         self.queue = deque(item for item in self.queue if id(item) not in own)
         if will:
             self.queue.append(agent.controller.offline_status())
-        self.settle()
+        if settle:
+            self.settle()
 
     def reload(self, network, *agents):
         """These agents, or all, read another file. Their new subscriptions bring what is retained."""
         for agent in agents or self.agents:
             agent.carry_out(agent.controller.reload(network, network.chains, self.now))
         for agent in agents or self.agents:
-            before = set(agent.filters)
-            agent.filters = [*agent.controller.telemetry_filters(), *agent.controller.control_filters()]
-            new = _matcher(set(agent.filters) - before)
-            for topic, payload in list(self.retained.items()):
-                if any(new.iter_match(topic)):
-                    agent.hear(topic, payload, retained=True)
+            agent.subscribe()
             agent.carry_out(agent.controller.subscribed(self.now))
 
-    def restart_broker(self):
-        """It forgets everything, and all connect again."""
+    def save_broker(self):
+        return dict(self.retained)
+
+    def restart_broker(self, saved=(), *, settle=True):
+        """It comes back with only what it had saved, and all connect again."""
         self.retained.clear()
+        self.retained.update(saved)
         self.queue = deque(item for item in self.queue if not isinstance(item, Publish))
         for agent in self.agents:
             agent.carry_out(agent.controller.disconnected(self.now))
         for client in [*self.agents, *self.nodes.values()]:
             client.connect()
-        self.settle()
+        if settle:
+            self.settle()
 
     def assert_in_step(self, chain="main"):
         """Every node runs its part of the retained plan, with no offer open, and none ever went back."""
@@ -200,6 +231,17 @@ class Lab:
     def plan(self, chain="main"):
         return self.held(f"chains/{chain}/plan")
 
+    def ask(self, name="app", ends=("a", "b"), *, settle=True, **fields):
+        """Send a request, and return the answer that is then retained."""
+        self.send(f"chains/{name}/request", {"ends": ends, **fields}, retain=True, settle=settle)
+        return self.answer(name)
+
+    def withdraw(self, name="app", *, retain=True, settle=True):
+        self.send(f"chains/{name}/request", b"", retain=retain, settle=settle)
+
+    def answer(self, name="app"):
+        return self.held(f"chains/{name}/answer")
+
     def settle(self):
         while self.queue:
             self.step()
@@ -215,15 +257,17 @@ class Lab:
             self.retained[item.topic] = item.payload
             if not item.payload:
                 del self.retained[item.topic]
-        for listener in [*self.agents, *self.nodes.values()]:
-            listener.hear(item.topic, item.payload)
+        for listener in self.listeners:
+            listener(item)
+        for client in [*self.agents, *self.nodes.values()]:
+            client.hear(item.topic, item.payload)
 
     def run(self, seconds):
         for _ in range(round(seconds / TICK_S)):
             self.now += TICK_S
             for agent in self.agents:
                 if agent.backlog is None:
-                    agent.carry_out(agent.controller.tick(self.now))
+                    agent.tick()
             self.settle()
 
     def lose(self, link, loss_db, attempts=100_000, **options):

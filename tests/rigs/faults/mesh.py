@@ -80,7 +80,7 @@ class Mesh:
         self.lab.nodes[self.draw.choice(self._in_use("route"))].slow = True
 
     def new_leader(self):
-        leader = max(self.lab.agents, key=lambda agent: len(agent.controller.leadership.claims))
+        leader = self.lab.leader() or self.lab.agents[0]
         self.lab.kill(leader, will=self.draw.random() < 0.5)
         self._start_agent()
 
