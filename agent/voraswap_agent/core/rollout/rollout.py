@@ -158,8 +158,12 @@ class Rollout:
         """Send again whatever the broker has lost or got wrong, and whatever a node has not answered."""
         self._sent_at = now
         heard = self._statuses
-        if heard.plan != active:
-            self._send_plan(active)
+        if heard.plan is not active:
+            if heard.plan == active:
+                # With one object for both, the next comparison costs nothing.
+                heard.plan = active
+            else:
+                self._send_plan(active)
         waiting_for = self.waiting_for()
         for node, part in self._active_parts.items():
             status = heard.latest.get(node)
