@@ -57,7 +57,7 @@ class Controller:
         self.answers_requests = not watching
         """A dry run follows the leader's verdicts. A replay has no leader, and gives its own."""
         observer = Observer(placements, self.estimates, self._chains.ledger, self.chains)
-        self._rerouter = Rerouter(placements, self.admission, observer, self.chains, self._emit)
+        self._rerouter = Rerouter(placements, self.admission, observer, self._emit)
         self._refining = False
         self.troubles: dict[str, list[Trouble]] = {}
         """The troubles of the chains that this agent steers, as of its last beat."""

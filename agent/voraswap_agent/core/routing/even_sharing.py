@@ -32,13 +32,8 @@ def _chosen(question: Question, network: Network, own: Route) -> Route:
         moved = network.with_route(route)
         others = _promised_beside(moved, route)
         harmless = not any(question.harms(question.rated(name, moved)) for name in others)
-        if (
-            own.name not in question.ranks
-            or not has_promise(own)
-            or (placed := question.rated(own.name, moved)).is_served
-        ):
-            placed = None
-        if harmless and placed is None:
+        placed = question.rated(own.name, moved) if own.name in question.ranks and has_promise(own) else None
+        if harmless and (placed is None or placed.is_served):
             return route
         closest = (placed.rating.met, placed.rating.pairs_per_s) if placed and placed.rating else (False, 0.0)
         merits[route] = harmless, route == own and not harmless, closest

@@ -83,6 +83,11 @@ class Observer:
         names = stalling or list(next(full, {}))
         return [("node" if name in nodes else "link", name) for name in names]
 
+    def is_changing(self, now: float) -> bool:
+        """Whether a change has yet to reach the nodes, so that it is not known where the chains will run."""
+        longest_s = 2 * self._placements.file.agent.rollout_timeout_s
+        return any(0 <= now - chain.moving_since <= longest_s for chain in self._chains.values())
+
     def working_plan(self, name: str, limits: Limits) -> Plan | None:
         """The active plan, if it can go on, and no node that hangs has missed it."""
         chain = self._chains.get(name)
@@ -117,17 +122,14 @@ class Observer:
         believed: Network,
         group: str,
         focus: list[str],
+        request: Request | None,
         limits: Limits,
         now: float,
-        request: Request | None,
     ) -> Question:
         """A chain in focus that has yet to move is taken to be where it still runs."""
         placed, running, fixed = self._placements.current, dict[str, tuple[int, ...]](), set()
-        chains, shares, names = (
-            dict(believed.chains),
-            dict(believed.shares),
-            self._placements.chains_of(group),
-        )
+        chains, shares = dict(believed.chains), dict(believed.shares)
+        names = self._placements.chains_of(group)
         for name in names:
             chain, plan = self._chains[name], self.working_plan(name, limits)
             memories, is_placed = tuple(plan.memories or ()) if plan else (), chain.moving_since == inf

@@ -7,6 +7,7 @@ from tests.rigs.networks import chain_network
 from tests.rigs.virtual import Lab
 from voraswap_agent.core.control import phases as chain_phases
 from voraswap_agent.core.rollout import phases as rollout_phases
+from voraswap_agent.core.routing.requests import State
 
 PAGE = (Path(__file__).parents[4] / "docs/how-it-works/architecture.md").read_text()
 
@@ -71,3 +72,7 @@ def test_a_rollout_offers_until_its_last_node_is_ready():
     lab.nodes["r3"].connect()
     lab.run(0.1)
     assert rollout.phase.name == "SETTLED"
+
+
+def test_the_architecture_page_lists_the_states_of_a_request():
+    assert all(f"| `{state.name}` | {state.value} |" in PAGE for state in State)

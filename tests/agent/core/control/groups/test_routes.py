@@ -279,3 +279,33 @@ def test_a_dry_run_frees_the_nodes_that_a_chain_has_left(leader):
         link(lab, "a-t", up=up)
         lab.run(7)
     assert dry.controller.chains["uv"].rollout.active.memories == [8] and not kinds(dry, "uv")
+
+
+def test_the_same_fault_is_gone_round_at_once_each_time():
+    lab, _ = started(ladder())
+    for _ in range(2):
+        link(lab, "a-t", up=False)
+        assert route(lab) == ROUND and lab.runs("ab")
+        link(lab, "a-t", up=True)
+        lab.run(30)
+        assert route(lab) == TOP
+
+
+def test_two_chains_that_each_want_the_other_s_memories_change_places_without_a_stop():
+    ends = {"ab": ["a", "b"], "cd": ["c", "d"]}
+    fibres = [[end, hub] for hub in "tu" for end in "abcd"]
+    tables = {
+        "defaults": {"memories": 8, "coherence_s": 0.1},
+        "nodes": {end: {"swap_success": 0.01} for end in "abcd"},
+        "links": [{"between": between, "length_km": 20} for between in fibres],
+        "chains": {name: {"ends": pair} for name, pair in ends.items()},
+    }
+    lab, agent = started(tables)
+    hubs, seen = {name: route(lab, name)[1] for name in ends}, len(agent.plans)
+    for _ in range(60):
+        for name in ends:
+            for end in ends[name]:
+                lab.lose(f"{end}-{hubs[name]}", 15 * (end in "ac"), settle=False)
+        lab.run(1)
+    assert [route(lab, name)[1] for name in ends] == [hubs["cd"], hubs["ab"]]
+    assert all(plan.state == "active" for plan in agent.plans[seen:])
