@@ -10,7 +10,7 @@ from voraswap_agent.core.control.steering import Effect, Steering
 from voraswap_agent.core.control.subscriptions import control_filters
 from voraswap_agent.core.effects import Note
 from voraswap_agent.core.estimate.estimates import Estimates
-from voraswap_agent.core.listen.events import AgentHeard
+from voraswap_agent.core.listen.events import AgentHeard, TelemetryHeard
 from voraswap_agent.core.listen.listener import Listener
 from voraswap_agent.core.listen.state_topics import state_topics
 from voraswap_agent.core.plan.job import Job, PlanJob, Proposal
@@ -152,6 +152,9 @@ class Controller:
         self._check_lapse(now)
         for event in self.listener.read(topic, payload, now, retained=retained):
             concerned = self._dispatcher.dispatch(topic, event, now)
+            if isinstance(event, TelemetryHeard) and not concerned and not self.placements.served:
+                # Nearly every message: it has changed nothing that a chain acts on, and no routes are chosen.
+                continue
             if isinstance(event, AgentHeard):
                 self._hear_agent(event, now)
             self._advance(concerned, now)

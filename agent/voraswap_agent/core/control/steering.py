@@ -158,6 +158,9 @@ class Steering:
 
     def advance(self, now: float) -> None:
         """Take whatever step is due."""
+        if self._is_at_rest():
+            self.rollout.advance(now, resend=True)
+            return
         if not self.leading:
             return
         # The route that it is leaving is no longer its own, so no news of that comes by itself.
@@ -243,6 +246,11 @@ class Steering:
         if self.phase is not before:
             self._phase_since = now
         self.moving_since = min(self.moving_since, now) if self.phase is Phase.MOVING else inf
+
+    def _is_at_rest(self) -> bool:
+        """Whether it runs, with no news and no offer. Every tick finds nearly every chain so."""
+        news = self._review_due or self._afresh or self._decider.wants_a_job
+        return not news and self.phase is Phase.RUNNING and self.rollout.offer is None
 
     def _is_urgent(self) -> bool:
         return self.phase in NEEDS_A_PLAN or self.phase is Phase.MOVING

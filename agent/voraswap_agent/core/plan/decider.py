@@ -26,6 +26,10 @@ class Decider:
         self._refined: int | None = None
         self._next_refining_at = -inf
 
+    @property
+    def wants_a_job(self) -> bool:
+        return self._wanted
+
     def hear(self, significance: Significance) -> None:
         """A slight change matters only after a close call: a gain lost in the noise, or nearly enough."""
         if significance >= Significance.MOVED or (
