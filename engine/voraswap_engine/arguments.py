@@ -31,6 +31,8 @@ def whole(name: str, value: object, least: int) -> int:
 
 def listed(value: object) -> list[object] | None:
     """The entries of a list, tuple or array, or None for a single value."""
+    if isinstance(value, (list, tuple)):
+        return list(value)
     if isinstance(value, str | bytes | dict | set) or not isinstance(value, Iterable):
         return None
     return None if getattr(value, "ndim", 1) == 0 else list(value)

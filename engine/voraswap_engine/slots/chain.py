@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import cast
 
 from voraswap_engine.arguments import LARGEST, each, listed, number
 
@@ -40,6 +41,11 @@ class Chain:
         ):
             if entries is None:
                 values = (number(name, single, most),) * count
+            elif len(entries) == count and all(
+                type(entry) is float and 0 <= entry <= most for entry in entries
+            ):
+                # A planner makes many chains, and naming each entry takes longer than checking it.
+                values = cast("tuple[float, ...]", tuple(entries))
             else:
                 checked = enumerate(each(name, entries, count, part))
                 values = tuple(number(f"{name}[{index}]", entry, most) for index, entry in checked)
