@@ -49,6 +49,6 @@ def test_control_comes_back_when_a_cluster_loses_the_server_of_the_leader_and_th
         servers[doomed].kill()
         lost_at = time.time()
         # With a server gone, NATS lets many new subscriptions time out, so clients need several tries.
-        wait_for(lambda: all_run_a_plan_of(standby, lost_at), 240)
+        wait_for(lambda: all_run_a_plan_of(standby, lost_at), 90)
         print(f"Control was back after {time.time() - lost_at:.1f} s.")
         assert not lab.logged("Stopped")

@@ -50,6 +50,8 @@ class Client(aiomqtt.Client):
         receive: Receiver,
         will: Publish | None,
         protocol: aiomqtt.ProtocolVersion = aiomqtt.ProtocolVersion.V311,
+        *,
+        highest_qos: int = 1,
     ) -> None:
         super().__init__(
             broker.host,
@@ -71,7 +73,9 @@ class Client(aiomqtt.Client):
         )
         self._broker = broker
         self._receive = receive
-        self._highest_qos = 1
+        self._highest_qos = highest_qos
+        self.stalled_on_qos_1 = False
+        """Whether subscriptions of QoS 1 got no answer in time."""
         BulkReader(self._client, receive)
         self._watching = WatchingLoop(self._loop)
         self._loop = cast(asyncio.AbstractEventLoop, self._watching)
@@ -135,16 +139,24 @@ class Client(aiomqtt.Client):
             raise aiomqtt.MqttError(str(error)) from None
         raise aiomqtt.MqttError("the broker closed the connection")
 
+    def give_up(self) -> None:
+        """End the connection, as if it had broken."""
+        if not self._disconnected.done():
+            self._disconnected.set_exception(TimeoutError())
+
     async def subscribe_all(self, subscriptions: Sequence[tuple[str, int]]) -> None:
         """Subscribe, or raise. A refusal is a return code, not an error.
 
         NATS allows a client some sixty subscriptions of QoS 1, and stalls it if it goes on asking for more.
         It drops nothing from those of QoS 0, so after a refusal the rest are made with that.
         """
-        async with asyncio.timeout(ANSWER_TIMEOUT_S):
-            codes = await self.subscribe(
-                [(topic, min(qos, self._highest_qos)) for topic, qos in subscriptions]
-            )
+        asked = [(topic, min(qos, self._highest_qos)) for topic, qos in subscriptions]
+        try:
+            async with asyncio.timeout(ANSWER_TIMEOUT_S):
+                codes = await self.subscribe(asked)
+        except TimeoutError:
+            self.stalled_on_qos_1 = any(qos for _, qos in asked)
+            raise
         failed = (getattr(code, "is_failure", False) for code in codes)
         refused = [wanted for wanted, failure in zip(subscriptions, failed, strict=True) if failure]
         if refused and not self._highest_qos:

@@ -32,6 +32,9 @@ class Connection:
     state again, as the broker may have lost it. With a `marker` topic, it waits until the retained messages
     have all arrived too. Nothing in MQTT marks their end, so the connection sends itself a marker.
 
+    If subscriptions of QoS 1 get no answer, the next connection makes them at QoS 0. A NATS cluster gives
+    each one of QoS 1 to a server, even to a dead one, so a client that needs many would never get them all.
+
     `prepare` is awaited before every try, and may fail that try with a BrokerError.
     """
 
@@ -59,6 +62,7 @@ class Connection:
         self._on_lost = on_lost
         self._prepare = prepare
         self._retained_heard = 0
+        self._highest_qos = 1
         self._client: Client | None = None
         self._ended = asyncio.Event()
         self._awaited: dict[bytes, asyncio.Event] = {}
@@ -107,7 +111,10 @@ class Connection:
         """Be ready for the block, or raise a BrokerError. This is for a command that a person waits for."""
 
         async def live() -> None:
-            self.problem = await self._live()
+            problem = await self._live()
+            if not self.ready.is_set() and not self._highest_qos:
+                problem = await self._live()
+            self.problem = problem
 
         life = asyncio.create_task(live())
         ready = asyncio.create_task(self.ready.wait())
@@ -156,6 +163,9 @@ class Connection:
             if changing.done():
                 with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
                     return changing.result()
+                if client.stalled_on_qos_1:
+                    # Nobody knows which of them stand.
+                    client.give_up()
                 # Why the connection broke is known only once it has ended.
                 await asyncio.wait([ended], timeout=1)
             raise BrokerError(f"Lost the broker at {self.broker}. Try again.")
@@ -166,7 +176,7 @@ class Connection:
     async def _live(self) -> str:
         """One connection, from start to end. Returns why it ended."""
         # A client that is used again does not subscribe again.
-        client = Client(self.broker, self._deliver, self._will)
+        client = Client(self.broker, self._deliver, self._will, highest_qos=self._highest_qos)
         self._ended = asyncio.Event()
         try:
             if self._prepare:
@@ -178,6 +188,8 @@ class Connection:
                 await self._subscribe(client, [*own, *self.subscriptions])
                 if self.problem:
                     log.info("Connected", broker=str(self.broker))
+                # The stall may have been a passing one, so a later connection tries QoS 1 again.
+                self._highest_qos = 1
                 self.problem = None
                 self.ready.set()
                 self._on_ready()
@@ -186,6 +198,9 @@ class Connection:
         finally:
             self._client = None
             self._ended.set()
+        if client.stalled_on_qos_1:
+            self._highest_qos = 0
+            return "it does not answer subscriptions of QoS 1 in time, so QoS 0 is tried next."
         return problem
 
     async def _subscribe(self, client: Client, subscriptions: Sequence[tuple[str, int]]) -> None:

@@ -6,6 +6,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from tests.rigs.brokers import Observer, free_port, until
+from tests.rigs.faults.quirks import QuirkyBroker
 from voraswap_protocol.errors import BrokerError
 from voraswap_protocol.mqtt.broker import Broker
 from voraswap_protocol.mqtt.connection import Connection
@@ -105,3 +106,41 @@ async def test_a_name_lookup_may_take_longer_than_the_login_and_the_keep_alive(m
     connection, _ = listener(mosquitto.url)
     async with connection.once():
         assert await connection.flush()
+
+
+@pytest.fixture
+def stalling(mosquitto, monkeypatch):
+    monkeypatch.setattr("voraswap_protocol.mqtt.client.ANSWER_TIMEOUT_S", 1)
+    with QuirkyBroker(mosquitto.port, stalls=True) as broker, Observer(mosquitto.url) as observer:
+        observer.publish("data/x", 1, retain=True)
+        observer.publish("more", 2, retain=True)
+        yield broker
+
+
+async def test_a_command_subscribes_at_qos_0_if_qos_1_gets_no_answer(stalling):
+    connection, heard = listener(stalling.url)
+    async with connection.once():
+        assert heard == [("voraswap/v1/data/x", b"1", True)]
+
+
+async def test_qos_0_is_kept_only_for_the_connection_after_a_stall(stalling):
+    connection, _ = listener(stalling.url)
+    async with connection.running():
+        await until(connection.ready.is_set)
+        stalling.stalls = False
+        stalling.cut()
+        await until(lambda: not connection.ready.is_set())
+        stalling.mend()
+        await until(connection.ready.is_set)
+    assert stalling.highest_qos == [1, 0, 1]
+
+
+async def test_a_later_subscription_that_gets_no_answer_is_made_by_a_new_connection(stalling):
+    stalling.stalls = False
+    connection, heard = listener(stalling.url)
+    async with connection.running():
+        await connection.ready.wait()
+        stalling.stalls = True
+        with pytest.raises(BrokerError):
+            await connection.resubscribe([("voraswap/v1/more", 1)])
+        await until(lambda: ("voraswap/v1/more", b"2", True) in heard)

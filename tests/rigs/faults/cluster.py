@@ -32,8 +32,7 @@ def nats_cluster(folder):
                     "listen": f"127.0.0.1:{route}",
                     "routes": [f"nats://127.0.0.1:{other}" for other in routes],
                 },
-                # With more consumer replicas, NATS 2.9 holds an election for every subscription.
-                "mqtt": {"listen": f"127.0.0.1:{port}", "stream_replicas": 3, "consumer_replicas": 1},
+                "mqtt": {"listen": f"127.0.0.1:{port}", "stream_replicas": 3},
             }
             file = folder / f"nats-{port}.conf"
             file.write_text(json.dumps(settings, indent=1))

@@ -10,10 +10,14 @@ _PUBLISH, _SUBSCRIBE, _SUBACK, _UNSUBSCRIBE = 3, 8, 9, 10
 class QuirkyBroker(Proxy):
     """With `exact_only`, no retained message reaches a wildcard, as on RabbitMQ.
 
-    A subscription to a filter in `refused` gets MQTT's failure code.
+    A subscription to a filter in `refused` gets MQTT's failure code. While `stalls` is set, one of QoS 1
+    never reaches the broker, as on a NATS cluster that has lost a server.
     """
 
-    def __init__(self, port, *, exact_only=False, refused=()):
+    def __init__(self, port, *, exact_only=False, refused=(), stalls=False):
+        self.stalls = stalls
+        self.highest_qos = []
+        """Of each request to subscribe."""
         self._exact_only, self._refused = exact_only, {topic.encode() for topic in refused}
         self._unread = defaultdict(bytes)
         self._filters = defaultdict(set)
@@ -37,10 +41,14 @@ class QuirkyBroker(Proxy):
     def _changed(self, client, source, head, body):
         kind = head[0] >> 4
         if kind == _SUBSCRIBE:
-            filters, rest = [], body[2:]
+            filters, qos, rest = [], 0, body[2:]
             while rest:
                 filters.append(_text(rest))
+                qos = max(qos, rest[2 + len(filters[-1])])
                 rest = rest[3 + len(filters[-1]) :]
+            self.highest_qos.append(qos)
+            if qos and self.stalls:
+                return b""
             self._filters[client].update(filters)
             self._asked[client][body[:2]] = filters
         elif kind == _SUBACK:
