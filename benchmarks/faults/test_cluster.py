@@ -1,4 +1,4 @@
-"""A NATS cluster loses a server. Its recovery takes minutes at worst, so this runs with `make soak`."""
+"""A NATS cluster loses a server. That takes most of a minute, so this runs with `make soak`."""
 
 import contextlib
 import time
@@ -48,7 +48,7 @@ def test_control_comes_back_when_a_cluster_loses_the_server_of_the_leader_and_th
         wait_for(lambda: all_run_a_plan_of(leader), 60)
         servers[doomed].kill()
         lost_at = time.time()
-        # With a server gone, NATS lets many new subscriptions time out, so clients need several tries.
+        # The servers that are left refuse new clients until they have elected their leaders.
         wait_for(lambda: all_run_a_plan_of(standby, lost_at), 90)
         print(f"Control was back after {time.time() - lost_at:.1f} s.")
         assert not lab.logged("Stopped")
