@@ -44,8 +44,12 @@ class SlotModel:
         chain = self.chain(choice.memories)
         return score(chain, choice.order, _method(chain))
 
+    def value(self, choice: Choice) -> float:
+        """The model's pairs per second."""
+        return self.score(choice) / self.slot_s
+
     def valuer(self, choice: Choice) -> Callable[[Conditions], float]:
-        """The model's pairs per second on any conditions. Spans that they share are worked out once."""
+        """The same on any conditions. Spans that they share are worked out once."""
         swaps, scorers = swaps_of(choice.order), dict[str, Scorer]()
 
         def value(conditions: Conditions) -> float:
