@@ -42,12 +42,18 @@ def _may_go_on(world, request):
 
 
 def _due(world, words):
-    """The last request that was accepted, unless it has had a reason to end."""
+    """The last request that was accepted, unless it has had a reason to end.
+
+    A request with other ends that a leader finds on the broker may have come after a withdrawal.
+    """
+    found_ends = []
     for word in reversed(words):
         if word.request is None:
             return None
         if "accepted" in word.verdicts:
-            return word if _may_go_on(world, word.request) and not word.lost_an_end else None
+            is_replaced = "ended" in word.verdicts and any(ends != word.request.ends for ends in found_ends)
+            return word if _may_go_on(world, word.request) and not (word.lost_an_end or is_replaced) else None
+        found_ends += [word.request.ends] * word.unattended
     return None
 
 

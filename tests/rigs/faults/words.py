@@ -12,11 +12,13 @@ SAFE_AFTER_S = 10
 
 @dataclass(eq=False)
 class Word:
-    """A request that the broker has taken, or with None a withdrawal. No two requests are equal."""
+    """A request that the broker has taken, or with None a withdrawal. Only a repeat equals another."""
 
     request: Request | None
     verdicts: set[str] = field(default_factory=set)
     lost_an_end: bool = False
+    unattended: bool = False
+    """Whether a leader may have found it on the broker, and so cannot tell if a withdrawal went before it."""
 
 
 @dataclass
@@ -39,7 +41,7 @@ class Conversation:
         self.binding_from, self.unsafe_s = len(self.words), None
 
     def word_of(self, request):
-        return next((word for word in self.words if request and word.request == request), None)
+        return next((word for word in reversed(self.words) if request and word.request == request), None)
 
 
 class Applications:
@@ -70,13 +72,10 @@ class Applications:
                 word.verdicts.add(answer.state)
 
     def _hear_word(self, talk, request, retained):
-        if not (word := talk.word_of(request)):
-            talk.words.append(Word(request))
-        elif word is not talk.words[-1] or not talk.binding or "ended" in word.verdicts:
-            # It is sent again, and nothing binds the agent to its earlier verdict.
-            talk.words.remove(word)
-            talk.binding_from = min(talk.binding_from, len(talk.words))
-            talk.words.append(Word(request))
+        # One that is sent again is judged anew, if nothing binds the agent to its earlier verdict.
+        word = talk.word_of(request)
+        if word is None or word not in talk.binding or "ended" in word.verdicts:
+            talk.words.append(Word(request, unattended=not self._lab.leader()))
         if request is None:
             talk.unsafe_s = None if retained else 0
         if request is None or talk.unsafe_s is None:
@@ -98,6 +97,8 @@ class Applications:
     def agent_died(self, agent):
         for talk in self.conversations.values():
             talk.knowers.discard(agent.name)
+            for word in talk.words:
+                word.unattended |= not word.verdicts
             if talk.unsafe_s is not None and not talk.knowers:
                 talk.excuse()
 
