@@ -51,7 +51,7 @@ def _due(world, words):
         if word.request is None:
             return None
         if "accepted" in word.verdicts:
-            is_replaced = "ended" in word.verdicts and any(ends != word.request.ends for ends in found_ends)
+            is_replaced = any(ends != word.request.ends for ends in found_ends)
             return word if _may_go_on(world, word.request) and not (word.lost_an_end or is_replaced) else None
         found_ends += [word.request.ends] * word.unattended
     return None

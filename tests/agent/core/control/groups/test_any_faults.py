@@ -9,7 +9,7 @@ from tests.rigs.faults.machine import Faults
 def test_no_node_is_ever_over_its_memories_and_all_comes_right_once_it_is_left_alone():
     # Shrinking takes minutes, so it is left to the long run.
     quick = settings(
-        max_examples=25,
+        max_examples=30,
         stateful_step_count=20,
         derandomize=True,
         database=None,
