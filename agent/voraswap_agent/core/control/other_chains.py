@@ -69,7 +69,8 @@ class OtherChains:
         return self._statuses.pop(chain, None) or NodeStatuses((), chain, self._ledger)
 
     def disconnected(self) -> None:
-        """The next connection shows what the broker still holds."""
+        """The next connection shows what the broker still holds, which may be what was cleared already."""
+        self._retirements.clear()
         for name in self._statuses.keys() - self._leaving.keys():
             self._forget(name)
         for statuses in self._statuses.values():

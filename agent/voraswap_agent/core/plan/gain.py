@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from math import hypot, inf, log
+from operator import ge
 from typing import NamedTuple
 
 from voraswap_agent.core.plan.choice import Choice, choice_of
@@ -47,6 +48,10 @@ def gain_over(rival: Plan, plan: Plan, objective: Objective, settings: Settings)
     if not (route.minds_fidelity or route.cutoffs_s or new.asap or old.asap or new.purify or old.purify):
         ratio_on = _in_slots(rival, plan, conditions, settings)
         ratio = ratio_on(conditions)
+        if 1 <= ratio <= 1 + settings.min_gain and _only_adds_memories(new, old):
+            # The slot model sees too little of what a spare memory saves in waiting.
+            ratio_on = _in_queues(new, old, Goal().value)
+            ratio = _quotient(objective.value(new), objective.value(old))
     else:
         ours, theirs, goal = objective.forecast(new), objective.forecast(old), objective.goal
         if objective.is_in_danger(old) and goal.is_met(ours) and ours.fidelity > theirs.fidelity:
@@ -67,6 +72,10 @@ def gain_over(rival: Plan, plan: Plan, objective: Objective, settings: Settings)
     return Gain(
         ratio, hypot(*shaken, _SAMPLING_NOISE * (new.asap or old.asap), _floor_noise(objective, new, old))
     )
+
+
+def _only_adds_memories(new: Choice, old: Choice) -> bool:
+    return list(new.memories) != list(old.memories) and all(map(ge, new.memories, old.memories))
 
 
 def _next_best(ours: Forecast, theirs: Forecast) -> Callable[[Forecast], float]:

@@ -28,7 +28,7 @@ _BROKER_QUEUE = 900
 # How long a last answer stays, so that an application which was away for a moment still finds it.
 _KEPT_S = {State.REJECTED: 60.0, State.ENDED: 5.0}
 _TIME_IS_UP = "its time is up."
-_SETTLING_S, _RESEND_S = 1.0, 2.0
+_SETTLING_S, _RESEND_S, _TAKEOVER_S = 1.0, 2.0, 8.0
 _LOGGED_REJECTIONS = 50
 
 
@@ -82,9 +82,9 @@ class Admission:
                 record.answer = Answer(state="accepted", request=one.request, time=now)
         for name, record in list(requests.records.items()):
             ours = last_time or self._answers_for(record)
-            if record.is_empty and not (
-                ours and (record.state is State.WITHDRAWN or record.awaits_echo(now))
-            ):
+            # A standby too keeps a withdrawal for a while, as it may be the one that has to clear the request.
+            uncleared = record.state is State.WITHDRAWN and (ours or now - record.since < _TAKEOVER_S)
+            if record.is_empty and not uncleared and not record.awaits_echo(now):
                 del requests.records[name]
                 requests.due.pop(name, None)
             elif ours and (record.accepted or name in placements.decided):
@@ -96,8 +96,10 @@ class Admission:
     def first_in_line(self) -> tuple[str, Request] | None:
         while self._queue:
             record = self.requests.records.get(name := next(iter(self._queue)))
-            if record and record.state is State.QUEUED and record.request and self._answers_for(record):
-                return name, record.request
+            if record and record.state is State.QUEUED:
+                if record.request and self._answers_for(record):
+                    return name, record.request
+                record.state = State.NEW
             del self._queue[name]
         return None
 

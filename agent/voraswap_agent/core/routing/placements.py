@@ -80,6 +80,10 @@ class Placements:
         groups = dict.fromkeys(file.groups.values())
         self.served = [group for group in groups if group in wanted or len(chains) == len(file.chains)]
         self._sent = {group: sent for group, sent in self._sent.items() if group in groups}
+        for group in self.leading & self._on_broker.keys():
+            if file.nodes.keys().isdisjoint(self._on_broker[group].nodes):
+                # No later agent could tell these from the routes of another file.
+                self._clear(group)
         self.leading = self.leading.intersection(self.served)
         for name, routes in self._on_broker.items():
             self._follow(name, routes, now, live=False)
@@ -130,8 +134,11 @@ class Placements:
             groups = {self.file.groups[node] for node in self._spoken_for(name, self._on_broker[name])}
             ours = groups & self.leading or not self._on_broker[name].chains.keys().isdisjoint(led_chains)
             if ours and groups <= self._on_broker.keys() and self.is_stored():
-                del self._on_broker[name]
-                self._emit(Publish(self._topics.of(Kind.ROUTES, name), b"", retain=True))
+                self._clear(name)
+
+    def _clear(self, group: str) -> None:
+        del self._on_broker[group]
+        self._emit(Publish(self._topics.of(Kind.ROUTES, group), b"", retain=True))
 
     def hear(self, name: str, routes: GroupRoutes | None, now: float, *, retained: bool) -> None:
         self._on_broker.pop(name, None)
