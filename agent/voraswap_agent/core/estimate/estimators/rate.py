@@ -18,6 +18,8 @@ _DRIFT_HOLD_S = 90.0
 _DRIFT_WINDOWS = 8
 # Twice the log likelihood ratio. A false alarm can cost two changes of plan, so it is set high.
 _CHANGE_DEVIANCE = 32.0
+_AGREES = 0.5
+_MANY = 30.0
 _RETRACT_DEVIANCE = 6.0
 _RETRACT_WINDOWS = 8
 _OUTSIZED = 10.0
@@ -100,7 +102,10 @@ class RateEstimator(NoisyEstimate):
             self._buckets.append(hits, trials, now)
             if outsized:
                 self._mark_outlier(cut=False)
-            self._cut_at_change(self._kept[0] + hits, self._kept[1] + trials, now)
+            # A window that agrees with the estimate only dilutes the signs of a change.
+            expected = self.value * trials
+            if (hits - expected) ** 2 > _AGREES * expected * (1 - self.value if self._probability else 1):
+                self._cut_at_change(self._kept[0] + hits, self._kept[1] + trials, now)
         self._buckets.merge()
         hits, trials = self._kept = self._forget(now)
         # No hit at all means very few, not none: a score of zero would rank no plans.
@@ -124,7 +129,12 @@ class RateEstimator(NoisyEstimate):
         last, self._last = self._last, (hits, trials)
         if last is None:
             return
-        scatter = self._deviance(hits, trials, last[0], last[1])
+        rate, both = (hits + last[0]) / (trials + last[1]), trials * last[1] / (trials + last[1])
+        variance = rate * (1 - rate if self._probability else 1) * both
+        # With many counts and no great gap, Pearson's statistic is the deviance, and needs no logarithm.
+        scatter = (hits - rate * trials) ** 2 / variance if variance > _MANY else inf
+        if scatter > _DISPERSION_CLIP:
+            scatter = self._deviance(hits, trials, last[0], last[1])
         if scatter > _DISPERSION_CLIP * self._usual:
             low, high = sorted((hits / trials, last[0] / last[1]))
             # Were large jumps taken for scatter, a link that makes many would in the end not be followed.
