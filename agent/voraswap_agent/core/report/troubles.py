@@ -166,15 +166,19 @@ def _out_of_step(chain: ChainView, now: float) -> _Found:
 
 
 def _unanswered(chain: ChainView, is_requested: bool, timeout_s: float, now: float) -> _Found:
-    """A node need not answer at all. But then only delivered pairs can show that a promise is kept."""
+    """Nodes need not answer. But one that is silent among others, or on a promised chain, is suspect."""
     active, heard = chain.rollout.active, chain.statuses
-    if active is None or active.state != "active" or chain.delivery.shows_pairs(now):
+    promised = is_requested or chain.route.min_pairs_per_s
+    if active is None or active.state != "active" or not (promised or heard.ledger.hears_any_node):
         return
-    if now - max(chain.rollout.activated_at, chain.leading_since) < timeout_s:
+    if now - max(chain.rollout.activated_at, chain.leading_since) < timeout_s or chain.delivery.shows_pairs(
+        now
+    ):
         return
     for node in active.route:
-        expected = is_requested or chain.route.min_pairs_per_s or heard.ledger.waits_for(heard.chain, node)
-        if node not in heard.latest and expected:
+        if node not in heard.latest and (
+            promised or heard.latest or heard.ledger.waits_for(heard.chain, node)
+        ):
             yield "out_of_step", node, f"node {node} has not answered, so nothing shows that the chain runs"
 
 

@@ -65,6 +65,10 @@ class Ledger:
         self.changed: dict[tuple[str, str], None] = {}
         """Each chain and node whose account has been touched since `take_changes`."""
 
+    @property
+    def hears_any_node(self) -> bool:
+        return bool(self._answering)
+
     def sent(self, chain: str, node: str, part: Part) -> None:
         account = self._account(chain, node)
         # A node that left the route cleared its own status. Once it is back, it is waited for again.

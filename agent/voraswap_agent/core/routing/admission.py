@@ -82,7 +82,7 @@ class Admission:
                 record.answer = Answer(state="accepted", request=one.request, time=now)
         for name, record in list(requests.records.items()):
             ours = last_time or self._answers_for(record)
-            # A standby too keeps a withdrawal for a while, as it may be the one that has to clear the request.
+            # A standby too keeps a withdrawal for a while, as it may have to clear the request.
             uncleared = record.state is State.WITHDRAWN and (ours or now - record.since < _TAKEOVER_S)
             if record.is_empty and not uncleared and not record.awaits_echo(now):
                 del requests.records[name]
