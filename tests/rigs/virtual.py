@@ -6,7 +6,7 @@ from collections import deque
 from paho.mqtt.matcher import MQTTMatcher
 
 from voraswap_agent.core.control.controller import TICK_S, Controller
-from voraswap_agent.core.effects import Activated, Note
+from voraswap_agent.core.effects import Activated, Note, ReadRetained
 from voraswap_agent.core.plan.job import FinishingJob, Job
 from voraswap_agent.core.plan.parts import parts
 from voraswap_protocol.messages import Instruction, Plan
@@ -84,6 +84,12 @@ class VirtualAgent:
         for topic, payload in backlog:
             self.hear(topic, payload)
 
+    def read_retained(self, asked):
+        if self.backlog is None:
+            if payload := self.lab.retained.get(asked.topic):
+                self.hear(asked.topic, payload, retained=True)
+            self.carry_out(self.controller.retained_read(asked.topic, self.lab.now))
+
     def finish(self, job, result=None):
         self.jobs_run += 1
         abandoned = getattr(job, "abandoned", False)
@@ -104,6 +110,8 @@ class VirtualAgent:
                 case Job() if self.lab.job_s:
                     self._running_jobs.append((self.lab.now + self.lab.job_s, effect))
                 case Job():
+                    self.lab.queue.append((self, effect))
+                case ReadRetained():
                     self.lab.queue.append((self, effect))
                 case Note():
                     self.notes.append(effect)
@@ -249,9 +257,9 @@ class Lab:
     def step(self):
         item = self.queue.popleft()
         if not isinstance(item, Publish):
-            agent, job = item
+            agent, work = item
             if agent in self.agents:
-                agent.finish(job)
+                (agent.read_retained if isinstance(work, ReadRetained) else agent.finish)(work)
             return
         if item.retain:
             self.retained[item.topic] = item.payload

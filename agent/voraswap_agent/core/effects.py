@@ -26,4 +26,11 @@ class Activated:
     """How long its offer waited for the nodes, or None if it was active at once."""
 
 
-Emit = Callable[[Publish | Note | Activated], None]
+@dataclass(frozen=True)
+class ReadRetained:
+    """Hand over what the broker retains on a topic, after all that came before. Then call `retained_read`."""
+
+    topic: str
+
+
+Emit = Callable[[Publish | Note | Activated | ReadRetained], None]

@@ -5,13 +5,12 @@ import secrets
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import structlog
 
 from voraswap_agent.core.control.controller import TICK_S, Controller
 from voraswap_agent.core.control.steering import Effect
-from voraswap_agent.core.effects import Activated, Note
+from voraswap_agent.core.effects import Activated, Note, ReadRetained
 from voraswap_agent.core.plan.job import FinishingJob, Job
 from voraswap_agent.daemon.admin.retention import Retention, UnreachedError, retention_of
 from voraswap_agent.daemon.backlog import Backlog
@@ -33,6 +32,7 @@ _TURN_S = 0.02
 _OFFER_FIRST_S = 0.005
 _SHEDDING_REPORT_S = 2.0
 _RESUBSCRIBE_S = 5.0
+_READ_AT_ONCE = 100
 
 log = structlog.get_logger()
 
@@ -59,7 +59,8 @@ class Service:
         self._arrived = asyncio.Event()
         self._jobs: asyncio.Queue[Job] = asyncio.Queue()
         self._readback = Readback()
-        self._requests = RequestLine(controller.topics, partial(self._handle, retained=False))
+        self._requests = RequestLine(controller.topics, self._handle)
+        self._to_read: asyncio.Queue[str] = asyncio.Queue()
         # A dry run retains nothing, and reads its plans from exact topics.
         self._broker_tested = dry_run
         self._exact_topics = False
@@ -94,6 +95,7 @@ class Service:
                     tasks.create_task(self._readback.watch(self.connection))
                     tasks.create_task(self._report_shedding())
                     tasks.create_task(self._follow_filters())
+                    tasks.create_task(self._read_retained())
                     for _ in range(_PLANNERS):
                         tasks.create_task(self._plan(threads))
                     while True:
@@ -120,6 +122,7 @@ class Service:
         async with self._subscribing:
             self._carry_out(self.controller.reload(network, served, self.now()))
             if await self._resubscribe():
+                await self._requests.worked_off()
                 self._carry_out(self.controller.subscribed(self.now()))
 
     async def _prepare(self) -> None:
@@ -181,6 +184,25 @@ class Service:
                 if self.connection.ready.is_set():
                     await self._resubscribe()
 
+    async def _read_retained(self) -> None:
+        """A subscription to an exact topic brings its retained message. It is dropped again at once."""
+        while True:
+            topics = {await self._to_read.get()}
+            while not self._to_read.empty() and len(topics) < _READ_AT_ONCE:
+                topics.add(self._to_read.get_nowait())
+            async with self._subscribing:
+                if not self.connection.ready.is_set():
+                    continue
+                usual = self.connection.subscriptions
+                try:
+                    await self.connection.resubscribe([*usual, *((topic, 0) for topic in topics)])
+                    await self._requests.worked_off()
+                    for topic in topics:
+                        self._carry_out(self.controller.retained_read(topic, self.now()))
+                except BrokerError as error:
+                    log.warning("Could not read what the broker holds of a request", problem=str(error))
+                await self._resubscribe()
+
     def _lost(self) -> None:
         self._readback.forget()
         self._requests.forget()
@@ -191,7 +213,8 @@ class Service:
         if self.controller.topics.is_control(topic):
             self._readback.heard(topic)
             # The core must have every retained request before it leads, or it takes one for withdrawn.
-            if retained or not self._requests.takes(topic, payload):
+            is_syncing = retained and not self.connection.ready.is_set()
+            if is_syncing or not self._requests.takes(topic, payload, retained):
                 self._handle(topic, payload, retained)
         else:
             self.backlog.add((topic, payload, retained))
@@ -241,6 +264,8 @@ class Service:
                     self.connection.publish(effect)
                 case Job():
                     self._jobs.put_nowait(effect)
+                case ReadRetained(topic):
+                    self._to_read.put_nowait(topic)
                 case Note():
                     write_note(effect)
                 case Activated(plan):

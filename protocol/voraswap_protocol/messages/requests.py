@@ -68,5 +68,7 @@ class Answer(Message):
     """The forecast rate of an accepted request, or the most that a rejected one could have."""
     fidelity: Amount | None = None
     """The same for its fidelity."""
+    delivered_pairs_per_s: Amount | None = Field(default=None, exclude_if=lambda rate: rate is None)
+    """What the chain was delivering, if it reports that."""
     time: Time | None = None
     """When the agent said so, in Unix seconds."""

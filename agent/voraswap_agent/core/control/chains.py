@@ -123,8 +123,9 @@ class Chains:
         )
 
     def _unit_of(self, chain: str) -> str:
-        """What an agent must claim to lead this chain: its group, or else the chain itself."""
-        group = self._placements.group_of(chain)
+        """What an agent must claim to lead a chain, or a group that is named after any node."""
+        groups = self._placements.file.groups
+        group = groups.get(chain[1:]) if chain.startswith(GROUP) else self._placements.group_of(chain)
         return chain if group is None else GROUP + group
 
     def _units(self) -> list[str]:

@@ -120,6 +120,7 @@ class Controller:
         led_groups = self.placements.leading
         self.estimates.reload(network)
         self._chains.serve(chains, now)
+        self.leadership.regroup()
         if led_groups and self.answers_requests and not network.groups:
             self.admission.look_at_all(now, last_time=True)
         self.troubles = {name: some for name, some in self.troubles.items() if name in self.chains}
@@ -158,6 +159,13 @@ class Controller:
             if isinstance(event, AgentHeard):
                 self._hear_agent(event, now)
             self._advance(concerned, now)
+        return self._take()
+
+    def retained_read(self, topic: str, now: float) -> list[Effect]:
+        """The driver has done what a `ReadRetained` asked."""
+        if address := self.topics.parse(topic):
+            self.admission.requests.was_read(address.name)
+        self._advance((), now)
         return self._take()
 
     def planned(self, job: Job, result: object, now: float) -> list[Effect]:
@@ -249,9 +257,9 @@ class Controller:
         for name, chain in self.chains.items() if self.placements.leading else ():
             plan, broken = (
                 chain.rollout.active,
-                troubles.broken_promise(chain, self.troubles.get(name, []), now),
+                troubles.broken_promise(chain, self.troubles.get(name, [])),
             )
-            services[name] = Service(plan.route if plan else [], chain.outlook, broken)
+            services[name] = Service(plan.route if plan else [], chain.outlook, chain.delivery.rate(), broken)
         short = (
             name
             for name, one in services.items()

@@ -136,7 +136,7 @@ class Dispatcher:
             if chain.delivery.new_part(event.telemetry, source, now) is not event.telemetry:
                 return "duplicate", ()
             chain.delivery.add(
-                event.telemetry, chain.rollout.active, chain.outlook, now, chain.route.min_pairs_per_s
+                event.telemetry, chain.rollout.active, chain.outlook, now, chain.rollout.running_since
             )
             return "accepted", ()
         estimate, significance = self._estimates.of(owner)[name], Significance.NONE

@@ -23,7 +23,7 @@ GROUP = "\0"
 class _Peer:
     chains: frozenset[str]
     leading: frozenset[str]
-    lagging: bool
+    said: AgentStatus
     heard_at: float
 
 
@@ -69,7 +69,9 @@ class Leadership:
             return False
         rivals = [peer for peer in self._peers.values() if not peer.chains.isdisjoint(self.chains)]
         # Rivals that are as slow stay back for as long as this agent's beats keep coming.
-        return not rivals or (all(peer.lagging for peer in rivals) and now - self._echo_heard_at < _LAPSE_S)
+        return not rivals or (
+            all(peer.said.lagging for peer in rivals) and now - self._echo_heard_at < _LAPSE_S
+        )
 
     def lapsed(self, now: float) -> bool:
         return self._echoed_beat > -inf and not self.confirmed(now)
@@ -98,16 +100,23 @@ class Leadership:
         elif status is None:
             self._peers.pop(agent_id, None)
         elif agent_id in self._peers or len(self._peers) < _MAX_PEERS:
-            said = status if status.online else AgentStatus(online=False)
-            served, leading = (
-                self._units(said.chains, said.groups),
-                self._units(said.leading, said.leading_groups),
-            )
-            self._peers[agent_id] = _Peer(served, leading, status.lagging, now)
+            self._peers[agent_id] = self._peer(status if status.online else AgentStatus(online=False), now)
+
+    def regroup(self) -> None:
+        """The file has changed, so what the others have said may now mean other groups."""
+        self._peers = {name: self._peer(peer.said, peer.heard_at) for name, peer in self._peers.items()}
+
+    def _peer(self, said: AgentStatus, heard_at: float) -> _Peer:
+        served, leading = (
+            self._units(said.chains, said.groups),
+            self._units(said.leading, said.leading_groups),
+        )
+        return _Peer(served, leading, said, heard_at)
 
     def _units(self, chains: Iterable[str], groups: Iterable[str]) -> frozenset[str]:
-        """An agent with an older file may lead a chain by itself, and so holds all of its group."""
-        return frozenset({*chains, *map(self._unit_of, chains), *(GROUP + group for group in groups)})
+        """An agent with another file may lead a chain by itself, or a group under another name."""
+        named = [GROUP + group for group in groups]
+        return frozenset({*chains, *named, *map(self._unit_of, (*chains, *named))})
 
     def elect(self, now: float) -> None:
         """Bring the claims up to date. Of two that claim one chain, the lower id keeps it."""
@@ -117,7 +126,7 @@ class Leadership:
         claims = set(self.chains)
         for agent_id, peer in self._peers.items():
             if self._silence(peer, now) < SILENT_S:
-                lower = (peer.lagging, agent_id) < (self.lagging(now), self.agent_id)
+                lower = (peer.said.lagging, agent_id) < (self.lagging(now), self.agent_id)
                 claims -= peer.leading if lower else peer.leading - self.claims
                 claims -= peer.chains - self.claims if lower else set()
         self.claims = frozenset(claims)

@@ -5,7 +5,7 @@ from math import inf
 
 from voraswap_agent.core.control.leadership import SILENT_S
 from voraswap_agent.core.control.phases import NEEDS_A_PLAN, Phase, Trigger, next_phase
-from voraswap_agent.core.effects import Activated, Note
+from voraswap_agent.core.effects import Activated, Note, ReadRetained
 from voraswap_agent.core.estimate.delivery import Delivery
 from voraswap_agent.core.estimate.estimates import Estimates
 from voraswap_agent.core.estimate.outlook import Outlook
@@ -26,7 +26,7 @@ from voraswap_agent.core.rollout.statuses import NodeStatuses
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.topics import Publish, Topics
 
-Effect = Publish | Job | Note | Activated
+Effect = Publish | Job | Note | Activated | ReadRetained
 
 _LONGEST_REPLANNING_S = 5.0
 """A plan that can no longer run is stopped if planning has not replaced it by then."""
@@ -111,6 +111,16 @@ class Steering:
 
     def conditions(self) -> Conditions:
         return Conditions.of(self._estimates.figures(self.route), self.allotment.room)
+
+    def shows_pairs(self) -> bool | None:
+        """Whether pairs are arriving, or None if its reports do not tell."""
+        return self.delivery.shows_pairs(self.outlook.pairs_per_s, self.rollout.running_since)
+
+    def mute_nodes(self) -> list[str]:
+        """Those that have not answered as the others have, where nothing is delivered either."""
+        plan, heard = self.rollout.active, self.statuses.latest
+        mute = [node for node in plan.route if node not in heard] if plan and heard else []
+        return mute if mute and self.shows_pairs() is False else []
 
     def can_run_on(self) -> bool:
         """Whether the hardware still carries the active plan, wherever the chain is placed."""

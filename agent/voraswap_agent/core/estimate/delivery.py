@@ -12,7 +12,7 @@ from voraswap_protocol.messages import ChainTelemetry, Plan
 _FORECAST_ERROR = 0.15
 _ERRORS = 3.0
 _APART_S = 5.0
-_NEXT_TO_NOTHING = 0.02
+_NEXT_TO_NOTHING = 0.01
 _FORGET_S = 60.0
 # Twice the log likelihood ratio: four standard errors.
 _DEVIANCE = 16.0
@@ -29,7 +29,8 @@ class Delivery(TelemetryStream):
         """What the chain's own tests say of those pairs."""
         self._fraction = RateEstimator(1.0, probability=False)
         self._rate: RateEstimator | None = None
-        """Pairs per second. It is followed only for a chain with a minimum."""
+        """Pairs per second, since the chain last started or moved."""
+        self._rate_since = inf
         self._stands_out: tuple[float, bool] | None = None
         """The minimum that the rate was last clearly apart from, and whether it was under it."""
         self._window_end: float | None = None
@@ -42,9 +43,8 @@ class Delivery(TelemetryStream):
         plan: Plan | None,
         outlook: Outlook,
         now: float,
-        least: float | None = None,
+        running_since: float = inf,
     ) -> None:
-        """`least` is the rate that the chain was promised."""
         self.quality.add(message, plan, outlook.fidelity, now)
         forecast = outlook.pairs_per_s
         if message.delivered is None:
@@ -56,6 +56,11 @@ class Delivery(TelemetryStream):
         self._window_s = window_s
         self.pairs += message.delivered
         self.seconds += window_s
+        if running_since != self._rate_since:
+            self._rate, self._rate_since, self._stands_out = None, running_since, None
+        if now - window_s >= running_since:
+            self._rate = self._rate or RateEstimator(forecast or 1.0, probability=False, prior_trials=1e-9)
+            self._rate.add(message.delivered, window_s, now)
         if plan is None or plan.state == "halted" or forecast * window_s < 1e-12:
             self._apart_since = inf
         # A window that began under another plan says nothing of this one.
@@ -66,32 +71,34 @@ class Delivery(TelemetryStream):
             noise = fraction.error * fraction.value**0.5
             apart = abs(log(fraction.value)) > _FORECAST_ERROR and abs(1 - fraction.value) > _ERRORS * noise
             self._apart_since = min(self._apart_since, now) if apart else inf
-            if least:
-                self._hold_against(least, message.delivered, now)
 
-    def _hold_against(self, least: float, pairs: int, now: float) -> None:
-        """A rate that has stood out from the minimum counts until it crosses that again."""
-        self._rate = rate = self._rate or RateEstimator(least, probability=False, prior_trials=1e-9)
-        rate.add(pairs, self._window_s, now)
-        (hits, seconds), side = rate.evidence, (least, rate.value < least)
-        deviance = 2 * (least * seconds - hits + (hits * log(hits / least / seconds) if hits else 0))
-        self._stands_out = side if deviance > _DEVIANCE or side == self._stands_out else None
+    def rate(self) -> float | None:
+        """The measured pairs per second, if there have been reports."""
+        hits, seconds = self._rate.evidence if self._rate else (0.0, 0.0)
+        return round(hits, 3) / seconds if seconds else None
 
-    def rate_apart_from(self, least: float, plan: Plan, now: float) -> float | None:
-        """The measured rate, if it is over or under a minimum beyond noise."""
-        if not (self._rate and self._stands_out and self._stands_out[0] == least and self._is_recent(now)):
+    def rate_apart_from(self, least: float, plan: Plan, running_since: float, now: float) -> float | None:
+        """The measured rate, if it is over or under a minimum beyond noise, until it crosses that again."""
+        if self._rate is None or running_since != self._rate_since:
             return None
-        # Enough under an earlier plan says nothing of this one.
-        if not self._stands_out[1] and (self._window_end or 0) - self._window_s < plan.time:
-            return None
-        hits, seconds = self._rate.evidence
-        return hits / seconds if hits > 1e-6 else 0.0
+        side = (least, self._rate.value < least)
+        self._stands_out = side if side == self._stands_out or self._is_apart(least) else None
+        # Enough pairs under an earlier plan, or long ago, say nothing of now. Too few still count.
+        is_current = self._is_recent(now) and (self._window_end or 0) - self._window_s >= plan.time
+        return self.rate() if self._stands_out and (side[1] or is_current) else None
 
-    def shows_pairs(self, now: float) -> bool | None:
+    def shows_pairs(self, forecast: float, running_since: float) -> bool | None:
         """Whether pairs are arriving, or None if the reports do not tell."""
-        if (fraction := self.off_forecast(now)) is not None and fraction < _NEXT_TO_NOTHING:
+        if (rate := self.rate()) is None or running_since != self._rate_since:
+            return None
+        if rate < (least := _NEXT_TO_NOTHING * forecast) and self._is_apart(least):
             return False
-        return True if self.pairs and self._is_recent(now) else None
+        return True if rate else None
+
+    def _is_apart(self, rate: float) -> bool:
+        hits, seconds = self._rate.evidence if self._rate else (0.0, 0.0)
+        expected = rate * seconds
+        return 2 * (expected - hits + (hits * log(hits / expected) if hits else 0)) > _DEVIANCE
 
     def _is_recent(self, now: float) -> bool:
         return self._window_end is not None and now - self._window_end <= max(_FORGET_S, 3 * self._window_s)

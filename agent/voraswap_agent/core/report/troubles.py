@@ -54,15 +54,16 @@ def troubles_of(
     return [Trouble(kind=kind, name=name, detail=detail) for kind, name, detail in ranked]
 
 
-def broken_promise(chain: ChainView, troubles: list[Trouble], now: float) -> Trouble | None:
+def broken_promise(chain: ChainView, troubles: list[Trouble]) -> Trouble | None:
     """Why a chain does not get what it asks for, or None if it does."""
-    plan, name, kinds = chain.rollout.active, chain.route.name, set(_BREAK_A_PROMISE)
+    plan, name = chain.rollout.active, chain.route.name
     if plan is None or plan.state != "active":
         waits = Trouble(kind="halted", name=name, detail=plan.reason if plan else "it has no plan yet")
         return next((one for one in troubles if one.kind in ("halted", "held_up", "planner_failed")), waits)
-    if chain.delivery.shows_pairs(now) is False:
-        kinds.add("off_forecast")
-    return next((one for one in troubles if one.kind in kinds), None)
+    found = next((one for one in troubles if one.kind in _BREAK_A_PROMISE), None)
+    if found is None and not chain.route.min_pairs_per_s and chain.shows_pairs() is False:
+        return Trouble(kind="off_forecast", name=name, detail="it delivers next to nothing")
+    return found
 
 
 def changes(before: Mapping[str, list[Trouble]], found: Mapping[str, list[Trouble]]) -> Iterator[Note]:
@@ -119,7 +120,9 @@ def _of_its_pairs(chain: ChainView, now: float) -> _Found:
         return
     route, quality = chain.route, chain.delivery.quality
     name, least, floor = route.name, route.min_pairs_per_s, route.min_fidelity
-    measured = chain.delivery.rate_apart_from(least, active, now) if least else None
+    measured = (
+        chain.delivery.rate_apart_from(least, active, chain.rollout.running_since, now) if least else None
+    )
     missed = shortfalls(route, outlook if measured is None else outlook._replace(pairs_per_s=measured))
     if "rate" in missed and measured is not None:
         yield "below_rate", name, f"it delivers {measured:.3g} pairs/s, under its minimum of {least:g}"
@@ -171,9 +174,7 @@ def _unanswered(chain: ChainView, is_requested: bool, timeout_s: float, now: flo
     promised = is_requested or chain.route.min_pairs_per_s
     if active is None or active.state != "active" or not (promised or heard.ledger.hears_any_node):
         return
-    if now - max(chain.rollout.activated_at, chain.leading_since) < timeout_s or chain.delivery.shows_pairs(
-        now
-    ):
+    if now - max(chain.rollout.activated_at, chain.leading_since) < timeout_s or chain.shows_pairs():
         return
     for node in active.route:
         if node not in heard.latest and (

@@ -36,6 +36,8 @@ class Rollout:
         """The broker's instructions that have been compared with the present plan and offer, and agree."""
         self._former: set[str] = set()
         """The nodes of earlier plans, since stops were last sent."""
+        self.running_since = inf
+        """Since when the chain has run on these links without a stop, under whichever plans."""
         self.activated_at = self._sent_at = self._reissued_at = self._all_sent_at = -inf
 
     @property
@@ -132,6 +134,9 @@ class Rollout:
         self.phase = TRANSITIONS[self.phase, trigger]
         if self.active is None or plan.version != self.active.version:
             self.as_made = plan
+        goes_on = self.active is not None and self.active.links == plan.links
+        since = min(self.running_since, plan.time) if goes_on else plan.time
+        self.running_since = since if plan.state == "active" else inf
         self._former |= self._active_parts.keys()
         self.active, self._active_parts, self._offer = plan, parts(plan), None
         self._found_right.clear()

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from itertools import islice
+from math import isclose
 from typing import NamedTuple
 
-from voraswap_agent.core.effects import Emit, Note
+from voraswap_agent.core.effects import Emit, Note, ReadRetained
 from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.routing.candidate_routes import on_shortest_route
 from voraswap_agent.core.routing.fitting import placed_on, requested_route
@@ -27,6 +28,8 @@ _AT_ONCE, _CLEARED_AT_ONCE = 50, 200
 _BROKER_QUEUE = 900
 # How long a last answer stays, so that an application which was away for a moment still finds it.
 _KEPT_S = {State.REJECTED: 60.0, State.ENDED: 5.0}
+_WITHDRAWING = (State.WITHDRAWN, State.CHECKING, State.CHECKED)
+_WORTH_SAYING = 0.1
 _TIME_IS_UP = "its time is up."
 _SETTLING_S, _RESEND_S, _TAKEOVER_S = 1.0, 2.0, 8.0
 _LOGGED_REJECTIONS = 50
@@ -37,7 +40,20 @@ class Service(NamedTuple):
 
     nodes: list[str]
     outlook: Outlook
+    delivered_pairs_per_s: float | None
     broken_by: Trouble | None
+
+    def in_an_answer(self) -> dict[str, object]:
+        trouble, outlook = self.broken_by, self.outlook
+        return {
+            "kept": trouble is None,
+            "reason": f"the promise is not kept: {trouble.detail}"
+            if trouble
+            else planned_for(outlook, self.nodes),
+            "pairs_per_s": outlook.pairs_per_s,
+            "fidelity": outlook.fidelity,
+            "delivered_pairs_per_s": self.delivered_pairs_per_s,
+        }
 
 
 class Admission:
@@ -83,7 +99,7 @@ class Admission:
         for name, record in list(requests.records.items()):
             ours = last_time or self._answers_for(record)
             # A standby too keeps a withdrawal for a while, as it may have to clear the request.
-            uncleared = record.state is State.WITHDRAWN and (ours or now - record.since < _TAKEOVER_S)
+            uncleared = record.state in _WITHDRAWING and (ours or now - record.since < _TAKEOVER_S)
             if record.is_empty and not uncleared and not record.awaits_echo(now):
                 del requests.records[name]
                 requests.due.pop(name, None)
@@ -110,25 +126,25 @@ class Admission:
 
     def review(self, services: Mapping[str, Service], now: float) -> None:
         """Say where each accepted request runs, and whether it gets what it was promised."""
-        file = self._placements.file
         for name, record in self.requests.records.items():
-            if not (record.answer and record.accepted and self._answers_for(record)):
-                continue
-            no_fibre = Trouble(kind="halted", name=name, detail=why_no_fibre(record.accepted))
-            nodes, outlook, trouble = services.get(name) or Service([], Outlook(), no_fibre)
-            cause, answer, age_s = trouble and (trouble.kind, trouble.name), record.answer, now - record.since
-            if trouble and cause != record.cause and age_s > _SETTLING_S:
-                said = {"reason": f"the promise is not kept: {trouble.detail}", "kept": False}
-            elif trouble or (answer.kept and answer.reason.endswith(f"{over(nodes)}.")):
-                continue
-            # An agent that has just taken over may not yet have seen what the last one saw.
-            elif answer.kept or record.cause or age_s > 2 * file.agent.rollout_timeout_s:
-                said = {"reason": planned_for(outlook, nodes), "kept": True}
-            else:
-                continue
-            record.cause, forecast = cause, {"pairs_per_s": outlook.pairs_per_s, "fidelity": outlook.fidelity}
-            record.tell(answer.model_copy(update=said | forecast), now)
+            if record.answer and record.accepted and self._answers_for(record):
+                no_fibre = Trouble(kind="halted", name=name, detail=why_no_fibre(record.accepted))
+                service = services.get(name) or Service([], Outlook(), None, no_fibre)
+                if self._is_news(record, record.answer, service, now):
+                    record.cause = service.broken_by and (service.broken_by.kind, service.broken_by.name)
+                    record.tell(record.answer.model_copy(update=service.in_an_answer()), now)
         self.look_at_all(now)
+
+    def _is_news(self, record: RequestRecord, answer: Answer, service: Service, now: float) -> bool:
+        if trouble := service.broken_by:
+            return (trouble.kind, trouble.name) != record.cause and now - record.since > _SETTLING_S
+        if answer.kept:
+            is_close = isclose(answer.pairs_per_s or 0, service.outlook.pairs_per_s, rel_tol=_WORTH_SAYING)
+            return not (is_close and answer.reason.endswith(f"{over(service.nodes)}."))
+        # An agent that has just taken over has yet to see what the last one saw.
+        has_seen = now - record.since > 2 * self._placements.file.agent.rollout_timeout_s
+        has_counted = answer.delivered_pairs_per_s is None or service.delivered_pairs_per_s is not None
+        return bool(record.cause) or (has_seen and has_counted)
 
     def _answers_for(self, record: RequestRecord) -> bool:
         """A request that belongs to no group is answered by the leader of the first."""
@@ -241,14 +257,17 @@ class Admission:
         if record.former_stem:
             self._clear(record.former_stem, "answer", "request")
             record.former_stem = ""
+        # MQTT does not show whether a withdrawal was retained. A needless clear could wipe the next request.
         if record.state is State.WITHDRAWN:
-            # A new request may be just behind the withdrawal. It arrives before the routes come back.
-            ended = record.answer is not None and record.answer.state == "ended"
-            if now - record.since < _SETTLING_S and not (ended and self._placements.is_stored()):
-                self.requests.due |= {record.name: None} if ended else {}
-                return
-            self._clear_request(record, now)
-            record.move(State.ENDED, now if ended else now - _KEPT_S[State.ENDED])
+            record.move(State.CHECKING, now)
+            self._emit(ReadRetained(f"{record.stem}/request"))
+        if record.state is State.CHECKING and now - record.since < _SETTLING_S:
+            return
+        if record.state in _WITHDRAWING:
+            if record.retained_word or record.state is State.CHECKING:
+                self._clear_request(record, now)
+            has_ended = record.answer is not None and record.answer.state == "ended"
+            record.move(State.ENDED, now if has_ended else now - _KEPT_S[State.ENDED])
         if record.state in _KEPT_S and now - record.since >= _KEPT_S[record.state]:
             if record.answer or record.retained_answer:
                 self._clear(record.stem, "answer")

@@ -30,6 +30,8 @@ class SteeredChain(Protocol):
     moving_since: float
     """Since when it has run on as it was, while its new route or shares wait for the nodes."""
 
+    def mute_nodes(self) -> list[str]: ...
+
     def can_run_on(self) -> bool:
         """Whether the hardware still carries its active plan, wherever the chain is placed."""
 
@@ -45,7 +47,10 @@ class Observer:
     def limits(self, now: float, *, may_blame: bool) -> Limits:
         estimates, file = self._estimates, self._placements.file
         overdue = now - file.agent.rollout_timeout_s
-        self._behind_since = {one: self._behind_since.get(one, now) for one in self._ledger.behind()}
+        mute = [(name, node, None) for name, chain in self._chains.items() for node in chain.mute_nodes()]
+        self._behind_since = {
+            one: self._behind_since.get(one, now) for one in (*self._ledger.behind(), *mute)
+        }
         hung = frozenset(("node", one[1]) for one, since in self._behind_since.items() if since <= overdue)
         down = frozenset(
             (owner, name)
@@ -54,7 +59,9 @@ class Observer:
             if not one.up
         )
         self.trust.observe(down | hung, now)
-        for part in self._holding_up(overdue) if may_blame else ():
+        # Nothing will tell when a node that never answers is back, so it is tried again ever more seldom.
+        given_up = hung.intersection(("node", node) for _, node, _ in mute)
+        for part in (*given_up, *self._holding_up(overdue)) if may_blame else ():
             self.trust.blame(part, now)
         placed = self._placements.current.items()
         return Limits(

@@ -67,7 +67,7 @@ class Placements:
         newest = max(holding, key=lambda routes: routes.time, default=None)
         return newest.chains[chain] if newest else None
 
-    def is_stored(self) -> bool:
+    def _is_stored(self) -> bool:
         """Whether all the routes that this agent has published have come back."""
         return self._watching or all(
             self._on_broker.get(name) == sent[0] for name, sent in self._sent.items()
@@ -133,7 +133,7 @@ class Placements:
         for name in filterfalse(is_served, self._on_broker.keys() - self.file.groups.values()):
             groups = {self.file.groups[node] for node in self._spoken_for(name, self._on_broker[name])}
             ours = groups & self.leading or not self._on_broker[name].chains.keys().isdisjoint(led_chains)
-            if ours and groups <= self._on_broker.keys() and self.is_stored():
+            if ours and groups <= self._on_broker.keys() and self._is_stored():
                 self._clear(name)
 
     def _clear(self, group: str) -> None:

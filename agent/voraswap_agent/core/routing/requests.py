@@ -25,7 +25,9 @@ class State(Enum):
     QUEUED = "it waits for a search"
     ACCEPTED = "its chain is to run"
     REJECTED = "its last answer stays for a while"
-    WITHDRAWN = "the broker may still hold the request, which is to be cleared"
+    WITHDRAWN = "the application has withdrawn it, perhaps without retain"
+    CHECKING = "the broker is asked whether it still holds the request"
+    CHECKED = "the broker has said so, and the request is to be cleared if it does"
     ENDED = "it is over, and its last answer stays for a while"
 
 
@@ -112,9 +114,13 @@ class Requests:
         record.retained_word = word
         if not retained:
             record.word, record.state = word, State.NEW
-        elif self._caught_up:
+        elif self._caught_up and record.state is State.INHERITED:
             self._take_from_broker(record)
         return True
+
+    def was_read(self, name: str) -> None:
+        if (record := self.records.get(name)) and record.state is State.CHECKING:
+            record.state, self.due[name] = State.CHECKED, None
 
     def hear_answer(self, name: str, answer: Answer | None, topic: str, *, retained: bool, own: bool) -> None:
         """`own` says that this agent answers for the name, so that its own word goes before any other."""

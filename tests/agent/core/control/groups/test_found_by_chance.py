@@ -1,7 +1,10 @@
 """What the state machine of faults has found, cut down to the steps that matter."""
 
+import pytest
+
 from tests.rigs.faults.machine import Faults
 from tests.rigs.meshes import detours, hand_over, started
+from voraswap_agent import parse_network
 
 
 def with_links(tables, *pairs):
@@ -77,3 +80,28 @@ def test_a_chain_takes_the_memories_that_ended_requests_have_freed():
     faults.change_request(0, "anything", lasts_s=None, then=0.1)
     faults.teardown()
     assert faults.world.plan("tv")["memories"] == [7, 1]
+
+
+@pytest.mark.parametrize("withdrawals", [1, 2])
+@pytest.mark.parametrize("steps", range(0, 24, 3))
+def test_a_request_close_behind_a_withdrawal_is_not_cleared(withdrawals, steps):
+    lab, _ = started(detours())
+    lab.ask()
+    lab.withdraw(settle=False)
+    for _ in range(steps):
+        if lab.queue:
+            lab.step()
+    if withdrawals == 2:
+        lab.withdraw(settle=False)
+    lab.ask()
+    lab.run(8)
+    assert lab.answer()["state"] == "accepted" and lab.held("chains/app/request") and lab.works("app")
+
+
+def test_a_standby_whose_new_file_renames_the_group_goes_on_standing_by():
+    lab, _ = started(tables := with_links(detours(chains=["ab"]), "at", "tb"))
+    standby = lab.start_agent("next")
+    lab.run(3)
+    lab.reload(parse_network(with_links(tables, "at", "tb", "At")), standby)
+    lab.run(5)
+    assert all("/agents/" in one.topic for one in standby.published)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.rigs.meshes import detours, mesh_tables, started
+from tests.rigs.meshes import detours, hand_over, mesh_tables, started
 from voraswap_agent.cli.views.status import show_status, status_of
 from voraswap_agent.daemon.admin.survey import Survey
 
@@ -193,3 +193,47 @@ def test_status_never_gives_a_request_the_route_that_it_has_left(sharing, capsys
     assert lab.plan("app")["route"] == OVER_U
     shown = shown_of_requests(lab, capsys)
     assert "app: accepted" in shown and "a, t, b" not in " ".join(shown.split())
+
+
+def test_nothing_delivered_breaks_a_promise_though_plans_change_faster_than_reports_come(sharing):
+    lab, _ = started(one_way(sharing))
+    lab.ask(min_pairs_per_s=100)
+    for second in range(45):
+        lab.losses_db = {"a-t": 5 * (second // 8 % 2)}
+        lab.run(1)
+        if second % 10 == 9:
+            lab.send("chains/app/telemetry", {"delivered": 0, "window_s": 10})
+    assert not lab.answer()["kept"] and lab.answer()["delivered_pairs_per_s"] == 0
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_promise_that_counts_have_broken_stays_so_until_counts_say_otherwise(sharing, restart):
+    lab, _ = started(tables := one_way(sharing))
+    lab.ask(min_pairs_per_s=100)
+    lab.run(12)
+    lab.send("chains/app/telemetry", {"delivered": 0, "window_s": 10})
+    lab.run(2)
+    if restart:
+        hand_over(lab, "restart", tables)
+    lab.run(70)
+    assert not lab.answer()["kept"]
+    lab.send("chains/app/telemetry", {"delivered": 15_000, "window_s": 10})
+    lab.run(2)
+    assert lab.answer()["kept"]
+
+
+def test_a_chain_leaves_a_node_that_has_never_answered_once_it_delivers_nothing(sharing):
+    lab, _ = started(detours(sharing))
+    lab.nodes["u"].deaf, lab.yields["app"] = True, 1
+    lab.ask(min_pairs_per_s=50)
+    lab.say("links/a-t", up=False)
+    lab.run(15)
+    assert lab.plan("app")["route"] == OVER_V and lab.works("app")
+
+
+def test_an_answer_follows_the_forecast(sharing):
+    lab, _ = started(one_way(sharing))
+    lab.ask()
+    lab.ask("second")
+    lab.run(6)
+    assert lab.answer()["pairs_per_s"] == pytest.approx(lab.plan("app")["pairs_per_s"], rel=0.1)
