@@ -165,7 +165,7 @@ class Bench:
                     del fields["memory_seconds"]
                 window.links[link] = LinkTelemetry.model_validate(fields if fibre.up else down)
         for node, changing in self._nodes.items():
-            condition = changing.condition
+            condition = changing.stated
             t2_s, t1_s = condition.decay_times_s
             known = {
                 "memories": condition.memories,

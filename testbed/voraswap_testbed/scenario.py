@@ -31,6 +31,7 @@ _KEYS = {
     "link": ("extra_loss_db", "fidelity", "ramp_s", "up", "silent"),
     "node": ("memories", "coherence_s", "t2_s", "t1_s", "swap_success", "swap_fidelity", "up"),
 }
+_MAY_BE_QUIET = ("t2_s", "t1_s", "swap_fidelity", "swap_s")
 
 
 class Change(Table):
@@ -52,6 +53,8 @@ class Change(Table):
     """The time over which the loss, in dB, and the fidelity move evenly. Without it, they jump."""
     silent: bool | None = None
     """Whether the link sends no telemetry. It works as before."""
+    quiet: bool | None = None
+    """Whether the node keeps this change to itself: it acts, but telemetry states what it stated before."""
     memories: Memories | None = None
     """The node's working memories."""
     coherence_s: Duration | None = None
@@ -70,12 +73,17 @@ class Change(Table):
         if (self.link is None) == (self.node is None):
             raise ValueError("should name either a link or a node. Give each its own [[changes]] table.")
         kind = "node" if self.link is None else "link"
-        given = self.model_dump(exclude_none=True, exclude={"at_s", kind})
+        given = self.model_dump(exclude_none=True, exclude={"at_s", "quiet", kind})
         choice = f"Set any of {', '.join(_KEYS[kind])}."
         if foreign := [key for key in given if key not in _KEYS[kind]]:
             raise ValueError(f"a {kind} has no {foreign[0]}. {choice}")
         if not given:
             raise ValueError(f"changes nothing. {choice}")
+        if self.quiet and (told := [key for key in given if key not in _MAY_BE_QUIET]):
+            raise ValueError(
+                f"{told[0]} cannot be quiet: only a node's {', '.join(_MAY_BE_QUIET)} can. "
+                "Give it a [[changes]] table without quiet."
+            )
         if self.ramp_s is not None and self.extra_loss_db is None and self.fidelity is None:
             raise ValueError(
                 "ramp_s has nothing to move. Add extra_loss_db or fidelity, as at the ramp's end."
@@ -100,14 +108,20 @@ class ChangingNode:
 
     def __init__(self, node: Node) -> None:
         self.condition = NodeCondition.of(node)
+        self.stated = self.condition
+        """What its telemetry says: the condition without the quiet changes."""
         self._coherence_follows_t2 = "coherence_s" in node.derived
 
     def apply(self, change: Change) -> None:
-        given = change.model_dump(exclude_none=True, exclude={"at_s", "node"})
+        given = change.model_dump(exclude_none=True, exclude={"at_s", "node", "quiet"})
+        if change.quiet:
+            # coherence_s stays: a node drops pairs by it, and cannot act on what it does not know.
+            self.condition = replace(self.condition, **given)
+            return
         self._coherence_follows_t2 &= change.coherence_s is None
         if self._coherence_follows_t2 and change.t2_s is not None:
             given["coherence_s"] = change.t2_s
-        self.condition = replace(self.condition, **given)
+        self.condition, self.stated = replace(self.condition, **given), replace(self.stated, **given)
 
 
 def check_nodes(changes: Sequence[Change], network: Network) -> None:
@@ -123,7 +137,8 @@ def check_nodes(changes: Sequence[Change], network: Network) -> None:
                     last_change[change.node] = index
         for name, index in last_change.items():
             try:
-                check_decay_times(*nodes[name].condition.decay_times_s)
+                for condition in (nodes[name].condition, nodes[name].stated):
+                    check_decay_times(*condition.decay_times_s)
             except ValueError as error:
                 raise InputError(f"changes[{index}].{error}") from None
 

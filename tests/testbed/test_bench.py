@@ -62,6 +62,19 @@ def test_a_node_that_loses_memories_reports_it_and_uses_no_more():
     assert window.links["n0-n1"].memory_seconds == pytest.approx(1)
 
 
+@pytest.mark.parametrize("figure", [{"t2_s": 0.002}, {"t1_s": 0.005}, {"swap_fidelity": 0.9}])
+def test_a_quiet_change_acts_but_is_stated_only_once_it_is_made_aloud(figure):
+    network = line([20, 20])
+    plan = parts(network, [1], [3, 3])
+    changes = [Change(at_s=0, node="n1", quiet=True, **figure), Change(at_s=0.75, node="n1", **figure)]
+    bench = running(network, plan, changes)
+    before, quiet, aloud = (run_for(one, 0.5) for one in (running(network, plan), bench, bench))
+    stated = {"coherence_s", "t2_s", "t1_s", "swap_fidelity"}
+    assert quiet.counts.chains["main"].fidelity < before.counts.chains["main"].fidelity - 0.005
+    assert quiet.nodes["n1"].model_dump(include=stated) == before.nodes["n1"].model_dump(include=stated)
+    assert aloud.nodes["n1"].model_dump(include=set(figure)) == figure
+
+
 def test_swaps_follow_the_scenario():
     network = line([20, 20])
     bench = running(network, parts(network, [1], [3, 3]), [Change(at_s=0, node="n1", swap_success=0.2)])

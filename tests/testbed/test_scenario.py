@@ -15,6 +15,11 @@ def test_the_example_fits_the_six_node_chain():
     assert changes[0] == Change(at_s=10, link="r3-r4", extra_loss_db=9)
 
 
+def test_the_quiet_example_fits_its_chain():
+    changes = read_scenario(EXAMPLES / "quiet-scenario.toml", read_network(EXAMPLES / "usable-pairs.toml"))
+    assert all(change.quiet for change in changes)
+
+
 def test_a_link_may_be_named_from_either_end(tmp_path):
     path = tmp_path / "s.toml"
     path.write_text('[[changes]]\nat_s = 1\nlink = "n1-n0"\nup = false')
@@ -37,6 +42,9 @@ def test_a_link_may_be_named_from_either_end(tmp_path):
         ('at_s = 1, link = "n0-n1", fidelity = 99', ".fidelity: should be a fidelity between 0.25 and 1"),
         ('at_s = 1, node = "n1", fidelity = 0.9', ": a node has no fidelity. Set any of memories"),
         ('at_s = 1, node = "n1", t1_s = 0.001', ".t1_s: 0.001 is under half of t2_s, 0.01"),
+        ('at_s = 1, node = "n1", memories = 2, quiet = true', ": memories cannot be quiet: only a node's"),
+        ('at_s = 1, link = "n0-n1", fidelity = 0.9, quiet = true', ": fidelity cannot be quiet"),
+        ('at_s = 1, node = "n1", quiet = true', ": changes nothing"),
         ("at_s = 1, up = false", ": should name either a link or a node"),
         ('at_s = 1, link = "n0-n1", node = "n1", up = false', ": should name either a link or a node"),
         ('at_s = 1, link = "n0-n1", memories = 2', ": a link has no memories. Set any of extra_loss_db"),
