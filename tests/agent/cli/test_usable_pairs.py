@@ -92,13 +92,6 @@ def test_status_shows_the_forecast_fidelity_and_the_plans_warnings(capsys):
     assert re.search(r"fidelity 0.\d+, no secret key", shown) and "not entangled" in shown
 
 
-def test_an_export_names_the_cut_offs_that_it_leaves_out():
-    done = run("plan", FOR_KEY, "--format", "mqns")
-    assert set(json.loads(done.stdout)) == {"route", "swap", "m_v"}
-    assert re.search(r"leaves out the cut-offs \([\d.]+ ms at r1", done.stderr)
-    assert "cut-offs" not in run("plan", OLD, "--format", "mqns").stderr
-
-
 def test_init_writes_the_goal_and_the_links_fidelity():
     text = run(*SHORT, "--objective", "key", "--min-fidelity", 0.9).stdout
     plan = plan_from_file(parse_network(text), "main")

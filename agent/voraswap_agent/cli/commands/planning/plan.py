@@ -132,13 +132,13 @@ def _show(made: "Plan", advice: "Sequence[Advice] | None", network: "Network", f
 
     from voraswap_agent.cli.views.advice import show_advice
     from voraswap_agent.cli.views.plan import show_plan
-    from voraswap_agent.library.mqns import left_out, path_instructions
+    from voraswap_agent.library.mqns import path_instructions, warnings
     from voraswap_protocol.errors import printable
 
     if form == "mqns":
         if made.state == "active":
-            print(json.dumps(path_instructions(made)), flush=True)
-        if warning := left_out(made):
+            print(json.dumps(path_instructions(made, network)), flush=True)
+        for warning in warnings(made, network):
             print(printable(warning), file=sys.stderr)
     elif form == "text":
         show_plan(made, network)
