@@ -38,6 +38,8 @@ class NodeCondition:
     t1_s: float | None = None
     """None if it follows t2_s."""
     swap_fidelity: float = 1.0
+    swap_s: float = 0.0
+    """From holding both pairs to the swap's outcome."""
 
     @property
     def decay_times_s(self) -> tuple[float, float]:
@@ -50,7 +52,12 @@ class NodeCondition:
         """The node as the network file describes it."""
         times = {key: getattr(node, key) for key in ("t2_s", "t1_s") if key not in node.derived}
         return cls(
-            node.memories, node.coherence_s, node.swap_success, swap_fidelity=node.swap_fidelity, **times
+            node.memories,
+            node.coherence_s,
+            node.swap_success,
+            swap_fidelity=node.swap_fidelity,
+            swap_s=node.swap_s,
+            **times,
         )
 
 

@@ -29,7 +29,7 @@ log = structlog.get_logger()
 
 _KEYS = {
     "link": ("extra_loss_db", "fidelity", "ramp_s", "up", "silent"),
-    "node": ("memories", "coherence_s", "t2_s", "t1_s", "swap_success", "swap_fidelity", "up"),
+    "node": ("memories", "coherence_s", "t2_s", "t1_s", "swap_success", "swap_fidelity", "swap_s", "up"),
 }
 _MAY_BE_QUIET = ("t2_s", "t1_s", "swap_fidelity", "swap_s")
 
@@ -67,6 +67,8 @@ class Change(Table):
     """The node's chance that a swap succeeds."""
     swap_fidelity: Fidelity | None = None
     """The fidelity of the pair that the node's swap would make of two perfect ones."""
+    swap_s: Seconds | None = None
+    """The time that the node's swaps take, in seconds."""
 
     @model_validator(mode="after")
     def _one_subject(self) -> Self:

@@ -109,6 +109,7 @@ def _node(name: str, file: NetworkFile, *, routed: bool) -> Node:
         tuple(sorted(set(table.can))),
         table.latitude,
         table.longitude,
+        table.swap_s,
     )
     try:
         check_decay_times(node.t2_s if coherence_s else None, node.t1_s)

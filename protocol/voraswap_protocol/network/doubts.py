@@ -8,7 +8,7 @@ from voraswap_protocol.network.tables import NetworkFile
 from voraswap_protocol.network.topology import DOUBTFUL_RATE_HZ
 
 _LOSS_KEYS = ("attenuation_db_per_km", "memory_efficiency", "detector_efficiency")
-_SWAP_KEYS = ("swap_success", "swap_fidelity")
+_SWAP_KEYS = ("swap_success", "swap_fidelity", "swap_s")
 _MOST_NAMED = 6
 
 

@@ -24,6 +24,7 @@ from voraswap_protocol.values import (
     Probability,
     Rate,
     Rounds,
+    Seconds,
     SomeMemories,
     Weight,
     normal_name,
@@ -43,6 +44,8 @@ class _NodeFigures(Table):
     """The fidelity of the pair that a swap here would make of two perfect ones."""
     swap_success: Probability = default_of("swap_success")
     """The chance that a swap at this node succeeds."""
+    swap_s: Seconds = 0.0
+    """The time from holding both pairs to the swap's outcome, in seconds."""
     can: Listed[Feature] = Field(default_factory=list)
     """What the node's software can do beyond a fixed order: any of purify and asap."""
 

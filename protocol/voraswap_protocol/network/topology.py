@@ -30,6 +30,8 @@ class Node:
     latitude: float | None = None
     """Degrees north. It is for the map only, and comes with longitude or not at all."""
     longitude: float | None = None
+    swap_s: float = 0.0
+    """From holding both pairs to the swap's outcome."""
 
     def __post_init__(self) -> None:
         for key, source in (("t2_s", "coherence_s"), ("t1_s", "t2_s")):

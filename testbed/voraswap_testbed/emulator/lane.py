@@ -45,7 +45,7 @@ class Lane:
     def set_memories(self, memories: int) -> None:
         """Run on this many memories from now on."""
         self._memories = memories
-        room = max(0, memories - max(len(self.left.held), len(self.right.held)))
+        room = max(0, memories - max(self.left.taken, self.right.taken))
         while len(self.runs) > room:
             self._count(self.runs.popitem()[0])
         self._fill()
@@ -73,7 +73,7 @@ class Lane:
         run.counted, run.counted_until = finished, now
 
     def _fill(self) -> None:
-        left, right = len(self.left.held), len(self.right.held)
+        left, right = self.left.taken, self.right.taken
         room = self._memories - (left if left > right else right)
         while len(self.runs) < room:
             self._start(self._events.now)

@@ -50,11 +50,14 @@ class Qubit:
         "remote",
         "state",
         "stored_at",
+        "swapped_at",
         "swapped_with",
     )
 
     remote: Qubit
     """The pair's other half, `hops` links and `flight_s` seconds away."""
+    swapped_at: float
+    """When the outcome of its swap is known. No news passes through the swap before then."""
 
     def __init__(self, port: Port, born: float, flight_s: float, state: PairState) -> None:
         self.port = port
@@ -81,6 +84,7 @@ class Port:
         self.asap = False
         self.far_end: NodeState | None = None
         """At an end of a chain, the node with which it is to share pairs."""
+        self._swapping = 0  # memories in swaps that are under way, which nothing stops
         self._ready: list[Qubit] = []
         self._ready_hops = range(0)
         self._opposite: Port | None = None
@@ -90,6 +94,11 @@ class Port:
         self._chain = chain
         self._events = events
         self._random = random.random
+
+    @property
+    def taken(self) -> int:
+        """The memories that cannot attempt."""
+        return len(self.held) + self._swapping
 
     def configure(self, quota: int, ready_hops: range, cutoff_s: float, opposite: Port | None) -> None:
         """Switch plan, freeing the pairs that the new one cannot use. Call `resume` afterwards.
@@ -163,7 +172,9 @@ class Port:
         return ready.pop()
 
     def _swap(self, one: Qubit, other: Qubit) -> None:
-        node, now, schedule = self.node, self._events.now, self._events.schedule
+        """The outcome is drawn at once, but it is dated, and heralded, at the swap's end."""
+        node, schedule, swap_s = self.node, self._events.schedule, self.node.condition.swap_s
+        now = one.swapped_at = other.swapped_at = self._events.now + swap_s
         node.counts.swaps += 1
         if self._random() < node.condition.swap_success:
             node.counts.swap_successes += 1
@@ -178,11 +189,21 @@ class Port:
             schedule(now + one.flight_s, near.port._hear_swap, (near, far, hops, flight_s, born, decohered))
             schedule(now + other.flight_s, far.port._hear_swap, (far, near, hops, flight_s, born, decohered))
         else:
-            self._herald_loss(one)
-            self._herald_loss(other)
+            self._herald_loss(one, now)
+            self._herald_loss(other, now)
         del self.held[one], other.port.held[other]
-        self.on_free()
-        other.port.on_free()
+        if swap_s:
+            self._swapping += 1
+            other.port._swapping += 1
+            schedule(now, self._end_swap, other.port)
+        else:
+            self.on_free()
+            other.port.on_free()
+
+    def _end_swap(self, opposite: Port) -> None:
+        for port in (self, opposite):
+            port._swapping -= 1
+            port.on_free()
 
     def _confirm(self, qubit: Qubit) -> None:
         qubit.confirmed = qubit.remote.port.node is self.far_end
@@ -219,17 +240,18 @@ class Port:
                 born,
                 decohered,
             )
-            self._events.schedule(self._events.now + swapped_with.flight_s, holder.port._hear_swap, herald)
+            sent_at = max(self._events.now, qubit.swapped_at)
+            self._events.schedule(sent_at + swapped_with.flight_s, holder.port._hear_swap, herald)
 
-    def _herald_loss(self, qubit: Qubit) -> None:
+    def _herald_loss(self, qubit: Qubit, sent_at: float) -> None:
         remote = qubit.remote
-        self._events.schedule(self._events.now + qubit.flight_s, remote.port._hear_loss, remote)
+        self._events.schedule(sent_at + qubit.flight_s, remote.port._hear_loss, remote)
 
     def _hear_loss(self, qubit: Qubit) -> None:
         if qubit in self.held:
             self.free(qubit)
         elif qubit.swapped_with is not None:
-            self._herald_loss(qubit.swapped_with)
+            self._herald_loss(qubit.swapped_with, max(self._events.now, qubit.swapped_at))
 
     def _expire(self, expiry: float) -> None:
         """One timer serves the whole port: most pairs are gone long before their cut-off."""
@@ -248,7 +270,7 @@ class Port:
             self._events.schedule(following, self._expire, following)
 
     def _drop(self, qubit: Qubit) -> None:
-        self._herald_loss(qubit)
+        self._herald_loss(qubit, self._events.now)
         self.free(qubit)
 
     def free(self, qubit: Qubit) -> None:
