@@ -10,8 +10,9 @@ class Trouble(Message):
     """Something about a chain that a person should look at."""
 
     kind: str
-    """halted, held_up, dead_link, dead_swaps, weak_link, weak_swaps, slowed, stalled, out_of_step, stale,
-    off_forecast, off_fidelity, below_fidelity or planner_failed. Later releases may add more."""
+    """halted, held_up, dead_link, dead_swaps, weak_link, weak_swaps, noisy_link, noisy_node, key_collapsed,
+    slowed, stalled, out_of_step, stale, off_forecast, off_fidelity, below_fidelity, below_rate,
+    planner_failed, inverted_tests or not_entangled. Later releases may add more."""
     name: str
     """The node, link or chain concerned."""
     detail: str

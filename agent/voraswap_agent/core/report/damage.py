@@ -2,36 +2,27 @@
 
 from collections.abc import Iterator
 from math import inf, log, log10
-from typing import NamedTuple
 
 from voraswap_agent.core.estimate.estimates import Estimates, Estimator
 from voraswap_agent.core.estimate.estimators.rate import RateEstimator
+from voraswap_agent.core.report import noise
+from voraswap_agent.core.report.suspicions import Limit, Suspicions
 from voraswap_agent.core.report.views import ChainView
 
 DEAD = ("dead_link", "dead_swaps")
-KINDS = (*DEAD, "weak_link", "weak_swaps", "slowed")
+KINDS = (*DEAD, "weak_link", "weak_swaps", *noise.KINDS, "slowed")
+OF_THE_CHAIN = ("key_collapsed", "slowed")
+"""The other kinds name a link or a node."""
 
 
-class _Limit(NamedTuple):
-    """Shares of a figure. The gap between them keeps a trouble from coming and going with the noise."""
-
-    begins: float
-    ends: float
-
-    def share(self, standing: bool) -> float:
-        return self.ends if standing else self.begins
-
-
-_NOTHING = _Limit(0.003, 0.01)
-_WEAK = _Limit(0.5, 0.63)
+_NOTHING = Limit(0.003, 0.01)
+_WEAK = Limit(0.5, 0.63)
 # Most files leave the attempt rate to follow from the length, which only bounds it.
-_SLOW = _Limit(0.1, 0.16)
-_SLOWED = _Limit(0.7, 0.8)
-_WORSE = _Limit(0.9, 0.95)
+_SLOW = Limit(0.1, 0.16)
+_SLOWED = Limit(0.7, 0.8)
+_WORSE = Limit(0.9, 0.95)
 # Twice the log likelihood ratio: four standard errors.
 _DEVIANCE = 16.0
-# Long enough for the estimate to take back one wild window, and for a better plan to be offered.
-_LASTS_S = 3.0
 _IDLE_S = 10.0
 _IDLE_CUTOFFS = 3
 
@@ -54,16 +45,19 @@ class DamageWatch:
     """One chain's damage. It remembers since when each part has been suspect."""
 
     def __init__(self) -> None:
-        self._since: dict[tuple[str, str], float] = {}
-        self._before: dict[tuple[str, str], float] = {}
-        self._now = -inf
+        self._suspicions = Suspicions()
+        self.noise = noise.NoiseWatch(self._suspicions)
 
     def review(self, chain: ChainView, estimates: Estimates, now: float) -> list[tuple[str, str, str]]:
         """Each trouble's kind, name and detail. Call this about once a second."""
-        self._before, self._since, self._now = self._since, {}, now
-        found = [*self._links(chain, estimates), *self._swaps(chain, estimates)]
+        self._suspicions.begin_review(now)
+        found = [
+            *self._links(chain, estimates),
+            *self._swaps(chain, estimates),
+            *self.noise.of_parts(chain, estimates),
+        ]
         if not any(kind in DEAD for kind, _, _ in found):
-            found += self._slowed(chain, estimates)
+            found += (*self.noise.of_key(chain, estimates), *self._slowed(chain, estimates))
         return sorted(found, key=lambda one: KINDS.index(one[0]))
 
     def _links(self, chain: ChainView, estimates: Estimates) -> _Found:
@@ -102,29 +96,33 @@ class DamageWatch:
 
     def _slowed(self, chain: ChainView, estimates: Estimates) -> _Found:
         """Each job forecasts the active plan and weighs it, so with no offer, no other was worth a change."""
-        plan, key, now = chain.rollout.active, ("slowed", chain.route.name), self._now
+        plan, key, now = chain.rollout.active, ("slowed", chain.route.name), self._suspicions.now
         if plan is None or chain.rollout.offer or chain.planning_failure or chain.is_damped(now):
             return
-        forecast, standing = chain.current_outlook(now).pairs_per_s, self._stands(key)
+        forecast, standing = chain.current_outlook(now).pairs_per_s, self._suspicions.stands(key)
         if plan.state != "active" or forecast >= _SLOWED.share(standing) * plan.pairs_per_s:
             return
         # A plan made from lucky counts also overstates its forecast, with nothing damaged.
-        if any(_is_under(*one, _WORSE, standing) for one in _counted(chain, estimates)) and self._lasts(key):
+        if any(
+            _is_under(*one, _WORSE, standing) for one in _counted(chain, estimates)
+        ) and self._suspicions.lasts(key):
             fell = f"the forecast fell from {plan.pairs_per_s:.3g} to {forecast:.3g} pairs/s"
             within = " within what the file pins" if chain.route.pinned else ""
             yield *key, f"{fell}, but the plan stays: it is still the best{within}"
 
     def _judge(
-        self, what: str, name: str, estimator: Estimator, in_file: float, limit: _Limit
+        self, what: str, name: str, estimator: Estimator, in_file: float, limit: Limit
     ) -> tuple[bool, bool]:
         """Whether a figure has stayed under its limit, and whether it is next to nothing."""
         if estimator.value >= limit.ends * in_file:
             return False, False
         key, dead = (what, name), (f"no {what}", name)
-        if not _is_under(estimator, in_file, limit, self._stands(key)):
+        if not _is_under(estimator, in_file, limit, self._suspicions.stands(key)):
             return False, False
-        is_dead = estimator.value < _NOTHING.share(self._stands(dead)) * in_file and self._lasts(dead)
-        return self._lasts(key), is_dead
+        is_dead = estimator.value < _NOTHING.share(
+            self._suspicions.stands(dead)
+        ) * in_file and self._suspicions.lasts(dead)
+        return self._suspicions.lasts(key), is_dead
 
     def _is_idle(self, chain: ChainView, link: str, since: float, heard_at: float | None) -> bool:
         """A link rightly rests under a stop, until a chain has moved on to it, and while it holds pairs."""
@@ -133,14 +131,6 @@ class DamageWatch:
             return False
         holding_s = _IDLE_CUTOFFS * (plan.cutoff_s or 0)
         return heard_at - max(since, chain.rollout.activated_at) >= max(_IDLE_S, holding_s)
-
-    def _stands(self, key: tuple[str, str]) -> bool:
-        return self._now - self._before.get(key, inf) > _LASTS_S
-
-    def _lasts(self, key: tuple[str, str]) -> bool:
-        """Note a suspicion, and say whether it is old enough to tell."""
-        self._since[key] = self._before.get(key, self._now)
-        return self._stands(key)
 
 
 def _counted(chain: ChainView, estimates: Estimates) -> Iterator[tuple[Estimator, float]]:
@@ -152,7 +142,7 @@ def _counted(chain: ChainView, estimates: Estimates) -> Iterator[tuple[Estimator
         yield estimates.nodes[name]["swap_success"], network.nodes[name].swap_success
 
 
-def _is_under(estimator: Estimator, in_file: float, limit: _Limit, standing: bool) -> bool:
+def _is_under(estimator: Estimator, in_file: float, limit: Limit, standing: bool) -> bool:
     """To begin, the counts must be under the limit beyond noise, by their Poisson deviance."""
     bound = limit.share(standing) * in_file
     if estimator.value >= bound or not isinstance(estimator, RateEstimator):

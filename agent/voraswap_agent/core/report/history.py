@@ -4,11 +4,12 @@ from array import array
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
-from math import inf, log, sqrt
+from math import hypot, inf, isnan, log, nan, sqrt
 from typing import NamedTuple
 from weakref import ref
 
 from voraswap_agent.core.estimate.delivery import Delivery
+from voraswap_agent.core.estimate.quality import Measurement
 from voraswap_agent.core.report.views import AgentView, ChainView
 from voraswap_protocol.messages import Baseline, Plan
 
@@ -32,6 +33,18 @@ class Sample(NamedTuple):
     seconds: float
     """The time that those reports covered: 0 if there was none."""
     forecast: float
+
+
+class QualitySample(NamedTuple):
+    """How good the pairs were at a `Sample`'s time. The key is in bits a second."""
+
+    forecast_fidelity: float | None
+    measured_fidelity: float | None
+    fidelity_error: float | None
+    floor: float | None
+    forecast_key: float | None
+    measured_key: float | None
+    key_error: float | None
 
 
 class PastPlan(NamedTuple):
@@ -80,6 +93,7 @@ class ChainHistory:
         """The recent rate, or None if the chain's last node does not report."""
         # Flat, as tuples of floats would take five times the memory.
         self._samples = array("d")
+        self._qualities = array("f")
         self._plan: Plan | None = None
         self._ran: Plan | None = None
         self._lapses_at = -inf
@@ -91,13 +105,22 @@ class ChainHistory:
         for end in range(len(self._samples), 0, -width):
             yield Sample(*self._samples[end - width : end])
 
-    def note_plan(self, plan: Plan | None) -> Reroute | None:
+    def qualities(self) -> Iterator[QualitySample]:
+        """One for each of the samples, in their order."""
+        width = len(QualitySample._fields)
+        for end in range(len(self._qualities), 0, -width):
+            yield QualitySample(*(None if isnan(one) else one for one in self._qualities[end - width : end]))
+
+    def note_plan(self, plan: Plan | None, as_made: Plan | None) -> Reroute | None:
         """Returns the move, if the plan runs on other links than the last that ran."""
         if plan is None or plan is self._plan:
             return None
         self._plan = plan
-        if self.plans and self.plans[0].version == plan.version:
-            self.plans.popleft()
+        # A running plan is published again as its forecast moves. What it was forecast at first must stay.
+        if self.plans and (self.plans[0].version, self.plans[0].time) == (plan.version, plan.time):
+            return None
+        if as_made and as_made.time == plan.time:
+            plan = as_made
         past = PastPlan(
             *(plan.version, plan.time, plan.state, plan.reason, plan.order, plan.memories),
             pairs_per_s=plan.pairs_per_s,
@@ -135,6 +158,29 @@ class ChainHistory:
         elif now > self._lapses_at:
             self.delivered = None
 
+    def sample_quality(self, chain: ChainView, now: float) -> None:
+        """Call this after each `sample`."""
+        outlook = chain.current_outlook(now)
+        fidelity = None if outlook.fidelity is None else chain.delivery.quality.fidelity(now)
+        key = self.measured_key(chain, now) if fidelity else None
+        sample = (
+            nan if outlook.fidelity is None else outlook.fidelity,
+            *(fidelity[:2] if fidelity else (nan, nan)),
+            chain.route.min_fidelity or nan,
+            outlook.key_bits_per_s,
+            *(key[:2] if key else (nan, nan)),
+        )
+        self._qualities.extend(sample)
+        del self._qualities[: -self._most_samples * len(sample)]
+
+    def measured_key(self, chain: ChainView, now: float) -> Measurement | None:
+        """Bits a second: the delivered rate, times what the chain's tests leave each pair."""
+        rate, bits = self.delivered, chain.delivery.quality.key_a_pair(now)
+        if rate is None or bits is None:
+            return None
+        error = hypot(rate.pairs_per_s * bits.error, rate.error * bits.value)
+        return Measurement(rate.pairs_per_s * bits.value, error)
+
     def _recent(self) -> Delivered:
         """The mean of the last few seconds, or longer on a slow chain, but not past a plan or a step."""
         pairs = seconds = 0.0
@@ -153,6 +199,8 @@ class History:
 
     def __init__(self, samples: int = SAMPLES) -> None:
         self._samples = samples
+        # The heartbeat's short history is only for the delivered rate.
+        self._is_plotted = samples > MEAN_SAMPLES
         self.chains: dict[str, ChainHistory] = {}
         self.reroutes: deque[Reroute] = deque(maxlen=REROUTES)
         """The newest comes first."""
@@ -167,10 +215,12 @@ class History:
         if due := now - self._sampled_at >= SAMPLE_S:
             self._sampled_at = now
         for name, chain in agent.chains.items():
-            if moved := self.chains[name].note_plan(chain.rollout.active):
+            if moved := self.chains[name].note_plan(chain.rollout.active, chain.rollout.as_made):
                 self.reroutes.appendleft(moved)
             if due:
                 self.chains[name].sample(chain, agent.network.agent.stale_after_s, now)
+                if self._is_plotted:
+                    self.chains[name].sample_quality(chain, now)
 
     def _follow(self, agent: AgentView) -> None:
         """A request may end and another take its name between two looks. That one has no past."""

@@ -18,8 +18,8 @@ REQUEST_STATES = ("broken", "accepted", "waiting", "rejected", "ended")
 
 _LISTED_REQUESTS = 100
 # The gravest comes last.
-_OF_LINKS = {"stale": "silent", "weak_link": "weak", "dead_link": "dead"}
-_OF_NODES = {"weak_swaps": "weak", "dead_swaps": "dead"}
+_OF_LINKS = {"stale": "silent", "noisy_link": "noisy", "weak_link": "weak", "dead_link": "dead"}
+_OF_NODES = {"suspect": "suspect", "noisy_node": "noisy", "weak_swaps": "weak", "dead_swaps": "dead"}
 
 
 def map_layout(file: Network) -> Json:

@@ -7,6 +7,7 @@ from voraswap_agent.core.plan.choice import slowest_first
 from voraswap_agent.core.plan.parts import parts
 from voraswap_agent.core.report.damage import extra_loss_db
 from voraswap_agent.core.report.history import ChainHistory, History
+from voraswap_agent.core.report.troubles import is_acute
 from voraswap_agent.core.report.views import AgentView, ChainView
 from voraswap_protocol.messages import Plan, Trouble
 
@@ -19,7 +20,12 @@ _NAMED_NODES = 6
 def overview(agent: AgentView, history: History, now: float) -> list[Json]:
     """One row a chain: the troubled ones first, and otherwise in the file's order."""
     rows = [_row(agent, chain, history.chains[name], now) for name, chain in agent.chains.items()]
-    return sorted(rows, key=lambda row: _WORST_FIRST.index(row["health"]))
+
+    def rank(row: Json) -> tuple[int, bool]:
+        troubles = known_troubles(agent, agent.chains[row["name"]], now)
+        return _WORST_FIRST.index(row["health"]), bool(troubles) and not is_acute(troubles)
+
+    return sorted(rows, key=rank)
 
 
 def chain_state(agent: AgentView, history: History, name: str, now: float) -> Json:
@@ -27,6 +33,7 @@ def chain_state(agent: AgentView, history: History, name: str, now: float) -> Js
     plan, drawn, offer = chain.rollout.active, running_plan(chain), _offer(chain)
     cutoffs_s = drawn.repeater_cutoffs_s() if drawn else {}
     measured = chain.delivery.quality.fidelity(now) if drawn else None
+    key = past.measured_key(chain, now) if drawn else None
     heartbeat = chain.leader_heartbeat(now)
     return {
         **_row(agent, chain, past, now),
@@ -38,6 +45,7 @@ def chain_state(agent: AgentView, history: History, name: str, now: float) -> Js
         "cutoff_s": plan and plan.cutoff_s,
         "caveats": plan.caveats if plan else [],
         "measured_fidelity": measured and {"value": measured.value, "error": measured.error},
+        "measured_key_bits_per_s": key and {"value": key.value, "error": key.error},
         "fidelity_loss": drawn and drawn.fidelity_loss and drawn.fidelity_loss.model_dump(),
         "nodes": [_node(agent, chain, node, offer, cutoffs_s.get(node)) for node in chain.route.nodes],
         "links": _links(agent, chain, drawn, now),
@@ -47,6 +55,10 @@ def chain_state(agent: AgentView, history: History, name: str, now: float) -> Js
         "samples": [
             [round(sample.time, 2), sample.pairs, round(sample.seconds, 6), float(f"{sample.forecast:.4g}")]
             for sample in past.samples()
+        ][::-1],
+        "quality_samples": [
+            [round(sample.time, 2), *(one and float(f"{one:.4g}") for one in quality)]
+            for sample, quality in zip(past.samples(), past.qualities(), strict=False)
         ][::-1],
     }
 
@@ -62,7 +74,7 @@ def _row(agent: AgentView, chain: ChainView, past: ChainHistory, now: float) -> 
     plan, troubles = chain.rollout.active, known_troubles(agent, chain, now)
     if plan and plan.state == "halted":
         health, summary = "halted", plan.reason
-    elif troubles:
+    elif is_acute(troubles):
         health, summary = "trouble", troubles[0].detail
     elif not (chain.leading or chain.leader_heartbeat(now)):
         health, summary = "waiting", "no agent is known to lead it"
@@ -70,6 +82,8 @@ def _row(agent: AgentView, chain: ChainView, past: ChainHistory, now: float) -> 
         health, summary = "waiting", "it has no plan yet"
     elif unheard := [node for node in chain.route.nodes if not _heard(agent, chain, node)]:
         health, summary = "waiting", _never_heard(unheard, chain)
+    elif troubles:
+        health, summary = "trouble", troubles[0].detail
     else:
         health, summary = "healthy", ""
     outlook = chain.current_outlook(now)

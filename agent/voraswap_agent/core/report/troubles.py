@@ -23,6 +23,8 @@ KINDS = (
     "below_fidelity",
     "below_rate",
     "planner_failed",
+    "inverted_tests",
+    "not_entangled",
 )
 
 _BREAK_A_PROMISE = ("halted", *damage.DEAD, "out_of_step", "below_fidelity", "below_rate")
@@ -46,12 +48,18 @@ def troubles_of(
         *_unanswered(chain, chain.route.name not in estimates.file.chains, settings.rollout_timeout_s, now),
         *watch.review(chain, estimates, now),
         *_of_links(chain, estimates, now),
+        *watch.noise.of_entanglement(chain),
     )
     ranked = sorted(found, key=lambda one: one[0] not in ("halted", *damage.DEAD))
     if any(kind in damage.DEAD for kind, _, _ in found):
         # The forecast then rests on a mere bound, so falling short of it says nothing more.
         ranked = [one for one in ranked if one[0] != "off_forecast"]
     return [Trouble(kind=kind, name=name, detail=detail) for kind, name, detail in ranked]
+
+
+def is_acute(troubles: list[Trouble]) -> bool:
+    """A chain may be run for years without entanglement, as the paper's is. That must hide nothing else."""
+    return any(one.kind != "not_entangled" for one in troubles)
 
 
 def broken_promise(chain: ChainView, troubles: list[Trouble]) -> Trouble | None:
@@ -76,8 +84,9 @@ def changes(before: Mapping[str, list[Trouble]], found: Mapping[str, list[Troubl
         if known and not troubles:
             yield Note("info", "The trouble is over", chain=name)
             continue
-        for kind, part in sorted(known):
-            if kind in damage.KINDS and kind != "slowed" and all(one.name != part for one in troubles):
+        for kind, part in sorted(known.difference((one.kind, one.name) for one in troubles)):
+            of_a_part = kind in damage.KINDS and kind not in damage.OF_THE_CHAIN
+            if not is_acute(troubles) or (of_a_part and all(one.name != part for one in troubles)):
                 yield Note("info", "One trouble is over", chain=name, kind=kind, name=part)
 
 
@@ -129,6 +138,10 @@ def _of_its_pairs(chain: ChainView, now: float) -> _Found:
     elif "rate" in missed and now - chain.rollout.activated_at >= RESEND_S:
         forecast = f"its forecast, {outlook.pairs_per_s:.3g} pairs/s"
         yield "below_rate", name, f"{forecast}, is under its minimum of {least:g}"
+    if inverted := quality.inverted(now):
+        rates = " and ".join(f"{rate:.0%} of its {basis.upper()} tests" for basis, rate in inverted.items())
+        cure = "count errors against the expected outcome of the Bell state delivered"
+        yield "inverted_tests", name, f"{rates} err, which no noise explains: {cure}"
     cure = "`voraswap plan --advise` says what would help"
     if "floor" in missed and floor and outlook.fidelity is not None:
         forecast = _under(outlook.fidelity, floor)

@@ -8,6 +8,7 @@ from voraswap_agent.core.estimate.estimates import Estimates
 from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.plan.outages import Outage
 from voraswap_agent.core.rollout.rollout import Rollout
+from voraswap_agent.core.rollout.room import Allotment
 from voraswap_agent.core.rollout.statuses import NodeStatuses
 from voraswap_protocol.messages import AgentStatus, Trouble
 from voraswap_protocol.network import Network, Route
@@ -23,6 +24,7 @@ class LeaderHeartbeat(NamedTuple):
 
 class ChainView(Protocol):
     route: Route
+    allotment: Allotment
     delivery: Delivery
     statuses: NodeStatuses
     rollout: Rollout

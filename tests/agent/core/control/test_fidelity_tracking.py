@@ -58,4 +58,4 @@ def test_a_floor_in_danger_gets_a_new_plan_even_at_a_loss_of_rate():
     first, last = tracker.plans[0], tracker.plans[-1]
     assert last.pairs_per_s < 0.95 * first.pairs_per_s
     assert last.fidelity >= 0.9
-    assert not tracker.controller.troubles
+    assert [trouble.kind for trouble in tracker.controller.troubles["main"]] == ["noisy_link"]

@@ -106,7 +106,7 @@ def test_nodes_that_never_answered_are_not_waited_for():
     [b"junk", b"[]", b"\xff", {"attempts": 5, "successes": 9}, {"attempts": -1}, b'{"memory_seconds": NaN}'],
 )
 def test_a_bad_message_is_logged_and_changes_nothing(payload):
-    lab, agent = started(chain_network())
+    lab, agent = started(chain_network(coherence_s=0.1))
     lab.run(2)
     lab.send("links/r1-r2/telemetry", payload)
     lab.run(2)

@@ -79,7 +79,7 @@ def test_a_plan_that_is_still_the_best_is_said_to_be(capsys):
     lose(lab, 6, 9)
     report(lab, 2, "chains/main/telemetry", window_s=1, delivered=5)
     assert lab.plan()["version"] == plan["version"]
-    assert warned(lab) == ["weak_link", "slowed"]
+    assert warned(lab) == ["weak_link", "slowed", "not_entangled"]
     text = status_text(lab, capsys)
     assert float(re.search(r"r1-r2 (\S+) dB", text)[1]) == pytest.approx(9, abs=0.2)
     assert f"fell from {plan['pairs_per_s']:.3g} to 5." in text

@@ -72,7 +72,8 @@ def test_troubled_chains_come_first():
     watched.run(12)
     rows = overview(watched.controller, watched.history, lab.now)
     assert [row["name"] for row in rows] == ["c3", "c2", "c0", "c1"]
-    assert [row["health"] for row in rows] == ["halted", "trouble", "healthy", "healthy"]
+    assert [row["health"] for row in rows] == ["halted", "trouble", "trouble", "trouble"]
+    assert ["not entangled" in row["summary"] for row in rows] == [False, False, True, True]
 
 
 def test_the_delivered_rate_starts_afresh_with_a_plan_and_lapses_with_its_reports():

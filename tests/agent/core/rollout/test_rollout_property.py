@@ -246,6 +246,7 @@ class Rollouts(RuleBasedStateMachine):
                 "stale",
                 "weak_link",
                 "slowed",
+                "not_entangled",
             }
         for node, followers in self.followers.items():
             assert sum(follower.running.memories for follower in followers.values()) <= self.memories[node]

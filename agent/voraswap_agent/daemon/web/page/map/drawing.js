@@ -7,14 +7,16 @@ import { counted, plain } from "../words.js";
 const MARGIN_PX = 34;
 const MOST_STRETCH = 1.6;
 
-export const LINK_WORDS = { used: "in use", idle: "idle", silent: "silent", weak: "weak", dead: "makes nothing", down: "down" };
-export const NODE_WORDS = { weak: "weak swaps", dead: "swaps fail", down: "down" };
+export const LINK_WORDS = { used: "in use", idle: "idle", silent: "silent", weak: "weak", noisy: "noisy", dead: "makes nothing", down: "down" };
+export const NODE_WORDS = { suspect: "suspected of noise", noisy: "noisy", weak: "weak swaps", dead: "swaps fail", down: "down" };
 
 // Each sign has a shape of its own, so that colour never has to tell.
 const SIGNS = {
   down: "M-3-3l6 6M3-3l-6 6",
   dead: "M-3.5 0h7",
   weak: "M0-3.8l3.8 6.6h-7.6z",
+  noisy: "M-4.5 0l1.5-3l2 6l2-6l2 6l1.5-3",
+  suspect: "M-1-4a3 3 0 1 0 .01 0zM1.2 1.2L4 4",
   silent: "M-2.2-1.8a2.2 2.2 0 1 1 3 2q-.8.4-.8 1.2M0 3.8v.1",
 };
 

@@ -1,0 +1,20 @@
+"""What a chain's tests cannot show: they measure X and Z, and the fidelity needs Y too."""
+
+from voraswap_protocol.messages import Plan
+
+
+def y_over_x(plan: Plan) -> float:
+    """⟨YY⟩ / ⟨XX⟩ of a plan's pairs, by the sizes of the two.
+
+    Fresh pairs have x = y, and swaps and memories wear both alike. Only purification sets them apart, and a
+    swap multiplies its pairs' correlators. So this is the product of the purified links' own ratios.
+    """
+    ratio = 1.0
+    for rounds, fidelity in zip(plan.purify, plan.link_fidelity, strict=False):
+        x = y = z = (4 * fidelity - 1) / 3
+        for _ in range(rounds):
+            # DEJMPS on two like pairs.
+            x, y, z = (one / (1 + y * y) for one in (x * x + z * z, 2 * x * z, 2 * y))
+        if x > 0:
+            ratio *= y / x
+    return ratio
