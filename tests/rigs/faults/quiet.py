@@ -100,7 +100,8 @@ def honest_answers(world):
     for name in world.wanted():
         # A node may simply subscribe and obey, so it is no trouble that one has never said anything.
         mute = any(not world.nodes[node].followers for node in (world.plan(name) or {}).get("route", ()))
-        if not world.works(name) and not world.troubles(name) and not (mute and name in world.network.chains):
+        says_why = world.troubles(name) or not world.accepted().get(name, {"kept": True})["kept"]
+        if not world.works(name) and not says_why and not (mute and name in world.network.chains):
             yield f"{name} does not run, and shows no trouble"
 
 

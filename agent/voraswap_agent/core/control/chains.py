@@ -164,6 +164,8 @@ class Chains:
         self.others.keep(chain.statuses)
         if reloaded or chain.leading:
             reason = "it left the network file" if reloaded else "its request has ended"
+            if reloaded and (placed := self._placements.decided.get(chain.route.name)) and placed.request:
+                reason = "the network file has no place for it"
             self.others.end(chain.route.name, chain.rollout.active, reason, now)
         if self._watching:
             # A dry run hears no node confirm its stop, and takes it that all do at once.
