@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.paper.sequence_habits import ASKS, ENDS, HABITS, emulator_with, timing_swaps
+from benchmarks.paper.habits import ASKS, ENDS, HABITS, emulator_with
+from benchmarks.paper.swap_times import timing_swaps
 from benchmarks.report import print_table
 from tests.rigs.brokers import embedded
 from tests.rigs.networks import chain_network, chain_text

@@ -57,9 +57,9 @@ def floor_for(tables, seed):
     return round(low + (high - low) * random.Random(seed).uniform(0.3, 0.85), 3)
 
 
-def emulate(network, plan, seed, pairs):
+def emulate(network, plan, seed, pairs, emulator=Emulator):
     """Run until so many pairs, after a warm-up. A weak chain stops once each link has made 30 times that."""
-    bench = Bench(network, Emulator(network, seed=seed), tested_fraction=0)
+    bench = Bench(network, emulator(network, seed=seed), tested_fraction=0)
     step_s = min(pairs / 20 / max(plan.pairs_per_s, 1e-9), 1.0)
     bench.measure("main", parts(plan), min(3 * max(plan.cutoffs_s, default=0), 3 * step_s, 0.3))
     start, total, made = bench.now, ChainCounts(), 0

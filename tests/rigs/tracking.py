@@ -8,7 +8,7 @@ from voraswap_agent.core.control.controller import Controller
 from voraswap_agent.core.effects import Activated
 from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.conditions import file_conditions
-from voraswap_agent.core.plan.job import PlanJob
+from voraswap_agent.core.plan.job import Job, PlanJob
 from voraswap_agent.core.plan.parts import parts
 from voraswap_agent.core.plan.planner import make_plan
 from voraswap_agent.core.plan.slots import SlotModel
@@ -65,8 +65,8 @@ class Tracker:
 
     def _carry_out(self, effects):
         for effect in effects:
-            if isinstance(effect, PlanJob):
-                self.job_times.append(self.now)
+            if isinstance(effect, Job):
+                self.job_times += [self.now] * isinstance(effect, PlanJob)
                 self._carry_out(self.controller.planned(effect, effect.run(), self.now))
             elif isinstance(effect, Activated):
                 self.plans.append(effect.plan)

@@ -152,7 +152,8 @@ class UnreliableLab(Lab):
         if not self.works(chain):
             return 0
         forecast = self.heartbeat().get("pairs_per_s", {}).get(chain) or self.plan(chain)["pairs_per_s"]
-        return forecast * self.yields.get(chain, 1)
+        learnt = self.plan(chain).get("calibration") or {"rate_factor": 1}
+        return forecast / learnt["rate_factor"] * self.yields.get(chain, 1)
 
     def runs(self, chain):
         """Whether every node of the chain's retained plan runs that plan."""

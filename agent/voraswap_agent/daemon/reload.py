@@ -20,6 +20,7 @@ _RELOADED = {
     "requests",
     "max_requests",
     "refine",
+    "calibrate",
     "plan_budget_s",
     "min_gain",
     "min_interval_s",

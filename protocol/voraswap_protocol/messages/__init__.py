@@ -1,6 +1,7 @@
 """Every message, as a model. Unknown fields are ignored, so that either side can be newer."""
 
 from voraswap_protocol.messages.agents import AgentStatus, Trouble
+from voraswap_protocol.messages.calibration import Calibration
 from voraswap_protocol.messages.instructions import (
     MAX_REASON_CHARACTERS,
     Instruction,
@@ -19,6 +20,7 @@ __all__ = [
     "AgentStatus",
     "Answer",
     "Baseline",
+    "Calibration",
     "ChainTelemetry",
     "FidelityLoss",
     "GroupRoutes",

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from voraswap_protocol.errors import printable
 from voraswap_protocol.figures import FIGURES
+from voraswap_protocol.messages.calibration import Calibration
 from voraswap_protocol.messages.payloads import Message
 from voraswap_protocol.values import (
     Amount,
@@ -33,6 +34,7 @@ _KEPT_AT_A_STOP = {
     "down",
     "down_reports",
     "from_file",
+    "calibration",
     "objective",
     "min_fidelity",
     *FIGURES,
@@ -130,6 +132,8 @@ class Plan(Message):
     """The fidelity of each repeater's swaps."""
     from_file: dict[str, Listed[Count]] = Field(default_factory=dict)
     """For each list of figures, the positions that telemetry has not measured."""
+    calibration: Calibration | None = None
+    """What deliveries and tests have shown. The forecasts include it, and the lists of figures do not."""
     score: Amount = 0
     """Expected end-to-end pairs per slot, exact for these figures."""
     pairs_per_s: Amount = 0
@@ -185,6 +189,8 @@ class Plan(Message):
             lines.append(
                 f"  fidelity    {self.fidelity:.3f}, and {self.key_bits_per_s:.3g} bit/s of secret key"
             )
+        if self.calibration:
+            lines.append(f"  calibration {self.calibration.summary}")
         return "\n".join(map(printable, [*lines, *(f"  ! {caveat}" for caveat in self.caveats)]))
 
     # A notebook shows the repr of a cell's last value.

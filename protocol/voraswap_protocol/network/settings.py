@@ -33,6 +33,8 @@ class Settings(Table):
     """What every topic starts with."""
     refine: bool = True
     """Whether the exact search tries to beat VoraSwap's plan."""
+    calibrate: bool = True
+    """Whether plans are corrected by what chains deliver. With false, the agent only warns."""
     plan_budget_s: Seconds = 0.05
     """The work that one search may do, in seconds."""
     min_gain: Amount = 0.02

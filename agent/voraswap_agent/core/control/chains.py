@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
+from voraswap_agent.core.calibration.calibrator import Calibrator
 from voraswap_agent.core.control.leadership import GROUP, Leadership
 from voraswap_agent.core.control.other_chains import OtherChains
 from voraswap_agent.core.control.steering import Effect, Steering
@@ -12,7 +13,7 @@ from voraswap_agent.core.rollout.ledger import Ledger
 from voraswap_agent.core.rollout.room import Allotment, Room
 from voraswap_agent.core.routing.candidate_routes import Part, parts_of
 from voraswap_agent.core.routing.placements import Placements
-from voraswap_protocol.messages import AgentStatus, Plan
+from voraswap_protocol.messages import AgentStatus, ChainTelemetry, Plan
 from voraswap_protocol.network import Network, Route
 from voraswap_protocol.topics import Topics
 
@@ -34,6 +35,7 @@ class Chains:
         self.leadership = Leadership(agent_id, [], self._unit_of)
         self._topics = Topics(estimates.file.agent.prefix)
         self.others = OtherChains(self.ledger, self.leadership, placements, self._topics, emit)
+        self.calibrator = Calibrator(estimates, emit)
         self.exact_topics = False
         """Whether the broker sends no retained message to a wildcard."""
         self._placements, self._estimates, self._emit, self._watching = placements, estimates, emit, watching
@@ -53,6 +55,7 @@ class Chains:
         """The file has been read. Chains and groups that are new wait for `subscribed`."""
         self._named, known = set(named), set(self.steered)
         self._placements.serve(self._named, now)
+        self.calibrator.reload()
         self._follow(self._placements.network, now, reloaded=True)
         self._unsubscribed |= self.steered.keys() - known
         led = (self._unit_of(name) for name, chain in self.steered.items() if chain.leading)
@@ -73,6 +76,8 @@ class Chains:
         """One chain at a time, as each step can take memories that the next had counted on."""
         if self._room.network is not self._placements.network:
             self._follow(self._placements.network, now, reloaded=False)
+        if self.calibrator.stale and self._led_units:
+            self.recalibrated(self.calibrator.catch_up(now))
         due = self._due
         due += concerned
         done = 0
@@ -85,6 +90,18 @@ class Chains:
                 chain.advance(now)
         due.clear()
 
+    def count(self, chain: Steering, message: ChainTelemetry, now: float) -> None:
+        """What a chain reports of its pairs."""
+        chain.delivery.add(message, chain.rollout.active, chain.outlook, now, chain.rollout.running_since)
+        if running := chain.undisturbed(now):
+            self.calibrator.count(chain.route, *running, message, now)
+
+    def recalibrated(self, nodes: Iterable[str]) -> None:
+        for chain in dict.fromkeys(chain for node in nodes for chain in self.users("node", node)):
+            chain.unexplained = self.calibrator.unexplained(chain.route.name, chain.route.nodes)
+            chain.recalibrated()
+            self._due.append(chain)
+
     def recount(self, nodes: Sequence[str]) -> None:
         """These nodes may have another number of memories now."""
         self._room.recount(nodes)
@@ -95,6 +112,9 @@ class Chains:
         active, estimates = chain.rollout.active, self._estimates
         if not self._watching and (chain.leading or (active and plan.version < active.version)):
             return
+        if self._watching:
+            chain.hear_real_plan(plan, now)
+        self.calibrator.restore(plan, is_leading=chain.leading)
         if not plan.links and tuple(plan.route) == chain.route.nodes:
             plan = plan.model_copy(update={"links": list(chain.route.links)})
         planned = Route(plan.chain, tuple(plan.route), tuple(plan.links))

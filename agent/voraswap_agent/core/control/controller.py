@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from math import inf
 
+from voraswap_agent.core.calibration.job import FitJob
 from voraswap_agent.core.control.chains import Chains
 from voraswap_agent.core.control.dispatch import Dispatcher
 from voraswap_agent.core.control.leadership import BEAT_S, GROUP
@@ -174,6 +175,9 @@ class Controller:
         if isinstance(job, RoutingJob):
             self._rerouter.finished(job, result, now)
             self._advance([], now)
+        elif isinstance(job, FitJob):
+            self._chains.recalibrated(self._chains.calibrator.fitted(job, result))
+            self._advance([], now)
         elif isinstance(job, PlanJob) and isinstance(result, Proposal | Exception):
             self._refining &= not job.patient
             if chain := self.chains.get(job.chain):
@@ -190,6 +194,7 @@ class Controller:
             self._dispatcher.check_silence(now)
         self._advance(self.chains.values(), now)
         self._refine(now)
+        self._chains.calibrator.advance(now)
         if self._synced and now - self._beat_at >= BEAT_S:
             self._review_troubles(now)
             self._review_groups(now)

@@ -135,9 +135,7 @@ class Dispatcher:
             chain = self._steered[name]
             if chain.delivery.new_part(event.telemetry, source, now) is not event.telemetry:
                 return "duplicate", ()
-            chain.delivery.add(
-                event.telemetry, chain.rollout.active, chain.outlook, now, chain.rollout.running_since
-            )
+            self._chains.count(chain, event.telemetry, now)
             return "accepted", ()
         estimate, significance = self._estimates.of(owner)[name], Significance.NONE
         health, down_by = estimate.health, estimate.health.down_by

@@ -1,5 +1,6 @@
 """The core in recorded time: what an agent would have done, had every node agreed at once."""
 
+import contextlib
 from collections.abc import Iterable, Iterator
 
 from voraswap_agent.core.control.controller import TICK_S, Controller
@@ -26,7 +27,7 @@ _REPLAYED = frozenset({*TELEMETRY, Kind.REQUEST})
 
 
 def replay(network: Network, records: Iterable[Record]) -> Iterator[Plan | Note]:
-    """The plans that become active, and the log. All but telemetry and requests is passed over."""
+    """The plans that become active, and the log. It acts only on telemetry and requests."""
     driver = None
     offset = 0.0
     for record in records:
@@ -79,6 +80,10 @@ class _Driver:
                 record.topic, record.payload, self.now, retained=record.retained
             )
             yield from self._carry_out(effects)
+        elif address.kind is Kind.PLAN and (chain := self.controller.chains.get(address.name)):
+            # The recorded deliveries were made under the recorded plans, so they are held against those.
+            with contextlib.suppress(InputError):
+                chain.hear_real_plan(Plan.decode(record.payload), self.now)
 
     def run_to(self, time: float) -> Iterator[Plan | Note]:
         until = min(time, self.now + self._quiet_s)

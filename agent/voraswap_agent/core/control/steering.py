@@ -1,11 +1,12 @@
 """The steering of one chain: from changes in its links and nodes, through jobs, to its rollout."""
 
 from collections.abc import Callable
-from math import inf
+from math import inf, isclose
 
 from voraswap_agent.core.control.leadership import SILENT_S
 from voraswap_agent.core.control.phases import NEEDS_A_PLAN, Phase, Trigger, next_phase
 from voraswap_agent.core.effects import Activated, Note, ReadRetained
+from voraswap_agent.core.estimate.corrections import has_moved
 from voraswap_agent.core.estimate.delivery import Delivery
 from voraswap_agent.core.estimate.estimates import Estimates
 from voraswap_agent.core.estimate.outlook import Outlook
@@ -23,7 +24,7 @@ from voraswap_agent.core.report.views import LeaderHeartbeat
 from voraswap_agent.core.rollout.rollout import RESEND_S, Rollout
 from voraswap_agent.core.rollout.room import Allotment, Room
 from voraswap_agent.core.rollout.statuses import NodeStatuses
-from voraswap_protocol.messages import Plan
+from voraswap_protocol.messages import Calibration, Plan
 from voraswap_protocol.topics import Publish, Topics
 
 Effect = Publish | Job | Note | Activated | ReadRetained
@@ -31,6 +32,7 @@ Effect = Publish | Job | Note | Activated | ReadRetained
 _LONGEST_REPLANNING_S = 5.0
 """A plan that can no longer run is stopped if planning has not replaced it by then."""
 _SETTLED_S = 2.0
+_SHARPER, _MORE_EVIDENCE, _OLD_EVIDENCE_S = 0.2, 0.15, 120.0
 
 
 class Steering:
@@ -68,6 +70,13 @@ class Steering:
         self._review_due = True
         self._afresh = False
         self._reworded_at = -inf
+        self._calibration: Calibration | None = None
+        """That of its last job."""
+        self.real_plan: tuple[Plan, float] | None = None
+        """For an agent that only watches: the plan that really runs, if it is told, and since when."""
+        self.out_of_step_at = -inf
+        self.unexplained: str | None = None
+        """What it reports that no correction explains."""
         self._leader_heartbeat: LeaderHeartbeat | None = None
 
     @property
@@ -133,6 +142,33 @@ class Steering:
     def hear(self, significance: Significance) -> None:
         self._decider.hear(significance)
         self._review_due |= significance == Significance.HEALTH
+
+    def hear_real_plan(self, plan: Plan, now: float) -> None:
+        if plan.links and not (self.real_plan and self.real_plan[0].version == plan.version):
+            self.real_plan = plan, now
+
+    def undisturbed(self, now: float) -> tuple[Plan, float] | None:
+        """The plan that its pairs are made under, and since when all its nodes have run that."""
+        plan, heard = self.rollout.active, self.statuses.latest
+        if self.real_plan or plan is None or not self.leading:
+            return self.real_plan
+        if self.phase not in (Phase.RUNNING, Phase.MOVING) or any(
+            node in heard and heard[node].active != plan.version for node in plan.route
+        ):
+            self.out_of_step_at = now
+        return plan, max(self.rollout.activated_at, self.leading_since, self.out_of_step_at)
+
+    def recalibrated(self) -> None:
+        """Plan again if the corrections have moved. If not, the plan now and then gets the new evidence."""
+        plan, was = self.rollout.active, self._calibration
+        if not self.leading or plan is None or tuple(plan.links) != self.route.links:
+            return
+        learnt = self.conditions().calibration
+        errors = [(one and one.fidelity_error) or 0.0 for one in (was, learnt)]
+        if has_moved(was, learnt) or (self.route.min_fidelity and not isclose(*errors, rel_tol=_SHARPER)):
+            self.hear(Significance.MOVED)
+        elif _is_news(learnt, plan.calibration):
+            self.rollout.reword(plan.model_copy(update={"calibration": learnt}))
 
     def hear_leader(self, heartbeat: LeaderHeartbeat) -> None:
         self._leader_heartbeat = heartbeat
@@ -277,6 +313,7 @@ class Steering:
         self._decider.started()
         conditions, in_play = self.conditions(), (self.rollout.active, self.rollout.offer)
         rivals = tuple(plan for plan in in_play if plan and not conditions.why_it_cannot_run(plan))
+        self._calibration = conditions.calibration
         optional, heard = not self._is_urgent(), bool(self.statuses.latest)
         self._job = PlanJob(
             conditions, self._decider.settings, rivals, is_optional=optional, asks_nodes=heard
@@ -389,3 +426,15 @@ class Steering:
             reason = ordered or what_changed(self.rollout.as_made or active, conditions) + danger
             self._offer(proposal, reason, now)
             decider.changed(now)
+
+
+def _is_news(learnt: Calibration | None, said: Calibration | None) -> bool:
+    if learnt is None or said is None:
+        return learnt is not said
+    times = [one.evidence[0].time if one.evidence else 0 for one in (learnt, said)]
+    return (
+        has_moved(said, learnt)
+        or (learnt.suspects, learnt.fidelity_error is None) != (said.suspects, said.fidelity_error is None)
+        or not isclose(learnt.tests or learnt.pairs, said.tests or said.pairs, rel_tol=_MORE_EVIDENCE)
+        or times[0] - times[1] > _OLD_EVIDENCE_S
+    )

@@ -6,6 +6,7 @@ from math import inf
 from typing import Any, NamedTuple, Self
 
 from voraswap_agent.core.estimate.abilities import Abilities
+from voraswap_agent.core.estimate.corrections import Corrections, calibrated
 from voraswap_agent.core.estimate.estimators.averaged import AveragedValue
 from voraswap_agent.core.estimate.estimators.fidelity import FidelityEstimator
 from voraswap_agent.core.estimate.estimators.implied import Implied, implied_figures
@@ -182,6 +183,8 @@ class Estimates:
         self.file = network
         """The network as its file has it. The routes and shares of now are elsewhere."""
         self.abilities = Abilities()
+        self.corrections: dict[str, Corrections] = {}
+        """By node, wherever chains have shown anything."""
         self.links = _revised({}, network.links)
         self.nodes = _revised({}, network.nodes)
         self._restored_at: dict[Estimate, float] = {}
@@ -217,9 +220,10 @@ class Estimates:
         lengths_km = tuple(self.file.links[link].length_km for link in route.links)
         ends = tuple(self.nodes[node]["swap_fidelity"].value for node in (route.nodes[0], route.nodes[-1]))
         can = tuple(self.abilities.of(self.file.nodes[node], route.name) for node in route.nodes)
-        return Figures(
+        figures = Figures(
             route, lengths_km, {name: tuple(values[name]) for name in values}, from_file, errors, ends, can
         )
+        return calibrated(figures, self.corrections)
 
     def restore_figures(self, planned: Route, plan: Plan) -> None:
         """Take from a plan what its agent had measured, wherever this agent has heard nothing itself."""

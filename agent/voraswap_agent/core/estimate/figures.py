@@ -1,10 +1,11 @@
 """What the links and nodes of one route are like at one moment."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from voraswap_protocol.figures import FIGURES
+from voraswap_protocol.messages import Calibration
 from voraswap_protocol.network import LIGHT_KM_PER_S, Network, Route
 
 
@@ -23,6 +24,8 @@ class Figures:
     """That of the two ends, which matters only to purifying."""
     can: tuple[frozenset[str], ...]
     """What each node can do, by the file and by its own word."""
+    calibration: Calibration | None = field(default=None, kw_only=True)
+    """The corrections that are still to be applied to the values."""
 
     def __getitem__(self, name: str) -> tuple[float, ...]:
         return self.values[name]

@@ -98,7 +98,7 @@ def _of_quality(objective: Objective, choice: Choice, lost: Losses) -> Iterator[
         if route.cutoffs_s and objective.model.rough(choice._replace(cutoffs_s=None)).pairs_per_s:
             yield "the pinned cutoffs_s drop every pair before its heralds arrive. Lengthen them"
         return
-    blame = f"Most to blame: {most_to_blame(objective.conditions, lost)}"
+    blame = f"Most to blame: {most_to_blame(objective.corrected, lost)}"
     if route.minds_fidelity and not goal.is_met(forecast):
         missed = f"the floor of {goal.floor:g} is" if forecast.fidelity < goal.floor else "secret key is"
         how = "with the pinned cut-offs" if route.cutoffs_s else "at a useful rate"

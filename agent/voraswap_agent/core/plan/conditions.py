@@ -111,6 +111,7 @@ class Conditions(Figures):
             "route": self.route.nodes,
             "links": self.route.links,
             "from_file": self.from_file,
+            "calibration": self.calibration,
             "pinned": self.route.pinned,
             "objective": self.route.objective,
             "min_fidelity": self.route.min_fidelity,

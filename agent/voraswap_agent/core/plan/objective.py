@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from math import hypot
 
+from voraswap_agent.core.estimate.corrections import corrected
 from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.plan.choice import Choice
 from voraswap_agent.core.plan.conditions import Conditions
@@ -18,6 +20,9 @@ _MODEL_ERROR, _LITTLE_WAITING = 0.07, 0.04
 # the floor leaves to waiting.
 _SMALL_MARGIN, _MOST_OF_THE_SLACK = 0.005, 1 / 3
 _LEAST_DIP = 0.001
+# A calibrated plan aims so high that it is under its floor by _NEAR_MISS only at _FAR_ERRORS standard errors,
+# and at least _NEAR_ERRORS above it. A running plan may sink by _LEARNT_DIP of them.
+_NEAR_MISS, _FAR_ERRORS, _NEAR_ERRORS, _LEARNT_DIP = 0.003, 2.3, 0.3, 0.4
 # Roughly how much of a change in a link's fidelity is left after each count of rounds.
 _LEFT_BY_ROUNDS = (1.0, 0.75, 0.25)
 
@@ -31,9 +36,15 @@ class Objective:
         self.goal = Goal(route.objective == "key", route.min_fidelity or 0.0)
 
     @cached_property
+    def corrected(self) -> Conditions:
+        """The conditions as the chain behaves."""
+        conditions = self.conditions
+        return replace(conditions, values=corrected(conditions)) if conditions.calibration else conditions
+
+    @cached_property
     def model(self) -> QueueModel:
         """Most pairs are chosen and weighed without it."""
-        return QueueModel(_hardware(self.conditions))
+        return QueueModel(_hardware(self.corrected))
 
     def within(self, conditions: Conditions) -> "Objective":
         """The same figures with other shares. What has been forecast is kept."""
@@ -42,7 +53,14 @@ class Objective:
         return other
 
     def forecast(self, choice: Choice) -> Forecast:
-        return self.model.forecast(choice)
+        return self._delivered(self.model.forecast(choice))
+
+    def rough(self, choice: Choice) -> Forecast:
+        return self._delivered(self.model.rough(choice))
+
+    def _delivered(self, found: Forecast) -> Forecast:
+        learnt = self.conditions.calibration
+        return replace(found, pairs_per_s=learnt.rate_factor * found.pairs_per_s) if learnt else found
 
     def outlook(self, choice: Choice) -> Outlook:
         forecast = self.forecast(choice)
@@ -58,17 +76,29 @@ class Objective:
         if not self.goal.floor:
             return self.goal
         slack = self._without_waiting(purify) - self.goal.floor
-        noise = min(self.fidelity_noise(purify), max(_SMALL_MARGIN, _MOST_OF_THE_SLACK * slack))
-        return self.goal._replace(floor=self.goal.floor + self._model_margin(purify) + noise)
+        noise, learnt = self.fidelity_noise(purify), self._calibration_error()
+        most = max(_SMALL_MARGIN, _MOST_OF_THE_SLACK * slack)
+        if learnt is None:
+            return self.goal._replace(floor=self.goal.floor + self._model_margin(purify) + min(noise, most))
+        # The chain's own tests have taken the place of the model's word.
+        error = hypot(noise, learnt)
+        margin = max(_FAR_ERRORS * error - _NEAR_MISS, _NEAR_ERRORS * error)
+        return self.goal._replace(floor=self.goal.floor + min(margin, _MOST_OF_THE_SLACK * max(slack, 0)))
 
     def is_in_danger(self, choice: Choice) -> bool:
         """Whether a running plan has sunk below its margin by more than noise would explain."""
         if not self.goal.floor:
             return False
-        noise, margin = self.fidelity_noise(choice.purify), self._model_margin(choice.purify)
-        return self.forecast(choice).fidelity < self.goal.floor + margin - max(
-            2 * noise, min(margin, _LEAST_DIP)
-        )
+        noise, learnt = self.fidelity_noise(choice.purify), self._calibration_error()
+        if learnt is None:
+            margin = self._model_margin(choice.purify)
+            least = self.goal.floor + margin - max(2 * noise, min(margin, _LEAST_DIP))
+        else:
+            least = self.aim(choice.purify).floor - max(noise, _LEARNT_DIP * learnt, _LEAST_DIP / 2)
+        return self.forecast(choice).fidelity < least
+
+    def _calibration_error(self) -> float | None:
+        return self.conditions.calibration.fidelity_error if self.conditions.calibration else None
 
     def fidelity_noise(self, purify: Sequence[int] = ()) -> float:
         """The standard error of a forecast fidelity near the floor, from the errors of the estimates."""

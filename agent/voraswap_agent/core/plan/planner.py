@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from math import isclose
 from typing import NamedTuple
 
+from voraswap_agent.core.estimate.corrections import has_moved
 from voraswap_agent.core.plan.caveats import caveats
 from voraswap_agent.core.plan.choice import Choice, choice_of
 from voraswap_agent.core.plan.conditions import Conditions, file_conditions
@@ -104,20 +105,21 @@ def _draft_fields(chosen: Chosen) -> dict[str, object]:
 
 
 def restated(plan: Plan, objective: Objective) -> Plan | None:
-    """A running plan with the latest fidelities and decay times, once they have moved its forecast.
+    """A running plan with the latest fidelities, decay times and calibration, once they move its forecast.
 
     They need not lead to another plan, but it is from the plan that a restarted agent learns them.
     """
     conditions, choice = objective.conditions, choice_of(plan)
     fresh = {name: list(conditions[name]) for name in _QUALITY_FIGURES}
-    if all(getattr(plan, name) == values for name, values in fresh.items()):
+    learnt = has_moved(plan.calibration, conditions.calibration)
+    if not learnt and all(getattr(plan, name) == values for name, values in fresh.items()):
         return None
     outlook, floor = objective.outlook(choice), plan.min_fidelity or 0
     if outlook.fidelity is None or plan.fidelity is None:
         return None
     moved = abs(outlook.fidelity - plan.fidelity)
     crossed = (outlook.fidelity < floor) != (plan.fidelity < floor)
-    if moved < (_WORTH_RESTATING / 5 if crossed else _WORTH_RESTATING):
+    if not learnt and moved < (_WORTH_RESTATING / 5 if crossed else _WORTH_RESTATING):
         return None
     lost = losses(objective.model, choice)
     from_file = {name: at for name, at in plan.from_file.items() if name not in fresh}
@@ -126,6 +128,7 @@ def restated(plan: Plan, objective: Objective) -> Plan | None:
         "fidelity_loss": lost._asdict(),
         "caveats": caveats(objective, choice, lost),
         "from_file": from_file,
+        "calibration": conditions.calibration,
     }
     return Plan.model_validate({**plan.model_dump(), **fresh, **outlook._asdict(), **update})
 

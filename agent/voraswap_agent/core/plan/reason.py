@@ -3,6 +3,7 @@
 from functools import partial
 from math import inf
 
+from voraswap_agent.core.estimate.corrections import has_moved
 from voraswap_agent.core.plan.conditions import CUTOFF_TOLERANCE, Conditions
 from voraswap_protocol.figures import FIGURES
 from voraswap_protocol.messages import Plan
@@ -12,7 +13,8 @@ UNPLACED = "it waits for a route"
 REFINED = "a longer search found a better plan"
 
 _NAMED_CHANGES = 2
-_LEAST_CHANGE = 1.01
+_LEAST_CHANGE, _LARGE_CHANGE = 1.01, 1.5
+_NAMED_CORRECTION = 8
 
 
 def what_changed(before: Plan, conditions: Conditions) -> str:
@@ -33,6 +35,11 @@ def what_changed(before: Plan, conditions: Conditions) -> str:
     changes.sort(key=lambda change: -change[0])
     # Beside a large change, one under half its size in decibels is mostly noise.
     named = [text for factor, text in changes[:_NAMED_CHANGES] if factor**2 >= changes[0][0]]
+    if (learnt := conditions.calibration) and has_moved(before.calibration, learnt, _NAMED_CORRECTION):
+        # Beside what the chain itself has shown, small changes of estimates are not the cause.
+        return "; ".join([*(named if changes and changes[0][0] > _LARGE_CHANGE else ()), learnt.summary])
+    if learnt and learnt.fidelity_error is not None and not (changes and changes[0][0] > _LARGE_CHANGE):
+        return f"after {learnt.tests:,} tests, {learnt.summary}"
     return "; ".join(named) or "a better plan for the same figures"
 
 

@@ -22,6 +22,8 @@ KINDS = (
     "off_fidelity",
     "below_fidelity",
     "below_rate",
+    "unexplained",
+    "suspect",
     "planner_failed",
     "inverted_tests",
     "not_entangled",
@@ -43,6 +45,7 @@ def troubles_of(
     found = (
         *_of_the_chain(chain, now),
         *_of_its_pairs(chain, now),
+        *_of_its_calibration(chain),
         *_stalled(chain, now - settings.rollout_timeout_s),
         *_out_of_step(chain, now),
         *_unanswered(chain, chain.route.name not in estimates.file.chains, settings.rollout_timeout_s, now),
@@ -153,6 +156,17 @@ def _of_its_pairs(chain: ChainView, now: float) -> _Found:
     if outlook.fidelity is not None and (shown := quality.off_forecast(now)):
         apart = f"its tests show a fidelity of {shown}, against a forecast of {outlook.fidelity:.3f}"
         yield "off_fidelity", name, f"{apart}: check t2_s, t1_s, swap_fidelity and the links' fidelity"
+
+
+def _of_its_calibration(chain: ChainView) -> _Found:
+    plan = chain.rollout.active
+    if plan is None or plan.state != "active":
+        return
+    if chain.unexplained:
+        yield "unexplained", plan.chain, f"{chain.unexplained}: check the file, and how the counts are made"
+    for node in plan.calibration.suspects if plan.calibration else ():
+        if node in plan.route:
+            yield "suspect", node, f"node {node} may be noisier than it says: check its memories and swaps"
 
 
 def _under(fidelity: float, floor: float) -> str:

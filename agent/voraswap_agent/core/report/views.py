@@ -31,6 +31,7 @@ class ChainView(Protocol):
     leading_since: float
     held_up_since: float
     planning_failure: str | None
+    unexplained: str | None
 
     @property
     def leading(self) -> bool: ...

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from voraswap_agent.core.estimate.corrections import Corrections
 from voraswap_agent.core.routing.candidate_routes import Part, parts_of
 from voraswap_protocol.network import Network, Route
 
@@ -55,15 +56,23 @@ class Basis:
 
     @classmethod
     def of(
-        cls, believed: Network, limits: Limits, doubted: frozenset[Part], short: frozenset[str], now: float
+        cls,
+        believed: Network,
+        limits: Limits,
+        doubted: frozenset[Part],
+        short: frozenset[str],
+        corrections: Mapping[str, Corrections],
+        now: float,
     ) -> "Basis":
         rows: dict[Part, tuple[float, ...]] = {
             ("link", name): (_log(link.success * link.attempt_rate_hz), _sharp(link.fidelity), 0, 0, 0, 0)
             for name, link in believed.links.items()
         }
         for name, node in believed.nodes.items():
-            quality = (_log(node.swap_success), log(node.t2_s) / 2, log(node.coherence_s) / 2)
-            rows["node", name] = (node.memories, len(node.can), _sharp(node.swap_fidelity), *quality)
+            t2, _, noise, rate = corrections[name].of_node(name) if name in corrections else (0, 0, 0, 0)
+            times = ((log(node.t2_s) + t2) / 2, log(node.coherence_s) / 2)
+            sharp = _sharp(min(node.swap_fidelity - 0.75 * noise, 1))
+            rows["node", name] = (node.memories, len(node.can), sharp, _log(node.swap_success) + rate, *times)
         barred = limits.barred()
         figures = [(*row, (part not in barred) + (part not in doubted)) for part, row in rows.items()]
         return cls(now, limits, short, list(rows), np.array(figures))

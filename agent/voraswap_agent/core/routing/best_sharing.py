@@ -63,7 +63,7 @@ class _Search:
         question = self._question
         own = [route] if question.may_run(route) else []
         count = _WAYS_IN_A_HURRY if question.hurried else _WAYS
-        others = question.trusted.likeliest(route, count)
+        others = question.trusted.likeliest(route, count) + question.round_the_suspects(route, 3)
         others = others or ([] if own else question.allowed.likeliest(route, count))
         return list(dict.fromkeys([*own, *others])) or ([route] if route.links else [])
 

@@ -10,7 +10,7 @@ from voraswap_agent.core.plan.outages import Outage
 from voraswap_agent.core.rollout.ledger import Ledger
 from voraswap_agent.core.rollout.rollout import Rollout
 from voraswap_agent.core.rollout.room import Allotment
-from voraswap_agent.core.routing.basis import Limits
+from voraswap_agent.core.routing.basis import Basis, Limits
 from voraswap_agent.core.routing.candidate_routes import Part, parts_of
 from voraswap_agent.core.routing.fitting import requested_route
 from voraswap_agent.core.routing.placements import Placements
@@ -90,6 +90,9 @@ class Observer:
         names = stalling or list(next(full, {}))
         return [("node" if name in nodes else "link", name) for name in names]
 
+    def basis(self, believed: Network, limits: Limits, short: frozenset[str], now: float) -> Basis:
+        return Basis.of(believed, limits, self.trust.doubted(now), short, self._estimates.corrections, now)
+
     def is_changing(self, now: float) -> bool:
         """Whether a change has yet to reach the nodes, so that it is not known where the chains will run."""
         longest_s = 2 * self._placements.file.agent.rollout_timeout_s
@@ -165,4 +168,5 @@ class Observer:
             running,
             frozenset(fixed),
             ranks,
+            dict(self._estimates.corrections),
         )

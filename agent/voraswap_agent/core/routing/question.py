@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from voraswap_agent.core.estimate.corrections import Corrections
 from voraswap_agent.core.estimate.figures import file_figures
 from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.plan.conditions import Conditions
@@ -65,6 +66,7 @@ class Question:
     """The running chains whose memories cannot change unless they move, as a node does not follow."""
     ranks: Mapping[str, Rank] = field(default_factory=dict)
     """Those of the requested chains."""
+    corrections: Mapping[str, Corrections] = field(default_factory=dict)
     hurried: bool = False
     known: dict[Hashable, Rating] = field(default_factory=dict)
     """The ratings that searches on these figures have made."""
@@ -77,13 +79,20 @@ class Question:
     def trusted(self) -> CandidateRoutes:
         return CandidateRoutes(self.network, {*self.barred, *self.doubted}) if self.doubted else self.allowed
 
+    def round_the_suspects(self, route: Route, count: int) -> list[Route]:
+        """The likeliest routes that keep off the nodes which seem noisy."""
+        found = self.corrections.get(route.nodes[0])
+        suspects = {("node", node) for node in found.suspects if node not in route.ends} if found else set()
+        avoided = {*self.barred, *self.doubted, *suspects}
+        return CandidateRoutes(self.network, avoided).likeliest(route, count)[:2] if suspects else []
+
     def may_run(self, route: Route) -> bool:
         """Whether a chain could run on this route, if it had the memories to itself."""
         stays = route.name in self.may_stay and route.links == self.network.chains[route.name].links
         return bool(route.links) and (self._unbarred if stays else self.allowed).is_open(route)
 
     def rater(self, route: Route) -> Rater:
-        return Rater(self.network, route, self.known)
+        return Rater(self.network, route, self.known, self.corrections)
 
     def rated(self, name: str, network: Network | None = None) -> Placed:
         """A chain where it is now, or where it is in another arrangement of the same network."""

@@ -1,11 +1,12 @@
 """What a chain's own planner makes of a route and some memories."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from math import exp, log
 from statistics import fmean
 
+from voraswap_agent.core.estimate.corrections import Corrections, calibrated
 from voraswap_agent.core.estimate.figures import file_figures
 from voraswap_agent.core.plan.choice import Choice
 from voraswap_agent.core.plan.conditions import Conditions
@@ -23,11 +24,17 @@ _MOST_REMEMBERING = 100
 class Rater:
     """One chain on one route."""
 
-    def __init__(self, network: Network, route: Route, known: dict[Hashable, Rating] | None = None) -> None:
+    def __init__(
+        self,
+        network: Network,
+        route: Route,
+        known: dict[Hashable, Rating] | None = None,
+        corrections: Mapping[str, Corrections] = {},
+    ) -> None:
         """`known` keeps the ratings for other searches on the same figures."""
         self.route = route
         self._known = {} if known is None else known
-        self._network, self._figures = network, file_figures(network, route)
+        self._network, self._figures = network, calibrated(file_figures(network, route), corrections)
         self._settings = network.agent.model_copy(update={"plan_budget_s": _RATING_WORK})
         self._objective: Objective | None = None
 
@@ -64,7 +71,7 @@ class Rater:
     def _rating(self, shares: Shares) -> Rating:
         objective, choice = self.plan(shares)
         quick = not (self.route.minds_fidelity or choice.asap)
-        forecast = objective.model.rough(choice) if quick else objective.forecast(choice)
+        forecast = objective.rough(choice) if quick else objective.forecast(choice)
         met = objective.goal.is_met(forecast)
         cutoff_s = exp(fmean(map(log, choice.cutoffs_s or [objective.conditions.cutoff_s])))
         value = objective.goal.value(forecast) if met else forecast.pairs_per_s

@@ -116,9 +116,7 @@ class Rerouter:
         ):
             self._abandon()
         believed = cache(lambda: placements.idle.as_believed(placements.network, now))
-        present = cache(
-            lambda: Basis.of(believed(), limits, self._observer.trust.doubted(now), self.short, now)
-        )
+        present = cache(lambda: self._observer.basis(believed(), limits, self.short, now))
         if work := placements.leading and (self._urgent_work(limits, now) or self._other_work(present, now)):
             self._abandon()
             question = self._observer.question(believed(), work.group, work.focus, work.request, limits, now)
@@ -229,5 +227,10 @@ def _reason(search: _Search, placed: Placed, before: Placement | None) -> str:
         return "stayed, as its move was held up"
     if barred := sorted(parts_of(ran_on) & question.barred.keys()):
         return f"rerouted, as {question.barred[barred[0]]}"
+    corrections = question.corrections.get(ran_on.nodes[0])
+    if left := sorted(
+        {*ran_on.nodes} & {*(corrections.suspects if corrections else ())} - {*placed.route.nodes}
+    ):
+        return f"moved away from node {' and '.join(left)}, where the noise seems to be"
     is_forced = search.work.urgency is Urgency.REPAIR and list(ran_on.links) == before.links
     return "rerouted, as its nodes could not carry it" if is_forced else "moved to a better route"

@@ -1,12 +1,9 @@
 """The emulator with the habits of SeQUeNCe's protocols, to see how much of the gap each explains."""
 
-from contextlib import contextmanager
 from unittest.mock import patch
 
 from voraswap_testbed import Emulator
 from voraswap_testbed.emulator.port import Port
-from voraswap_testbed.sequence.counting import NodeCounter
-from voraswap_testbed.sequence.hardware import PICOSECONDS
 
 ASKS = "a repeater asks before it swaps"
 STRANDS = "a swap that is called off strands its other pair"
@@ -59,24 +56,3 @@ def emulator_with(habits, network, seed):
 
     with patch("voraswap_testbed.emulator.network.Port", HabitualPort):
         return Emulator(network, seed=seed)
-
-
-@contextmanager
-def timing_swaps():
-    """For each node on SeQUeNCe: how long each swap was asked about, and whether it then took place."""
-    timed, started = {}, {}
-    follow_swap, observe = NodeCounter.follow_swap, NodeCounter.observe
-
-    def following(counter, info, swap):
-        started[info.memory.name] = swap, info.memory.timeline.now()
-        follow_swap(counter, info, swap)
-
-    def observing(counter, info, *_):
-        if entry := started.pop(info.memory.name, None):
-            swap, start = entry
-            seconds = (info.memory.timeline.now() - start) / PICOSECONDS
-            timed.setdefault(counter._node, []).append((seconds, swap.is_ready()))
-        return observe(counter, info)
-
-    with patch.multiple(NodeCounter, follow_swap=following, observe=observing):
-        yield timed

@@ -1,0 +1,1 @@
+"""Learning from what chains deliver how far their figures are wrong."""

@@ -1,0 +1,60 @@
+"""What an agent has learnt, from chains' deliveries and tests, of how far its figures are wrong."""
+
+from typing import Annotated
+
+from pydantic import Field, FiniteFloat
+
+from voraswap_protocol.messages.payloads import Message
+from voraswap_protocol.values import Amount, Count, Listed, Name, Time
+
+Factor = Annotated[float, Field(ge=1e-3, le=1e3)]
+
+
+class Evidence(Message):
+    """All that a chain has shown on one route, condensed. It lets another agent go on from there."""
+
+    route: Annotated[Listed[Name], Field(min_length=2)]
+    figures: Count
+    """A checksum of the file's figures that it corrects. If they change, the evidence is void."""
+    time: Time
+    tests: Count
+    pairs: Count
+    misfit: Annotated[Listed[FiniteFloat], Field(min_length=16, max_length=16)]
+    """M, by rows. The tests' χ² is v·M·v, with v = (ln t2_factor, ln t1_factor, −ln swap_noise, 1)."""
+    slope: Annotated[Listed[FiniteFloat], Field(min_length=3, max_length=3)]
+    """How the fidelity of the last plan moves with the first three of v."""
+    headroom: Amount = 0
+    """The most noise that a correction can take away there, as the logarithm of swap_noise."""
+    refutes: bool = False
+    """Whether the tests are at odds with the uncorrected figures."""
+    rate_factor: Factor = 1
+    rate_factor_error: Annotated[float, Field(gt=0, le=1e3)] = 1
+
+
+class Calibration(Message):
+    """The corrections to one chain's figures. Each error is one standard error of the value beside it."""
+
+    t2_factor: Factor = 1
+    """The nodes behave as if their t2_s were so many times as long."""
+    t2_factor_error: Amount = 0
+    t1_factor: Factor = 1
+    """The same for t1_s."""
+    t1_factor_error: Amount = 0
+    swap_noise: Factor = 1
+    """The factor on each correlator of a delivered pair that does not depend on waiting."""
+    swap_noise_error: Amount = 0
+    rate_factor: Factor = 1
+    """The chain delivers so many times the pairs that its figures give."""
+    rate_factor_error: Amount = 0
+    fidelity_error: Amount | None = None
+    """That of the forecast fidelity. It is null while the tests agree with the figures as they are."""
+    tests: Count = 0
+    """Those behind the corrections, from all the chains that share them."""
+    pairs: Count = 0
+    """The same for delivered pairs."""
+    suspects: Listed[Name] = Field(default_factory=list)
+    """The nodes that seem noisier than the others, and do not say so. They need not be on this route."""
+    summary: str = ""
+    """All that in a sentence."""
+    evidence: Listed[Evidence] = Field(default_factory=list)
+    """For this route and the last few before it."""
