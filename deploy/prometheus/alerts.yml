@@ -173,11 +173,11 @@ groups:
           summary: "Chain {{ $labels.chain }} is under its floor of fidelity, or gives no key."
 
       - alert: VoraswapNotEntangled
-        expr: max by (chain) (voraswap_chain_forecast_fidelity_ratio) <= 0.5
+        expr: max by (chain) (voraswap_chain_troubles{kind="not_entangled"}) > 0
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "The pairs of chain {{ $labels.chain }} are forecast not to be entangled."
+          summary: "The pairs of chain {{ $labels.chain }} are not entangled."
 
       - alert: VoraswapFidelityOffForecast
         expr: max by (chain) (voraswap_chain_troubles{kind="off_fidelity"}) > 0
@@ -185,6 +185,34 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The tests of chain {{ $labels.chain }} do not show the fidelity that is forecast."
+
+      - alert: VoraswapLinkNoisy
+        expr: max by (link) (voraswap_link_noisy) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Link {{ $labels.link }} is far noisier than the network file says."
+
+      - alert: VoraswapNodeNoisy
+        expr: max by (node) (voraswap_node_noisy) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Node {{ $labels.node }} is far noisier than the network file says."
+
+      - alert: VoraswapKeyCollapsed
+        expr: max by (chain) (voraswap_chain_troubles{kind="key_collapsed"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Noise has taken most of the key of chain {{ $labels.chain }}."
+
+      - alert: VoraswapTestsInverted
+        expr: max by (chain) (voraswap_chain_troubles{kind="inverted_tests"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Tests on chain {{ $labels.chain }} seem to be counted against the wrong outcome."
 
       - alert: VoraswapLinkStale
         expr: max by (link) (voraswap_link_stale) == 1

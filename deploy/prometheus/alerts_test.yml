@@ -221,10 +221,10 @@ tests:
 
   - interval: 1m
     input_series:
-      - series: 'voraswap_chain_forecast_fidelity_ratio{chain="main"}'
-        values: 0.9x9 0.5x30
-      - series: 'voraswap_chain_forecast_fidelity_ratio{chain="brief"}'
-        values: 0.51x8 0.4 0.51x30
+      - series: 'voraswap_chain_troubles{chain="main", kind="not_entangled"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="not_entangled"}'
+        values: 0x8 1 0x30
     alert_rule_test:
       - {alertname: VoraswapNotEntangled, eval_time: 14m, exp_alerts: []}
       - alertname: VoraswapNotEntangled
@@ -232,7 +232,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, chain: main}
             exp_annotations:
-              summary: The pairs of chain main are forecast not to be entangled.
+              summary: The pairs of chain main are not entangled.
 
   - interval: 1m
     input_series:
@@ -440,3 +440,63 @@ tests:
         values: 1x9 0x30
     alert_rule_test:
       - {alertname: VoraswapChainWithoutLeader, eval_time: 20m, exp_alerts: []}
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_link_noisy{link="r1-r2"}'
+        values: 0x9 1x30
+      - series: 'voraswap_link_noisy{link="brief"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapLinkNoisy, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapLinkNoisy
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, link: r1-r2}
+            exp_annotations:
+              summary: Link r1-r2 is far noisier than the network file says.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_node_noisy{node="r2"}'
+        values: 0x9 1x30
+      - series: 'voraswap_node_noisy{node="brief"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapNodeNoisy, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapNodeNoisy
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, node: r2}
+            exp_annotations:
+              summary: Node r2 is far noisier than the network file says.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="key_collapsed"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="key_collapsed"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapKeyCollapsed, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapKeyCollapsed
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: Noise has taken most of the key of chain main.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="inverted_tests"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="inverted_tests"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapTestsInverted, eval_time: 14m, exp_alerts: []}
+      - alertname: VoraswapTestsInverted
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: Tests on chain main seem to be counted against the wrong outcome.

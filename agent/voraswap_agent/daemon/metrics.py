@@ -139,6 +139,10 @@ def _quality(controller: Controller, now: float) -> Iterator[Family]:
         "The standard error of that, in units of fidelity.",
         lambda m: m.error,
     )
+    keyed = {name: bits for name in shown if (bits := chains[name].delivery.quality.key_a_pair(now))}
+    yield _families("chain", keyed)(
+        "chain_measured_key_ratio", "The bits of key that its tests leave each pair.", lambda m: m.value
+    )
 
 
 def _plans(controller: Controller) -> Iterator[Family]:
@@ -185,6 +189,13 @@ def _flags(
     return Family(name, f"1 if {meaning}, on a chain that this agent leads.", (label,), series)
 
 
+def _named(controller: Controller, label: str, kind: str, name: str, meaning: str) -> Family:
+    """Like `_flags`, but with no series for the many parts that are well, which keeps a scrape small."""
+    troubled = {one.name for some in controller.troubles.values() for one in some if one.kind == kind}
+    series = (((part,), 1) for part in sorted(troubled))
+    return Family(name, f"1 while {meaning}, on a chain that this agent leads.", (label,), series)
+
+
 def _links(controller: Controller) -> Iterator[Family]:
     known, in_file = controller.estimates.links, controller.network.links
     links = {name: known[name] for chain in controller.chains.values() for name in chain.route.links}
@@ -225,6 +236,7 @@ def _links(controller: Controller) -> Iterator[Family]:
     yield _flags(controller, "link", links, "stale", "link_stale", "the link has gone silent")
     yield _flags(controller, "link", links, "weak_link", "link_weak", "it is far under the file's figures")
     yield _flags(controller, "link", links, "dead_link", "link_dead", "it makes next to nothing")
+    yield _named(controller, "link", "noisy_link", "link_noisy", "it is far noisier than the file says")
 
 
 def _nodes(controller: Controller) -> Iterator[Family]:
@@ -242,6 +254,7 @@ def _nodes(controller: Controller) -> Iterator[Family]:
     yield node("node_t1_seconds", "Its memories' time of energy decay.", lambda e: e["t1_s"].value)
     yield _flags(controller, "node", repeaters, "weak_swaps", "node_swaps_weak", "far too many swaps fail")
     yield _flags(controller, "node", repeaters, "dead_swaps", "node_swaps_dead", "nearly all its swaps fail")
+    yield _named(controller, "node", "noisy_node", "node_noisy", "it is far noisier than the file says")
     repeater = _families("node", repeaters)
     yield repeater(
         "node_swap_success_ratio",

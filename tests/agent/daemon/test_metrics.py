@@ -114,6 +114,8 @@ async def test_fidelity_shows_as_forecast_and_then_as_measured(embedded_url, sen
         assert ("chain_measured_fidelity_ratio", "main") not in found
         send("chains/main/telemetry", tests_x=1000, errors_x=100, tests_z=1000, errors_z=80)
         await reaches(service, pytest.approx(0.86, abs=0.001), "chain_measured_fidelity_ratio", "main")
+        # 1 − h₂(0.1) − h₂(0.08)
+        assert samples(service)["chain_measured_key_ratio", "main"] == pytest.approx(0.129, abs=0.001)
 
 
 async def test_a_node_that_does_not_answer_shows_as_a_stall(embedded_url, send):

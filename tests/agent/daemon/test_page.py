@@ -87,6 +87,23 @@ def test_a_chain_for_key_shows_its_plan_on_the_curve_and_where_fidelity_is_lost(
     expect(page.locator("#caveats li, #separable")).to_have_count(0)
 
 
+def test_fidelity_and_key_are_plotted_and_a_noisy_link_is_a_trouble(start, page):
+    agent, observer = start(usable_chain_text(min_fidelity=0.8))
+    plan = observer.wait("chains/main/plan")
+    page.goto(agent.url)
+    expect(page.locator("#fidelity-chart")).to_contain_text("Not measured")
+    observer.publish("links/r1-r2/telemetry", {"fidelity": 0.92})
+    tests = {"tests_x": 1000, "errors_x": 50, "tests_z": 1000, "errors_z": 20}
+    expect(page.locator("#links tr", has_text="r1-r2")).to_contain_text("noisy")
+    observer.publish("chains/main/telemetry", {"window_s": 0.5, "delivered": 20, **tests})
+    for line in ("#fidelity-chart .measured", "#fidelity-chart .floor", "#key-chart .measured"):
+        expect(page.locator(line)).to_have_attribute("d", re.compile(r"^M[\d. MLHVh]+$"))
+    expect(page.locator(".readings")).to_contain_text(re.compile("measured 0.940.*measured 23"))
+    expect(page.locator("#health")).to_have_text("In trouble")
+    expect(page.locator("#plans tbody tr").last).to_contain_text(f"{plan['fidelity']:.3f}")
+    assert 'voraswap_link_noisy{link="r1-r2"} 1' in get(f"{agent.url}metrics")[1]
+
+
 def test_markup_in_a_name_or_a_refusal_stays_text(start, page):
     text = chain_text().replace('"r2"', f'"{MARKUP}"').replace("chains.main", 'chains."<b>#?&%"')
     agent, observer = start(text.replace("[agent]", "[agent]\nrollout_timeout_s = 0.1"))

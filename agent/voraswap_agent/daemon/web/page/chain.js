@@ -4,12 +4,14 @@ import { chart } from "./chart.js";
 import { curve } from "./curve.js";
 import { diagram } from "./diagram.js";
 import { html } from "./dom.js";
+import { fidelityChart, keyChart } from "./quality.js";
 import { linkTable, lossTable, nodeTable, planTable } from "./tables.js";
 import {
   HEALTH, NONE, counted, estimate, faint, fidelity, gain, isSeparable, mark, mindsFidelity, number, plain, sentence, span, status,
 } from "./words.js";
 
 const TROUBLES_SHOWN = 5;
+const NOT_ENTANGLED = "the pairs are not entangled";
 const PAIRS_FOR_A_SHARE = 10;
 const SIDE_BY_SIDE_PX = 820;
 // Two paddings, two borders and the gap.
@@ -26,6 +28,7 @@ export function chainView(chain, now, width) {
     html("div", { id: "troubles", class: "notice" }, troubles(chain)),
     html("div", { id: "caveats", class: "notice" }, caveats(chain)),
     readings(chain, now),
+    overTime(chain, now, width),
     quality(chain, width),
     card(
       chain.asap ? "Swaps as soon as possible" : "Swap tree",
@@ -88,8 +91,12 @@ function troubles(chain) {
   const tone = toneOf(chain);
   // The first of each kind goes first, so that many of one kind hide no other.
   const firsts = chain.troubles.filter((one) => one === chain.troubles.find((other) => other.kind === one.kind));
-  const details = [...new Set([...firsts, ...chain.troubles])].map((trouble) => trouble.detail);
-  const lines = details.length ? details : [chain.summary];
+  // A caveat that says the same also gives the cure.
+  const told = caveatsOf(chain).some((caveat) => caveat.startsWith(NOT_ENTANGLED));
+  const found = [...new Set([...firsts, ...chain.troubles])].filter(({ kind }) => !(told && kind === "not_entangled"));
+  const needsSummary = chain.health === "waiting" || (chain.health === "halted" && !found.length);
+  const lines = [...(needsSummary ? [chain.summary] : []), ...found.map((trouble) => trouble.detail)];
+  if (!lines.length) return null;
   const more = lines.length - TROUBLES_SHOWN;
   return html(
     "ul",
@@ -99,10 +106,12 @@ function troubles(chain) {
   );
 }
 
+const caveatsOf = (chain) => (chain.trade_off ?? chain).caveats;
+
 // They stand above the figures, as each says how far those can be trusted.
 function caveats(chain) {
-  const lines = (chain.trade_off ?? chain).caveats.map((caveat) => {
-    const tone = /^(below_fidelity|the pairs are not entangled)/.test(caveat) ? "bad" : "warn";
+  const lines = caveatsOf(chain).map((caveat) => {
+    const tone = caveat.startsWith("below_fidelity") || caveat.startsWith(NOT_ENTANGLED) ? "bad" : "warn";
     return { tone, words: sentence(caveat.replace(/^below_fidelity: /, "")) };
   });
   if (!lines.length) return null;
@@ -114,21 +123,28 @@ function caveats(chain) {
 }
 
 // Two cards stand side by side where each has room for a drawing.
+function halves(width, cards) {
+  const beside = width >= SIDE_BY_SIDE_PX;
+  const each = beside ? Math.floor((width - BETWEEN_DRAWINGS_PX) / 2) : width;
+  return html("div", { class: beside ? "halves beside" : "halves" }, cards(each));
+}
+
+function overTime(chain, now, width) {
+  const keys = () => [key("delivered", "measured"), key("forecast", "forecast")];
+  return halves(width, (each) => [
+    card("Fidelity", [keys(), chain.min_fidelity != null && key("floor", "floor")], fidelityChart(chain, now, each)),
+    card("Secret key, bit/s", keys(), keyChart(chain, now, each)),
+  ]);
+}
+
 function quality(chain, width) {
   if (chain.forecast_fidelity == null || chain.links[0].memories == null) return null;
-  const beside = width >= SIDE_BY_SIDE_PX;
   const lost = (chain.trade_off ?? chain).fidelity_loss;
   const keys = [key("delivered", "gives key"), key("keyless", "no key"), chain.measured_fidelity && key("tested", "measured")];
-  return html(
-    "div",
-    { class: beside ? "halves beside" : "halves" },
-    card(
-      "Rate against fidelity",
-      chain.trade_off ? keys : "working out the curve",
-      curve(chain, beside ? Math.floor((width - BETWEEN_DRAWINGS_PX) / 2) : width),
-    ),
+  return halves(width, (each) => [
+    card("Rate against fidelity", chain.trade_off ? keys : "working out the curve", curve(chain, each)),
     lost && card("Where fidelity is lost", `${fidelity(1 - chain.forecast_fidelity)} in all`, lossTable(chain, lost)),
-  );
+  ]);
 }
 
 const reading = (label, value, unit, note, tone) =>
@@ -158,7 +174,12 @@ function readings(chain, now) {
       measured ? ["measured ", faint(estimate(measured))] : "not measured",
       short && "bad",
     ),
-    reading("Secret key", number(chain.forecast_key_bits_per_s), "bit/s", "forecast, for BB84"),
+    reading(
+      "Secret key",
+      number(chain.forecast_key_bits_per_s),
+      "bit/s",
+      chain.measured_key_bits_per_s ? ["measured ", faint(estimate(chain.measured_key_bits_per_s))] : "forecast, for BB84",
+    ),
     mindsFidelity(chain)
       ? reading("Floor", floor ?? "none", "", floor == null ? "key alone decides" : "on the mean fidelity")
       : gains(plan),

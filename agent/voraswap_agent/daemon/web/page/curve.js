@@ -1,7 +1,7 @@
 // Fidelity against rate as the cut-offs shrink, with the running plan on it.
 
-import { roundStep } from "./chart.js";
 import { svg } from "./dom.js";
+import { roundStep } from "./timeline.js";
 import { ENTANGLED_ABOVE, number, plain } from "./words.js";
 
 const HEIGHT = 260;

@@ -27,11 +27,13 @@ const DAMAGE = {
   dead_swaps: ["bad", "swaps fail"],
   weak_link: ["warn", "weak"],
   weak_swaps: ["warn", "weak swaps"],
+  noisy_link: ["warn", "noisy"],
+  noisy_node: ["warn", "noisy"],
 };
 
 // A link and a node may share a name, so the kind's ending says which is meant.
-function damage(troubles, name, ending) {
-  const found = troubles.find((one) => one.name === name && one.kind.endsWith(ending) && one.kind in DAMAGE);
+function damage(troubles, name, ...endings) {
+  const found = troubles.find((one) => one.name === name && endings.some((ending) => one.kind.endsWith(ending)) && one.kind in DAMAGE);
   return found && status(...DAMAGE[found.kind]);
 }
 
@@ -95,7 +97,7 @@ export function nodeTable({ nodes, troubles }) {
     ["Cut-off", "figure"],
   ];
   const rows = nodes.map((node) => [
-    [node.name, html("small", {}, damage(troubles, node.name, "_swaps"))],
+    [node.name, html("small", {}, damage(troubles, node.name, "_swaps", "_node"))],
     [step(node), node.refusal && html("q", {}, node.refusal)],
     node.swap_success ? estimate(node.swap_success) : faint(NONE),
     node.swap_fidelity ? estimate(node.swap_fidelity) : faint(NONE),
