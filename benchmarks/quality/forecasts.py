@@ -1,6 +1,7 @@
 """Forecasts against the emulator, on random chains that nothing was tuned on."""
 
 import random
+import sys
 from statistics import median, quantiles
 
 from benchmarks.quality.emulated import UNSEEN_SEEDS, emulate, floor_for, planned, random_tables, tables_of
@@ -8,6 +9,52 @@ from benchmarks.report import print_table
 
 PAIRS = 4000
 WIDER_SEEDS = range(200_000, 200_040)
+FURTHER_SEEDS = range(300_000, 300_030)
+
+
+def with_slow_swaps(tables, draw):
+    """Swaps of 0.03–1% of T2."""
+    defaults = tables["defaults"]
+    return tables | {"defaults": defaults | {"swap_s": defaults["t2_s"] * 3e-4 * (100 / 3) ** draw.random()}}
+
+
+def with_measuring_ends(tables, draw):
+    """Both ends on half of the chains, and one on the others."""
+    first, *_, last = tables["chains"]["main"]["route"]
+    ends = draw.choice([(first,), (last,), (first, last), (first, last)])
+    return tables | {"nodes": {end: {"measures": True} for end in ends}}
+
+
+def with_biased_links(tables, draw):
+    """An error_x of up to 0.015, and an error_z from none to twice that."""
+    links = [{key: value for key, value in link.items() if key != "fidelity"} for link in tables["links"]]
+    for link in links:
+        link["error_x"] = draw.uniform(0, 0.015)
+        link["error_z"] = link["error_x"] * 2 * draw.random() ** 2
+    return tables | {"links": links}
+
+
+FURTHER_KEYS = {
+    "none of these": lambda tables, draw: tables,
+    "swap_s": with_slow_swaps,
+    "measures": with_measuring_ends,
+    "error_x and error_z": with_biased_links,
+}
+
+
+def further_trials(change, seeds, pairs=PAIRS):
+    """Each chain gets one plan: for most pairs, for key or for a floor, in turn."""
+    for seed in seeds:
+        tables = change(random_tables(seed), random.Random(f"further {seed}"))
+        if seed % 3 == 2:
+            yield trial(tables, seed, pairs, min_fidelity=floor_for(tables, seed))
+        else:
+            yield trial(tables, seed, pairs, objective=("pairs", "key")[seed % 3])
+
+
+def further_keys():
+    rows = [error_row(key, further_trials(change, FURTHER_SEEDS)) for key, change in FURTHER_KEYS.items()]
+    print_table("Error against the emulator, with further keys", ERROR_HEADINGS, rows)
 
 
 def wider_tables(seed):
@@ -19,9 +66,9 @@ def wider_tables(seed):
     return tables_of(lengths_km, [0.99] * len(lengths_km), t2_s=t2_s, **figures)
 
 
-def trial(tables, seed, **goal):
+def trial(tables, seed, pairs=PAIRS, **goal):
     network, plan = planned(tables, **goal)
-    return plan, emulate(network, plan, seed, PAIRS)
+    return plan, emulate(network, plan, seed, pairs)
 
 
 def spread(errors, form):
@@ -75,4 +122,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:] != ["further"]:
+        main()
+    further_keys()

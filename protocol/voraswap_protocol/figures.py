@@ -42,6 +42,12 @@ class Tested(NamedTuple):
     bases: tuple[Chance, ...]
 
 
+class Biased(NamedTuple):
+    """How a Tested figure's noise is split between the bases. That figure's estimator finds it too."""
+
+    figure: str
+
+
 BASES: Mapping[str, Chance] = {"x": Chance("errors_x", "tests_x"), "z": Chance("errors_z", "tests_z")}
 """The test counts of a link or of a chain."""
 
@@ -51,10 +57,10 @@ class Figure(NamedTuple):
     """Its name in the network file, and on a Link or a Node."""
     of: Literal["link", "node", "repeater"]
     """A repeater's figure is a node's that has no meaning at the ends of a route."""
-    unit: Literal["probability", "fidelity", "hertz", "seconds", "count"]
+    unit: Literal["probability", "fidelity", "hertz", "seconds", "count", "bias"]
     default: float | None
     """None if the file must give it, or if it follows from other keys."""
-    estimated: Chance | Frequency | Stated | Averaged | Tested
+    estimated: Chance | Frequency | Stated | Averaged | Tested | Biased
     most: float = inf
     """The most that a plan can hold. An estimate above it counts as this."""
     follows: str | None = None
@@ -78,8 +84,14 @@ FIGURES: Mapping[str, Figure] = {
     "t2_s": Figure("t2_s", "node", "seconds", None, Averaged(), follows="coherence_s"),
     "t1_s": Figure("t1_s", "node", "seconds", None, Averaged(), follows="t2_s"),
     "swap_fidelity": Figure("swap_fidelity", "repeater", "fidelity", 1.0, Averaged()),
+    "swap_s": Figure("swap_s", "repeater", "seconds", 0.0, Averaged()),
+    "link_bias": Figure("bias", "link", "bias", 0.0, Biased("link_fidelity")),
 }
 """By the name of the figure's list in a plan."""
+
+
+STATED_ERRORS = ("error_x", "error_z")
+"""The keys that may stand in for a link's fidelity, in the sequence of BASES. They give its bias too."""
 
 
 def figures_of(owner: str) -> dict[str, Figure]:

@@ -65,6 +65,24 @@ def _fidelity(value: float) -> float:
     return value
 
 
+def _error_rate(value: float) -> float:
+    if not 0 <= value <= 0.5:
+        if 1 < value <= 50:
+            cure = f"If that is a percentage, write {value / 100:g}."
+        elif 0.5 < value <= 1:
+            cure = f"Count errors against the expected outcome, which here gives {1 - value:g}."
+        else:
+            cure = "0.5 is pure noise."
+        raise ValueError(f"should be an error rate between 0 and 0.5, not {value:g}. {cure}")
+    return value
+
+
+def _loss(value: float) -> float:
+    if value < 0:
+        raise ValueError(f"should be 0 or more, as a loss counts upwards. Write {-value:g}.")
+    return value
+
+
 def check_decay_times(t2_s: float | None, t1_s: float | None) -> None:
     """Losing energy loses phase too, so no memory has a T2 above twice its T1."""
     if t2_s is not None and t1_s is not None and t1_s < t2_s / 2:
@@ -109,6 +127,13 @@ Probability = Annotated[
 ]
 Fidelity = Annotated[
     float, Field(json_schema_extra={"minimum": 0.25, "maximum": 1}), _Number, AfterValidator(_fidelity)
+]
+ErrorRate = Annotated[
+    float, Field(json_schema_extra={"minimum": 0, "maximum": 0.5}), _Number, AfterValidator(_error_rate)
+]
+Bias = Annotated[float, Field(ge=-1, le=1), _Number]
+Loss = Annotated[
+    float, Field(allow_inf_nan=False, json_schema_extra={"minimum": 0}), _Number, AfterValidator(_loss)
 ]
 AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 Objective = Annotated[Literal["pairs", "key"], AnyCase]

@@ -6,11 +6,20 @@ from typing import Protocol, Self
 
 from voraswap_protocol.messages import Part
 from voraswap_protocol.network import Node
+from voraswap_protocol.noise import error_rates
 
 
 def werner(fidelity: float) -> float:
     """The factor on each correlator of noise that leaves a perfect pair with this fidelity."""
     return (4 * fidelity - 1) / 3
+
+
+def fresh_pair(fidelity: float, bias: float) -> tuple[float, float]:
+    """⟨XX⟩, which is also ⟨YY⟩, and ⟨ZZ⟩."""
+    if not bias:
+        return werner(fidelity), werner(fidelity)
+    error_x, error_z = error_rates(fidelity, bias)
+    return 1 - 2 * error_x, 1 - 2 * error_z
 
 
 @dataclass(frozen=True)
@@ -22,6 +31,8 @@ class LinkCondition:
     up: bool = True
     fidelity: float = 1.0
     """That of a fresh pair."""
+    bias: float = 0.0
+    """(error_x − error_z) / (error_x + error_z) of a fresh pair."""
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,14 @@ from math import ceil
 from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, NodeTelemetry, Part
 from voraswap_protocol.network import Network
 from voraswap_protocol.node.features import why_it_is_beyond
-from voraswap_testbed.backend import Backend, ChainCounts, Counts, LinkCondition, werner
+from voraswap_testbed.backend import Backend, ChainCounts, Counts, LinkCondition, fresh_pair
 from voraswap_testbed.events import EventQueue
 from voraswap_testbed.fit import Inspector
 from voraswap_testbed.sampling import PairTester
 from voraswap_testbed.scenario import Change, ChangingNode, check_nodes
 
 # A ramp is a staircase whose steps change the success by about 1%, and the fidelity by less than tests show.
-_RAMP_STEPS = {"extra_loss_db": 0.05, "fidelity": 0.0005}
+_RAMP_STEPS = {"extra_loss_db": 0.05, "fidelity": 0.0005, "bias": 0.02}
 _MOST_OVERDRAFTS = 1000
 
 
@@ -47,6 +47,7 @@ class Window:
 @dataclass
 class _Fibre:
     fidelity: float
+    bias: float
     extra_loss_db: float = 0
     up: bool = True
     silent: bool = False
@@ -96,7 +97,7 @@ class Bench:
         self._backend = backend
         self._inspector = Inspector(network, any_route=self.any_route)
         self._memory_seconds = memory_seconds
-        self._fibres = {name: _Fibre(link.fidelity) for name, link in network.links.items()}
+        self._fibres = {name: _Fibre(link.fidelity, link.bias) for name, link in network.links.items()}
         self._tester = PairTester(tested_fraction, seed)
         self._nodes = {name: ChangingNode(node) for name, node in network.nodes.items()}
         self._memories_in_use: dict[str, dict[str, int]] = {node: {} for node in network.nodes}
@@ -157,9 +158,9 @@ class Bench:
         down = stamp | {"up": False}
         window = Window({}, {}, {}, counts)
         for link, fibre in self._fibres.items():
-            fresh = werner(fibre.take_mean_fidelity(self.now))
+            fresh = fresh_pair(fibre.take_mean_fidelity(self.now), fibre.bias)
             if not fibre.silent:
-                tests = self._tester.test(counts.links[link].successes, fresh, fresh)
+                tests = self._tester.test(counts.links[link].successes, *fresh)
                 fields = stamp | asdict(counts.links[link]) | tests | {"up": True}
                 if not self._memory_seconds:
                     del fields["memory_seconds"]
@@ -173,6 +174,7 @@ class Bench:
                 "t2_s": t2_s,
                 "t1_s": t1_s,
                 "swap_fidelity": condition.swap_fidelity,
+                "swap_s": condition.swap_s,
                 "up": True,
             }
             fields = stamp | asdict(counts.nodes[node]) | known
@@ -226,7 +228,7 @@ class Bench:
             fibre.add_up_fidelity(self.now)
             fibre.up = fibre.up if change.up is None else change.up
             fibre.silent = fibre.silent if change.silent is None else change.silent
-            for key, target in change.model_dump(include=set(_RAMP_STEPS), exclude_none=True).items():
+            for key, target in change.targets().items():
                 fibre.moved_by[key] = change
                 if change.ramp_s:
                     self._start_ramp(change.link, key, target, change.ramp_s)
@@ -255,4 +257,4 @@ class Bench:
     def _update(self, link: str) -> None:
         fibre = self._fibres[link]
         success = min(1.0, self.network.links[link].success * 10 ** (-fibre.extra_loss_db / 10))
-        self._backend.set_link(link, LinkCondition(success, fibre.up, fibre.fidelity))
+        self._backend.set_link(link, LinkCondition(success, fibre.up, fibre.fidelity, fibre.bias))

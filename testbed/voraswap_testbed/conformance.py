@@ -152,6 +152,8 @@ class _Checks:
             return "not asked: the file allows it, but the node's status does not list it under can"
         part = self._new_part()
         if feature == "purify":
+            if any(side and side.measures for side in (part.left, part.right)):
+                return "not asked: an end that measures at once does not purify"
             # The plan's own memories are known to fit, so a side gets more only if none has enough.
             least = 1 if any(side and side.memories > 1 for side in (part.left, part.right)) else 2
             part = _with_sides(part, lambda side: {"memories": max(side.memories, least)})

@@ -57,6 +57,10 @@ class Inspector:
                 return f"partner {side.partner} is not to the {word} of {node}"
             if not (self._any_route or is_on(network.chains.get(chain), node, direction, side)):
                 return f'chain "{chain}" does not leave {node} by link {side.link}, and {KEEPS_ROUTES}'
+            if side.measures and not (network.nodes[node].measures and len(sides) == 1):
+                return f"{node} does not measure at once on link {side.link}"
+            if side.measures and side.purify:
+                return f"link {side.link} cannot be purified, as {node} measures at once"
             if side.memories <= side.purify:
                 needed = side.purify + 1
                 return f"link {side.link} needs {needed} memories for its rounds, not {side.memories}"

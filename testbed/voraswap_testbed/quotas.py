@@ -62,9 +62,10 @@ class Quotas:
         for chain in {wire.chain for wire, _ in self._at[node]}:
             named |= self._wiring.sides(node, chain)
         sides = {key: named[key] for key in self._at[node] if key in named}
-        wanted = [side.memories for side in sides.values()]
+        wanted = [0 if side.measures else side.memories for side in sides.values()]
         granted = _cut_to_fit(wanted, condition.memories if condition.up else 0)
         memories = self._memories[node] = dict(zip(sides, granted, strict=True))
+        memories |= {key: side.memories for key, side in sides.items() if side.measures and condition.up}
         return {key: SideQuota(memories[key], self._hops(node, *key, side)) for key, side in sides.items()}
 
     def on_link(self, link: str) -> dict[Wire, int]:

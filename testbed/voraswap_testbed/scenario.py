@@ -12,9 +12,11 @@ from pydantic import Field, model_validator
 from voraswap_protocol.errors import InputError, nearest, printable, quoted
 from voraswap_protocol.files import Table, read_toml
 from voraswap_protocol.network import Network, Node
+from voraswap_protocol.noise import check_both_errors, fidelity_and_bias
 from voraswap_protocol.values import (
     Decibels,
     Duration,
+    ErrorRate,
     Fidelity,
     Listed,
     Memories,
@@ -28,7 +30,7 @@ from voraswap_testbed.backend import NodeCondition
 log = structlog.get_logger()
 
 _KEYS = {
-    "link": ("extra_loss_db", "fidelity", "ramp_s", "up", "silent"),
+    "link": ("extra_loss_db", "fidelity", "error_x", "error_z", "ramp_s", "up", "silent"),
     "node": ("memories", "coherence_s", "t2_s", "t1_s", "swap_success", "swap_fidelity", "swap_s", "up"),
 }
 _MAY_BE_QUIET = ("t2_s", "t1_s", "swap_fidelity", "swap_s")
@@ -48,7 +50,11 @@ class Change(Table):
     extra_loss_db: Decibels | None = None
     """The link's loss beyond that of the network file: success × 10^(−dB / 10)."""
     fidelity: Fidelity | None = None
-    """The fidelity of the link's fresh pairs."""
+    """The fidelity of the link's fresh pairs. Their errors stay split between the bases as they were."""
+    error_x: ErrorRate | None = None
+    """With error_z, in place of fidelity: the chance that a fresh pair errs in the X basis."""
+    error_z: ErrorRate | None = None
+    """The same in the Z basis."""
     ramp_s: Seconds | None = None
     """The time over which the loss, in dB, and the fidelity move evenly. Without it, they jump."""
     silent: bool | None = None
@@ -86,11 +92,21 @@ class Change(Table):
                 f"{told[0]} cannot be quiet: only a node's {', '.join(_MAY_BE_QUIET)} can. "
                 "Give it a [[changes]] table without quiet."
             )
-        if self.ramp_s is not None and self.extra_loss_db is None and self.fidelity is None:
+        check_both_errors(self.error_x, self.error_z)
+        if self.fidelity is not None and self.error_x is not None:
+            raise ValueError("error_x and error_z take the place of fidelity. Remove one or the other.")
+        if self.ramp_s is not None and not self.targets():
             raise ValueError(
                 "ramp_s has nothing to move. Add extra_loss_db or fidelity, as at the ramp's end."
             )
         return self
+
+    def targets(self) -> dict[str, float]:
+        """Those that it sets of a link's extra_loss_db, fidelity and bias."""
+        targets = self.model_dump(include={"extra_loss_db", "fidelity"}, exclude_none=True)
+        if self.error_x is not None and self.error_z is not None:
+            targets["fidelity"], targets["bias"] = fidelity_and_bias(self.error_x, self.error_z)
+        return targets
 
     def on(self, network: Network) -> Self:
         """This change with its link under the network's own id, or an error if there is no such subject."""

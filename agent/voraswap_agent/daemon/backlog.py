@@ -4,7 +4,7 @@ import re
 from collections import deque
 from collections.abc import Callable
 
-from voraswap_protocol.figures import FIGURES, Chance, Frequency
+from voraswap_protocol.figures import FIGURES, STATED_ERRORS, Biased, Chance, Frequency
 
 Waiting = tuple[str, bytes, bool]
 """A message's topic, its payload, and whether it was retained."""
@@ -14,9 +14,11 @@ _MOST_BYTES = 16_000_000
 _SPARED_BYTES = 64_000
 # Counts come again in the next window. Being down, or a figure that is stated, may be sent only once.
 _STATED = "|".join(
-    figure.key.replace("_", "_?")
-    for figure in FIGURES.values()
-    if not isinstance(figure.estimated, Chance | Frequency)
+    key.replace("_", "_?")
+    for key in (
+        *(one.key for one in FIGURES.values() if not isinstance(one.estimated, Chance | Frequency | Biased)),
+        *STATED_ERRORS,
+    )
 )
 _SENT_ONCE = re.compile(rf'"(up|{_STATED})"\s*:\s*+(?!null)'.encode(), re.IGNORECASE)
 

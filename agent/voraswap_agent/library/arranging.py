@@ -11,7 +11,7 @@ from voraswap_agent.core.plan.planner import patient_settings, plan_from_file
 from voraswap_agent.core.plan.promise import is_served, shortfalls
 from voraswap_agent.core.routing.best_sharing import search_best
 from voraswap_agent.core.routing.question import Question
-from voraswap_agent.core.routing.rating import Rater, least_memories, no_shares
+from voraswap_agent.core.routing.rating import Rater, least_memories, no_shares, node_parts
 from voraswap_agent.library.advice import is_met
 from voraswap_engine.networks.demands import Rating
 from voraswap_engine.networks.prices import Running, whole_prices
@@ -178,10 +178,10 @@ def _running(planned: Planned) -> Iterator[Running]:
     network = planned.network
     weights = sum(route.weight for route in network.chains.values())
     for name in planned.running:
-        if not (route := network.chains[name]).memories:
+        if not (route := network.chains[name]).memories and network.storing(route):
             yield Running(
-                [("node", node) for node in route.nodes],
-                network.shares_of(route).nodes,
+                node_parts(network, route),
+                network.shares_of(route).as_limits(network.measuring_ends(route)).nodes,
                 tuple(planned.plans[name].memories or ()),
                 route.weight / weights,
                 _rating_by_node_shares(network, route),

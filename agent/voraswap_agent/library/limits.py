@@ -27,7 +27,7 @@ def check_size(plan: Plan, seconds: float, where: str) -> None:
 def check_network_size(network: Network, where: str) -> None:
     """Refuse a chain that an agent could give too many memories. Its plans are not known beforehand."""
     for route in network.chains.values():
-        shares = network.alone(route).shares_of(route)
+        shares = network.alone(route).shares_of(route).as_limits(network.measuring_ends(route))
         most = 0
         # Filling each link in turn, from one end, uses as many memories as any allocation can.
         left = shares.nodes[0]

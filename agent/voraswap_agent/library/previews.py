@@ -18,7 +18,7 @@ def sharers(network: Network) -> list[str]:
     return [
         name
         for name, route in network.chains.items()
-        if any(network.links_at[node] > route.links_at(node) for node in route.nodes)
+        if any(network.links_at[node] > route.links_at(node) for node in network.storing(route))
     ]
 
 
@@ -73,7 +73,9 @@ def _only(network: Network, names: Sequence[str]) -> Network:
     for name, route in network.chains.items():
         if name not in names:
             shares = network.shares_of(route)
-            at_node.update(dict(zip(route.nodes, shares.nodes, strict=True)))
+            at_node.update(
+                dict(zip(route.nodes, shares.nodes, strict=True)) if network.storing(route) else {}
+            )
             on_link.update({link: most or 0 for link, most in zip(route.links, shares.links, strict=True)})
     return replace(
         network,

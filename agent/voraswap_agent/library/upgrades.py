@@ -64,11 +64,11 @@ def _for_rate(network: Network, conditions: Conditions, plan: Plan) -> Iterator[
             better = min(round(swap + _SWAP_STEP, 12), 1.0)
             changed = conditions.with_value("swap_success", number - 1, better)
             yield Upgrade("swap", node, swap, better, changed)
-        if route.memories is None:
+        if route.memories is None and number not in conditions.measuring_at:
             has, shares = int(conditions["node_memories"][number]), list(conditions.shares.nodes)
             more, shares[number] = _for_a_larger_share(network, route, node, shares[number])
             changed = conditions.with_value("node_memories", number, more)
-            changed = replace(changed, shares=conditions.shares._replace(nodes=tuple(shares)))
+            changed = Conditions.of(changed, conditions.shares._replace(nodes=tuple(shares)))
             yield Upgrade("memory", node, has, more, changed)
 
 
@@ -113,7 +113,9 @@ def _with_longer_t2(network: Network, conditions: Conditions, plan: Plan) -> Ite
     """Twice the T2, as an edit of the file would give it: the times that follow T2 move with it."""
     route, t2_s = conditions.route, conditions["t2_s"]
     waiting = (0.0, *plan.fidelity_loss.waiting, 0.0) if plan.fidelity_loss else [0.0] * len(t2_s)
-    worst_first = sorted(range(len(t2_s)), key=lambda at: (t2_s[at], -waiting[at]))
+    worst_first = sorted(
+        set(range(len(t2_s))).difference(conditions.measuring_at), key=lambda at: (t2_s[at], -waiting[at])
+    )
     for at in worst_first[: links_tried(route) + 1]:
         following = {"t1_s", "coherence_s"} & set(network.nodes[route.nodes[at]].derived)
         # No memory has a T2 over twice its T1.

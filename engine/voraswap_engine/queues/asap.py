@@ -31,13 +31,24 @@ class Sample(NamedTuple):
 class _Pair:
     """Between two nodes. An end is _GONE once its node has dropped it, which the other has yet to hear."""
 
-    __slots__ = ("born", "left", "left_since", "left_until", "right", "right_since", "right_until", "state")
+    __slots__ = (
+        "born",
+        "joined_at",
+        "left",
+        "left_since",
+        "left_until",
+        "right",
+        "right_since",
+        "right_until",
+        "state",
+    )
 
     def __init__(self, link: int, born: float, since: float, state: State) -> None:
         self.left, self.right, self.born = link, link + 1, born
         self.left_since = self.right_since = since
         self.left_until = self.right_until = inf
         self.state = state
+        self.joined_at = since  # when the last of its swaps ends
 
 
 class Sampler:
@@ -60,12 +71,15 @@ class Sampler:
         self._periods_s = [
             1 / (rate * speed) for rate, speed in zip(hardware.attempt_rate_hz, speeds, strict=True)
         ]
+        ends = zip(((0, 0), (self._last - 1, 1)), hardware.measures, strict=True)
+        self._measuring = {end for end, measures in ends if measures}
         self._due: list[tuple[float, int]] = []
         # For each link: the times at which one of its ends freed a memory before the other end did.
         self._free: list[tuple[list[float], list[float]]] = [([], []) for _ in sources]
         self._unpurified: list[dict[int, tuple[float, float, State]]] = [{} for _ in sources]
         self._to_left: list[list[_Pair]] = [[] for _ in places_s]
         self._to_right: list[list[_Pair]] = [[] for _ in places_s]
+        self._is_slow = any(hardware.swap_s)
         self._next_drop = inf
         self._start_counting()
         for link, count in enumerate(memories):
@@ -101,7 +115,11 @@ class Sampler:
         heappush(self._due, (start + attempts * self._periods_s[link], link))
 
     def _freed(self, link: int, end: int, now: float) -> None:
-        if other := self._free[link][1 - end]:
+        if (link, end) in self._measuring:
+            return
+        if (link, 1 - end) in self._measuring:
+            self._attempt(link, now)
+        elif other := self._free[link][1 - end]:
             self._attempt(link, max(now, other.pop(0)))
         else:
             self._free[link][end].append(now)
@@ -141,6 +159,9 @@ class Sampler:
     def _swap(self, node: int, now: float) -> None:
         hardware, places_s = self._hardware, self._places_s
         one, other = self._to_left[node].pop(0), self._to_right[node].pop(0)
+        # All that follows happens at the swap's end. Other repeaters do not wait for that.
+        swap_s = hardware.swap_s[node - 1]
+        now += swap_s
         self._freed(node - 1, 1, now)
         self._freed(node, 0, now)
         failed = self._random() >= hardware.swap_success[node - 1]
@@ -152,7 +173,7 @@ class Sampler:
             self._lose_left(other, from_left)
             return
         waited_s = max(2 * now - one.right_since - other.left_since, 0.0)
-        self._waited_s[node] += waited_s
+        self._waited_s[node] += max(waited_s - 2 * swap_s, 0.0)
         self._swaps[node] += 1
         (x, y, z), (other_x, other_y, other_z), noise = one.state, other.state, self._swap_noise[node - 1]
         one.state = decayed(
@@ -163,7 +184,9 @@ class Sampler:
         one.right, one.right_since, one.right_until = other.right, other.right_since, other.right_until
         waiting = self._to_left[one.right]
         waiting[waiting.index(other)] = one
+        one.joined_at = max(now, one.joined_at, other.joined_at) if self._is_slow else now
         if one.left == 0 and one.right == self._last:
+            now = one.joined_at
             self._deliver(one, now + places_s[node], now + places_s[-1] - places_s[node])
         else:
             one.born = min(one.born, other.born)

@@ -94,6 +94,8 @@ def checked_choice(
         whole("purify", count, 0) for count in each("purify", 0 if purify is None else purify, links, "link")
     ]
     for link, (count, wanted) in enumerate(zip(counts, rounds, strict=True)):
+        if wanted and not hardware.can_purify(link):
+            raise ValueError(f"purify must be 0 on link {link}, as its end measures at once.")
         if wanted > MOST_ROUNDS or count <= wanted:
             raise ValueError(
                 f"purify must be at most {MOST_ROUNDS}, and under a link's memories, "

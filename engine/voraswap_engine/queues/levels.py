@@ -8,6 +8,9 @@ import numpy as np
 from voraswap_engine.orders.joins import Indices
 from voraswap_engine.slots.distribution import Array
 
+UNLIMITED = 0
+"""Stands for the memories of an end that measures at once. Its one level is that none is held."""
+
 _EACH_UP_TO = 12
 _GROWTH = 1.25
 
@@ -47,7 +50,12 @@ class Queue(NamedTuple):
 
 @lru_cache(maxsize=512)  # 60 MB at the very most, and under 1 MB at a dozen memories
 def queue_of(outer: int, inner: int) -> Queue:
-    waiting, rows, columns = levels(min(outer, inner)), levels(outer), len(levels(inner))
+    if outer == UNLIMITED:
+        bounded = queue_of(inner, inner)
+        columns = np.arange(len(bounded.lengths))[None]
+        weights = np.ones(columns.shape)
+        return bounded._replace(lower=columns, between=(weights, columns[:0], weights))
+    waiting, rows, width = levels(min(outer, inner)), levels(outer), len(levels(inner))
     lengths = np.append(waiting[1:], min(outer, inner))
     places = np.interp(rows[:, None] + waiting, np.append(rows, outer), np.arange(len(rows) + 1))
     lower = places.astype(np.intp)
@@ -55,7 +63,7 @@ def queue_of(outer: int, inner: int) -> Queue:
 
     def entry(row: Indices, weight: Array) -> tuple[Indices, Array]:
         # With every outer memory held nothing flows, so the table has no row for that.
-        return np.minimum(row, len(rows) - 1) * columns + np.arange(len(waiting)), weight * (row < len(rows))
+        return np.minimum(row, len(rows) - 1) * width + np.arange(len(waiting)), weight * (row < len(rows))
 
     (first, first_weight), (second, second_weight) = entry(lower, 1 - part), entry(lower + 1, part)
     steps = lengths - waiting

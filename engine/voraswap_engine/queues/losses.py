@@ -24,12 +24,16 @@ def losses(model: QueueModel, choice: Choice) -> Losses:
         *map(model.link_in_flight, range(hardware.links)),
         *map(model.in_flight, steps_of(choice.order)),
     ]
+    slow = {step.repeater: model.in_swap(step) for step in steps_of(choice.order)}
     blames = (
         [
             max(0.0, _blame((x * y) ** 0.5, z) - _blame(*flight))
             for (x, y, z), flight in zip(model.link_states(choice.purify), flights, strict=False)
         ],
-        [_blame(factor, factor) for factor in map(correlator, hardware.swap_fidelity)],
+        [
+            _blame(factor, factor) + _blame(*slow[at])
+            for at, factor in enumerate(map(correlator, hardware.swap_fidelity), 1)
+        ],
         [_blame(*factors) for factors in waiting],
         [sum(_blame(*factors) for factors in flights)],
     )

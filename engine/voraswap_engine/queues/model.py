@@ -123,7 +123,7 @@ class QueueModel:
     def without_waiting(self, order: Sequence[int], purify: Sequence[int] = ()) -> Forecast:
         """The pairs that the chain would make if none ever waited. No cut-off does better."""
         noise = prod(map(correlator, self.hardware.swap_fidelity))
-        flights = [(x, x, z) for x, z in map(self.in_flight, steps_of(order))]
+        flights = [(x, x, z) for x, z in map(self.after_meeting, steps_of(order))]
         x, y, z = (noise * prod(factors) for factors in zip(*self.link_states(purify), *flights, strict=True))
         return Forecast(0.0, x, y, z)
 
@@ -163,9 +163,8 @@ class QueueModel:
         ages_s = [0.0] * len(order)
         for at, left, _, onward in steps_of(order):
             ages_s[at - 1] = max(starting_at[left], starting_at[at])
-            starting_at[left] = ages_s[at - 1] + (
-                0 if onward is None else abs(places_s[onward] - places_s[at])
-            )
+            onward_s = 0 if onward is None else abs(places_s[onward] - places_s[at])
+            starting_at[left] = ages_s[at - 1] + onward_s + self.hardware.swap_s[at - 1]
         return ages_s
 
     def in_flight(self, step: Step) -> tuple[float, float]:
@@ -176,6 +175,21 @@ class QueueModel:
             for end in (step.left, step.right)
         )
         return self._left_after(step.left, left_s, step.right, right_s)
+
+    def in_swap(self, step: Step) -> tuple[float, float]:
+        """The same for the time that the swap takes, in which all four qubits are stored."""
+        at, swap_s = step.repeater, self.hardware.swap_s[step.repeater - 1]
+        x, z = self._left_after(step.left, swap_s, step.right, swap_s)
+        own_x, own_z = self._left_after(at, swap_s, at, swap_s)
+        return x * own_x, z * own_z
+
+    def after_meeting(self, step: Step) -> tuple[float, float]:
+        """The two together: all the decay from the meeting of two pairs until the next swap can be."""
+        x, z = self.in_flight(step)
+        if not self.hardware.swap_s[step.repeater - 1]:
+            return x, z
+        swap_x, swap_z = self.in_swap(step)
+        return x * swap_x, z * swap_z
 
     def link_in_flight(self, link: int) -> tuple[float, float]:
         flight_s = self.places_s[link + 1] - self.places_s[link]
@@ -194,7 +208,7 @@ class QueueModel:
 
     def _source(self, link: int) -> Source:
         hardware, (left, right) = self.hardware, self._decay[link : link + 2]
-        fresh = correlator(hardware.fidelity[link])
+        x, z = hardware.fresh[link]
         gates = (
             hardware.swap_fidelity[link - 1] if link else hardware.end_swap_fidelity[0],
             hardware.swap_fidelity[link] if link + 1 < hardware.links else hardware.end_swap_fidelity[1],
@@ -202,7 +216,7 @@ class QueueModel:
         return Source(
             self.link_rates[link],
             self.places_s[link + 1] - self.places_s[link],
-            decayed((fresh, fresh, fresh), *self.link_in_flight(link)),
+            decayed((x, x, z), *self.link_in_flight(link)),
             (left[0] + right[0], left[1] + right[1]),
             prod(map(correlator, gates)),
         )
@@ -210,9 +224,9 @@ class QueueModel:
     def _link(self, link: int, memories: int) -> Span | None:
         key, source = (link, memories), self.sources[link]
         if key not in self._known:
-            self._known[key] = link_span(
-                memories, source.pairs_per_s, source.flight_s, source.fresh, self.grid
-            )
+            first, last = self.hardware.measures
+            measuring = (first and link == 0, last and link == self.hardware.links - 1)
+            self._known[key] = link_span(memories, source, measuring, self.grid)
         return self._known[key]
 
     def _purified(self, link: int, memories: int, rounds: int, cutoff_s: float) -> Span | None:
@@ -232,21 +246,24 @@ class QueueModel:
         at, at_s = step.repeater, self.places_s[step.repeater]
         flights_s = (at_s - self.places_s[step.left], self.places_s[step.right] - at_s)
         # The holder at a pair's other end drops it too, at its own cut-off, and its herald then follows.
+        # A swap that starts later than this ends on a pair that is lost.
+        own_s = min(cutoffs_s[at], self.longest_cutoff_s - self.hardware.swap_s[at - 1])
         first, second = (
-            self._side(left, step.left, at, min(cutoffs_s[at], cutoffs_s[step.left] + flights_s[0])),
-            self._side(right, step.right, at, min(cutoffs_s[at], cutoffs_s[step.right] + flights_s[1])),
+            self._side(left, step.left, at, min(own_s, cutoffs_s[step.left] + flights_s[0])),
+            self._side(right, step.right, at, min(own_s, cutoffs_s[step.right] + flights_s[1])),
         )
         if first is None or second is None:
             return None
         key = (first, second, step.onward)
         if key not in self._known:
-            noise, (x, z) = correlator(self.hardware.swap_fidelity[at - 1]), self.in_flight(step)
+            noise, (x, z) = correlator(self.hardware.swap_fidelity[at - 1]), self.after_meeting(step)
             onward_s = max(flights_s) if step.onward is None else flights_s[step.onward > at]
             repeater = Repeater(
                 self.hardware.swap_success[at - 1],
                 flights_s,
                 onward_s,
                 np.array([[1], [noise * x], [noise * z]]),
+                self.hardware.swap_s[at - 1],
             )
             self._known[key] = swap(first, second, repeater, self.grid)
             entries = (first.arrivals.size + second.arrivals.size) * max(

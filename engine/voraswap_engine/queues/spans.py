@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from voraswap_engine.queues.ages import AgeGrid
-from voraswap_engine.queues.levels import Queue, levels, queue_of
-from voraswap_engine.queues.purification import Purifier, State
+from voraswap_engine.queues.levels import UNLIMITED, Queue, levels, queue_of
+from voraswap_engine.queues.purification import Purifier, Source, State
 from voraswap_engine.queues.waiting import NOTHING, Line, balance, log_odds, waits
 from voraswap_engine.slots.distribution import Array
 
@@ -28,6 +28,8 @@ _HERALDS_IN_THE_WAY = 0.35
 """The share of a herald's flight that is not hidden behind some other wait."""
 _SWAPPED_REGULARITY, _PURIFIED_REGULARITY = 0.26, 0.75
 """How evenly pairs come from a swap that wastes none, and from a link that purifies."""
+_SLOW_SWAPS_DELAY = 0.5
+"""The power to which a wait grows as slow swaps take the rate down."""
 
 
 class Repeater(NamedTuple):
@@ -40,12 +42,13 @@ class Repeater(NamedTuple):
     """Of the herald that the next swap waits for."""
     kept: Array
     """What the swap and that flight leave of each row of the ages."""
+    swap_s: float = 0.0
 
 
 @dataclass(slots=True, eq=False)
 class Span:
     memories: tuple[int, int]
-    """Those of its first link and of its last."""
+    """Those of its first link and of its last, at the span's two ends."""
     flow: Array
     """Pairs per second, by how many of those memories are held by pairs that wait at a later swap."""
     least_age_s: float
@@ -60,6 +63,8 @@ class Span:
     """Only for a link that purifies."""
     y_over_x: float = 1.0
     """Purifying sets ⟨YY⟩ apart from ⟨XX⟩. All else shrinks the two alike."""
+    pace: float = 1.0
+    """How soon partners come at its last swap, against swaps that take no time."""
 
 
 @dataclass(slots=True, eq=False)
@@ -93,15 +98,13 @@ class Wait(NamedTuple):
     """In proportion to the swaps in which this side is the one that waited."""
 
 
-def link_span(memories: int, pairs_per_s: float, flight_s: float, state: State, grid: AgeGrid) -> Span | None:
-    """Each free memory makes `pairs_per_s`. None stands for a span that yields nothing."""
-    if pairs_per_s < NOTHING:
+def link_span(memories: int, source: Source, measuring: tuple[bool, bool], grid: AgeGrid) -> Span | None:
+    """`measuring` says so of the link's two ends. None stands for a span that yields nothing."""
+    if source.pairs_per_s < NOTHING:
         return None
-    held = levels(memories)
-    ages = unaged(state, grid)
-    return Span(
-        (memories, memories), (memories - np.maximum(held[:, None], held)) * pairs_per_s, flight_s, ages
-    )
+    left, right = (UNLIMITED if measures else memories for measures in measuring)
+    flow = (memories - np.maximum(levels(left)[:, None], levels(right))) * source.pairs_per_s
+    return Span((left, right), flow, source.flight_s, unaged(source.fresh, grid))
 
 
 def purified_span(purifier: Purifier, grid: AgeGrid) -> Span | None:
@@ -163,14 +166,18 @@ def meet(
 
 
 def joined_ages(
-    sides: tuple[Side, Side], fresh: tuple[Array, Array], sides_waits: tuple[Wait, Wait], grid: AgeGrid
+    sides: tuple[Side, Side],
+    fresh: tuple[Array, Array],
+    sides_waits: tuple[Wait, Wait],
+    pace: float,
+    grid: AgeGrid,
 ) -> Array:
     """The ages of the pairs at their swap. One of the two has waited, and the older sets the age."""
     least_age_s = max(side.span.least_age_s for side in sides)
     cumulators = [grid.cumulator(least_age_s - side.span.least_age_s) for side in sides]
     haste = exp(_EVEN_PARTNERS_HASTEN * (sides[1].span.regularity - sides[0].span.regularity))
     waited = [
-        waits(wait.line, wait.partners, hastened * (1 + _FRESHEST_FIRST), grid) * side.decay
+        waits(wait.line, wait.partners, pace * hastened * (1 + _FRESHEST_FIRST), grid) * side.decay
         for side, wait, hastened in zip(sides, sides_waits, (haste, 1 / haste), strict=True)
     ]
     aged = grid.add(np.concatenate(waited), np.concatenate(fresh))
@@ -193,8 +200,12 @@ def swap(left: Side, right: Side, repeater: Repeater, grid: AgeGrid) -> Span | N
     rate, q = float(matches[0, 0]), repeater.swap_success
     if rate * q < NOTHING:
         return None
+    kept_up = _left_by_slow_swaps(left, right, repeater.swap_s) if repeater.swap_s else None
+    pace = 1.0 if kept_up is None else float(kept_up[0, 0]) ** _SLOW_SWAPS_DELAY
     both = tuple(Wait(line, float(other.arrivals[0]), line.matches) for line, other in (lines, lines[::-1]))
-    ages = joined_ages((left, right), (left.fresh, right.fresh), (both[0], both[1]), grid) * repeater.kept
+    ages = (
+        joined_ages((left, right), (left.fresh, right.fresh), (both[0], both[1]), pace, grid) * repeater.kept
+    )
     expired = [max(line.arrived - line.matches, 0.0) / rate for line in lines]
     used = 1 / (1 + (expired[0] + expired[1]) / 2)
     slower = np.minimum(left.arrivals[:, :1], right.arrivals[:, 0])
@@ -203,9 +214,16 @@ def swap(left: Side, right: Side, repeater: Repeater, grid: AgeGrid) -> Span | N
     matches += (slower - matches) * (1 - exp(-_EVEN_STREAMS_MATCH * regular)) * used**1.5
     # Waiting for both sides evens a stream out. Failed swaps and expired pairs make it random again.
     regularity = _SWAPPED_REGULARITY * q**2 * used
-    delay_s = (q * repeater.onward_s + (1 - q) * sum(repeater.flights_s) / 2) * _HERALDS_IN_THE_WAY
+    if kept_up is not None:
+        matches *= kept_up
+    # Only an end that holds a memory waits for a herald.
+    awaited_s = [
+        s for s, side in zip(repeater.flights_s, (left, right), strict=True) if side.outer != UNLIMITED
+    ]
+    success_s = min(repeater.onward_s, max(awaited_s, default=0.0))
+    delay_s = (q * success_s + (1 - q) * sum(awaited_s) / max(len(awaited_s), 1)) * _HERALDS_IN_THE_WAY
     flow = _with_heralds(matches, delay_s, left.outer, right.outer) * q
-    least_age_s = max(left.span.least_age_s, right.span.least_age_s) + repeater.onward_s
+    least_age_s = max(left.span.least_age_s, right.span.least_age_s) + repeater.onward_s + repeater.swap_s
     return Span(
         (left.outer, right.outer),
         flow,
@@ -215,7 +233,32 @@ def swap(left: Side, right: Side, repeater: Repeater, grid: AgeGrid) -> Span | N
         (left, right, repeater),
         None,
         left.span.y_over_x * right.span.y_over_x,
+        pace,
     )
+
+
+def _left_by_slow_swaps(left: Side, right: Side, swap_s: float) -> Array:
+    """The share of the matches that is left when each holds all four memories for `swap_s`.
+
+    As for heralds it is 1 / (1 + swap_s × f′). Here f′ is what each swap under way costs, taken over as
+    many as there usually are.
+    """
+    sides, lives_s = (left, right), (_useful_life_s(left), _useful_life_s(right))
+    most = [(float(side.arrivals[0, 0]), float(side.queue.lengths[-1])) for side in sides]
+    under_way = max(min(1 / (1 / (rate * swap_s) + 1 / memories) for rate, memories in most), 1.0)
+    free = meet(left, right, left.arrivals, right.arrivals, lives_s)[0]
+    busy = meet(left, right, _with_fewer(left, under_way), _with_fewer(right, under_way), lives_s)[0]
+    return 1 / (1 + swap_s * np.maximum(free - busy, 0.0) / under_way)
+
+
+def _with_fewer(side: Side, taken: float) -> Array:
+    """A side's arrivals while so many of its pairs are in swaps, which hold memories as waiting ones do."""
+    lengths = np.append(0.0, side.queue.lengths)
+    places = np.interp(lengths[:-1] + taken, lengths, np.arange(len(lengths)))
+    weights = np.maximum(1 - abs(places - np.arange(len(places))[:, None]), 0.0)
+    # A trickle stands for none, which would have no logarithm.
+    fewer: Array = side.arrivals @ weights + 1e-9 * side.arrivals
+    return fewer
 
 
 def _with_heralds(matches: Array, delay_s: float, first: int, last: int) -> Array:
@@ -223,9 +266,20 @@ def _with_heralds(matches: Array, delay_s: float, first: int, last: int) -> Arra
 
     To first order that gives f / (1 + delay × f′), where f′ is what one more memory at each end brings.
     """
+    if UNLIMITED in (first, last):
+        return _with_heralds_to_one_end(matches, delay_s, first or last)
     slope = matches.copy()
     slope[:-1, :-1] -= matches[1:, 1:]
     if matches.shape != (first, last):
         slope /= np.maximum(queue_of(first, first).steps[:, None], queue_of(last, last).steps)
     slowed: Array = matches / (1 + delay_s * np.maximum(slope, 0.0))
+    return slowed
+
+
+def _with_heralds_to_one_end(matches: Array, delay_s: float, memories: int) -> Array:
+    """The same where the other end measures, so that the table is one row or one column."""
+    if memories == UNLIMITED:
+        return matches
+    slope = -np.diff(matches.ravel(), append=0.0) / queue_of(memories, memories).steps
+    slowed: Array = matches / (1 + delay_s * np.maximum(slope, 0.0).reshape(matches.shape))
     return slowed

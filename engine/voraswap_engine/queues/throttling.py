@@ -11,7 +11,7 @@ import numpy as np
 
 from voraswap_engine.orders.joins import Indices
 from voraswap_engine.queues.ages import AgeGrid
-from voraswap_engine.queues.levels import levels, queue_of
+from voraswap_engine.queues.levels import UNLIMITED, levels, queue_of
 from voraswap_engine.queues.spans import Side, Span, Wait, joined_ages, meet, unaged
 from voraswap_engine.queues.waiting import NOTHING, Line
 from voraswap_engine.slots.distribution import Array
@@ -41,7 +41,7 @@ def throttled_ages(whole: Span, grid: AgeGrid) -> dict[Span, Array]:
         assert span.made_of is not None
         left, right, repeater = span.made_of
         fresh = _in_time(left, ages[left.span]), _in_time(right, ages[right.span])
-        ages[span] = joined_ages((left, right), fresh, waits, grid) * repeater.kept
+        ages[span] = joined_ages((left, right), fresh, waits, span.pace, grid) * repeater.kept
     return ages
 
 
@@ -77,7 +77,10 @@ def _held_below(side: Side, outer: Array, line: Line) -> Array:
 @lru_cache(maxsize=64)
 def _placing(outer: int, inner: int) -> tuple[Indices, int]:
     """For each (outer held above, pairs queued): its flat place among (outer held, inner held)."""
-    rows, columns = np.append(levels(outer), outer), np.append(levels(inner), inner)
+    rows, columns = (
+        np.append(levels(outer), np.inf if outer == UNLIMITED else outer),
+        np.append(levels(inner), inner),
+    )
     lengths = np.append(0, queue_of(outer, inner).lengths)
     row = _nearest((rows[:, None] + lengths).ravel(), rows)
     column = _nearest(np.tile(lengths, len(rows)), columns)

@@ -17,7 +17,7 @@ _ENDINGS = {
     ("_db",): units.LOSS,
     ("_hz",): units.RATE,
     ("_s",): units.TIME,
-    ("success", "fidelity", "efficiency", "gain"): units.PROBABILITY,
+    ("success", "fidelity", "efficiency", "gain", "error_x", "error_z"): units.PROBABILITY,
 }
 # Keys have no case, and no lab means millihertz. The longest come first: db_per_km also ends in km.
 _WRITTEN_ENDINGS = sorted(
@@ -54,6 +54,9 @@ def cure_for_key(written: str, value: object, known: Sequence[str]) -> str:
     key = unicodedata.normalize("NFKC", words).lower()
     for ending, size, kind in _WRITTEN_ENDINGS:
         if key.endswith(ending):
+            if f"{key}_per_km" in known:
+                # It may as well be meant for each kilometre as for the whole fibre.
+                return f"{nearest(key, known)} Mind the unit."
             alike = [name for name in known if _units_of(name) is kind]
             meant = _meant(key.removesuffix(ending), alike)
             if meant and (converted := _converted(value, size, kind)):

@@ -29,11 +29,13 @@ class Side(Message):
     neighbor: Name
     """The node at the link's other end."""
     memories: SomeMemories
-    """The memories that the node gives to this link."""
+    """The memories that the node gives to this link. With `measures`, the attempts that it serves at once."""
     partner: Name
     """The node with which a pair on this side must be shared before it is swapped or delivered."""
     purify: Rounds = Field(default=0, exclude_if=not_)
     """The rounds of DEJMPS that the link's pairs get before that. It is left out at 0."""
+    measures: bool = Field(default=False, exclude_if=not_)
+    """This end measures each photon at once, and holds no memory. It is left out when false."""
 
 
 class Part(Message):
@@ -55,7 +57,7 @@ class Part(Message):
     @property
     def memories(self) -> int:
         """The memories that this part needs."""
-        return sum(side.memories for side in (self.left, self.right) if side)
+        return sum(side.memories for side in (self.left, self.right) if side and not side.measures)
 
     @property
     def needs(self) -> set[str]:

@@ -8,8 +8,10 @@ from voraswap_protocol.errors import printable
 from voraswap_protocol.figures import FIGURES
 from voraswap_protocol.messages.calibration import Calibration
 from voraswap_protocol.messages.payloads import Message
+from voraswap_protocol.noise import error_rates
 from voraswap_protocol.values import (
     Amount,
+    Bias,
     Count,
     Duration,
     Fidelity,
@@ -20,6 +22,7 @@ from voraswap_protocol.values import (
     Probability,
     Rate,
     Rounds,
+    Seconds,
     SomeMemories,
     Time,
     Version,
@@ -37,6 +40,7 @@ _KEPT_AT_A_STOP = {
     "calibration",
     "objective",
     "min_fidelity",
+    "measures",
     *FIGURES,
 }
 
@@ -55,7 +59,7 @@ class FidelityLoss(Message):
     links: Listed[Amount]
     """To each link's imperfect pairs."""
     swaps: Listed[Amount]
-    """To each repeater's imperfect swaps."""
+    """To each repeater's imperfect swaps, and to decay during them."""
     waiting: Listed[Amount]
     """To decay while pairs wait for each repeater to swap them."""
     heralds: Amount
@@ -130,6 +134,12 @@ class Plan(Message):
     """Each node's time of energy decay, in seconds."""
     swap_fidelity: Listed[Fidelity] = Field(default_factory=list)
     """The fidelity of each repeater's swaps."""
+    swap_s: Listed[Seconds] = Field(default_factory=list)
+    """The time that each repeater's swaps take, in seconds."""
+    link_bias: Listed[Bias] = Field(default_factory=list)
+    """Each link's (error_x − error_z) / (error_x + error_z): 0 for a Werner pair, 1 for phase errors only."""
+    measures: Listed[Name] = Field(default_factory=list)
+    """The ends that measure at once. They hold no memory, so their three times stand at the longest."""
     from_file: dict[str, Listed[Count]] = Field(default_factory=dict)
     """For each list of figures, the positions that telemetry has not measured."""
     calibration: Calibration | None = None
@@ -164,6 +174,11 @@ class Plan(Message):
         if self.cutoffs_s:
             return dict(zip(repeaters, self.cutoffs_s, strict=True))
         return {} if self.cutoff_s is None else dict.fromkeys(repeaters, self.cutoff_s)
+
+    def link_errors(self) -> list[tuple[float, float]]:
+        """Each link's error_x and error_z."""
+        biases = self.link_bias or [0.0] * len(self.link_fidelity)
+        return list(map(error_rates, self.link_fidelity, biases))
 
     def __str__(self) -> str:
         """A few lines for a person. `model_dump()` has every field."""

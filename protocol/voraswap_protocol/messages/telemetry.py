@@ -6,12 +6,14 @@ from pydantic import model_validator
 
 from voraswap_protocol.errors import InputError
 from voraswap_protocol.messages.payloads import LabMessage
+from voraswap_protocol.noise import check_both_errors
 from voraswap_protocol.values import (
     Amount,
     Count,
     Duration,
     Fidelity,
     Memories,
+    Probability,
     Seconds,
     Time,
     check_decay_times,
@@ -47,16 +49,16 @@ class Telemetry(LabMessage):
 
 
 class QualityTelemetry(Telemetry):
-    """Pairs that both ends measured in one basis, to see whether they agree."""
+    """Pairs that both ends measured in one basis, to see whether the results are as expected."""
 
     tests_x: Count | None = None
     """Pairs measured in the X basis. A link's are fresh pairs, before any swap."""
     errors_x: Count | None = None
-    """Those of them whose two results disagreed."""
+    """Those of them whose results were not as the intended Bell state gives: for Φ⁺ and Ψ⁺, unequal."""
     tests_z: Count | None = None
     """Pairs measured in the Z basis."""
     errors_z: Count | None = None
-    """Those of them whose two results disagreed."""
+    """Those of them whose results were not as the intended Bell state gives: for Φ⁺ unequal, for Ψ⁺ equal."""
 
     @model_validator(mode="after")
     def _no_more_errors_than_tests(self) -> Self:
@@ -77,12 +79,17 @@ class LinkTelemetry(QualityTelemetry):
     """The time that the link's memories spent attempting, summed, in seconds."""
     fidelity: Fidelity | None = None
     """The fidelity of its fresh pairs, for a link that works it out itself in place of sending tests."""
+    error_x: Probability | None = None
+    """With error_z, in place of fidelity: the share of its fresh pairs that err in the X basis."""
+    error_z: Probability | None = None
+    """The same in the Z basis."""
     up: bool | None = None
     """False halts the link's chains, until the link reports true or a success."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
         _at_most(self.successes, self.attempts, ("successes", "attempts"))
+        check_both_errors(self.error_x, self.error_z)
         return self
 
     def health(self) -> tuple[bool | None, bool]:
@@ -106,6 +113,8 @@ class NodeTelemetry(Telemetry):
     """The same for its energy. It is at least half of t2_s."""
     swap_fidelity: Fidelity | None = None
     """The fidelity of the pair that its swap would make of two perfect ones."""
+    swap_s: Seconds | None = None
+    """The time from holding both pairs to the swap's outcome, in seconds."""
     up: bool | None = None
     """False halts the node's chains, until the node reports true or a success."""
 

@@ -10,6 +10,7 @@ from voraswap_protocol.errors import InputError, nearest, place, quoted
 from voraswap_protocol.files import Table
 from voraswap_protocol.network.checks import check_chain
 from voraswap_protocol.network.doubts import doubts
+from voraswap_protocol.network.link_keys import check_clashes, noise_of, success_of
 from voraswap_protocol.network.network import Network
 from voraswap_protocol.network.routes import RouteReader
 from voraswap_protocol.network.settings import check_settings
@@ -53,7 +54,11 @@ def build_network(file: NetworkFile) -> Network:
         node for name, table in file.chains.items() for node in reader.named_nodes(name, table)
     )
     anywhere = file.agent.requests or any(table.ends for table in file.chains.values())
-    nodes = {name: _node(name, file, routed=anywhere or name in routed) for name in routed | reader.linked}
+    swapping = {node for table in file.chains.values() for node in (table.route or ())[1:-1]}
+    nodes = {
+        name: _node(name, file, routed=anywhere or name in routed, swaps=name in swapping)
+        for name in routed | reader.linked
+    }
     chains = {name: reader.route(name, table, nodes) for name, table in file.chains.items()}
     network = Network(nodes, links, chains, file.agent)
     if (
@@ -84,11 +89,13 @@ def _with_defaults(table: Filled, defaults: DefaultsTable) -> Filled:
     return table.model_copy(update=update)
 
 
-def _node(name: str, file: NetworkFile, *, routed: bool) -> Node:
+def _node(name: str, file: NetworkFile, *, routed: bool, swaps: bool) -> Node:
     table = _with_defaults(file.nodes.get(name, NodeTable()), file.defaults)
     coherence_s = table.coherence_s or table.t2_s
-    if routed and (table.memories is None or coherence_s is None):
+    only_measures = table.measures and not swaps and (table.memories is None or coherence_s is None)
+    if routed and not only_measures and (table.memories is None or coherence_s is None):
         key, other = ("memories", "") if table.memories is None else ("coherence_s", " Or give t2_s.")
+        other += " It measures only as an end, and a chain passes through it." * table.measures
         raise InputError(
             f"{place(['nodes', name, key])}: is missing. Set it there, or under [defaults].{other}"
         )
@@ -99,7 +106,8 @@ def _node(name: str, file: NetworkFile, *, routed: bool) -> Node:
         )
     node = Node(
         name,
-        table.memories or 0,
+        # Without both figures it cannot be a repeater, and no route passes a node that has no memories.
+        0 if only_measures else table.memories or 0,
         coherence_s or MAX_SECONDS,
         table.swap_success,
         table.t2_s or 0.0,
@@ -110,6 +118,7 @@ def _node(name: str, file: NetworkFile, *, routed: bool) -> Node:
         table.latitude,
         table.longitude,
         table.swap_s,
+        table.measures,
     )
     try:
         check_decay_times(node.t2_s if coherence_s else None, node.t1_s)
@@ -121,8 +130,10 @@ def _node(name: str, file: NetworkFile, *, routed: bool) -> Node:
 
 def _links(file: NetworkFile) -> dict[str, Link]:
     links: dict[str, Link] = {}
+    check_clashes(file.defaults, "defaults.")
     for index, written in enumerate(file.links):
-        table = _with_defaults(written, file.defaults)
+        table, where = _with_defaults(written, file.defaults), f"links[{index}]."
+        check_clashes(written, where)
         first, second = table.between
         name = table.id or f"{first}-{second}"
         if first == second:
@@ -137,20 +148,12 @@ def _links(file: NetworkFile) -> dict[str, Link]:
             name,
             (first, second),
             table.length_km,
-            _success(table),
+            success_of(table, where),
             _rate(table, index),
             table.max_memories,
-            table.fidelity,
+            *noise_of(written, table, where),
         )
     return links
-
-
-def _success(table: LinkTable) -> float:
-    """Double-heralded generation: ½ (memory_efficiency × detector_efficiency)² × 10^(−loss in dB / 10)."""
-    if table.success is not None:
-        return table.success
-    efficiency = table.memory_efficiency * table.detector_efficiency
-    return float(0.5 * efficiency**2 * 10 ** (-table.attenuation_db_per_km * table.length_km / 10))
 
 
 def _rate(table: LinkTable, index: int) -> float:

@@ -60,3 +60,10 @@ class Shares(NamedTuple):
     nodes: tuple[int, ...]
     links: tuple[int | None, ...]
     """None where nothing limits a link but its nodes."""
+
+    def as_limits(self, measuring: tuple[bool, bool]) -> "Shares":
+        """For planning: an end that measures keeps up with all the memories of its neighbour."""
+        if not (any(measuring) and self.nodes) or (all(measuring) and len(self.nodes) == 2):
+            return self
+        first, last = self.nodes[int(measuring[0])], self.nodes[-1 - measuring[1]]
+        return self._replace(nodes=(first, *self.nodes[1:-1], last))

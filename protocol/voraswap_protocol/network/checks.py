@@ -34,7 +34,9 @@ def _check_budgets(network: Network, route: Route) -> None:
 
 
 def _check_coherence(network: Network, route: Route) -> None:
-    weakest = min((network.nodes[node] for node in route.nodes), key=lambda node: node.coherence_s)
+    if not (storing := network.storing(route)):
+        return
+    weakest = min((network.nodes[node] for node in storing), key=lambda node: node.coherence_s)
     round_trip_s = network.round_trip_s(route)
     if weakest.coherence_s <= round_trip_s:
         raise InputError(
@@ -42,6 +44,13 @@ def _check_coherence(network: Network, route: Route) -> None:
             f"but {printable(weakest.name)}'s coherence_s is {weakest.coherence_s:g}. "
             "Shorten the route, or use memories that last longer."
         )
+    for node in route.repeaters:
+        if weakest.coherence_s <= round_trip_s + (swap_s := network.nodes[node].swap_s):
+            raise InputError(
+                f"Chain {quoted(route.name)} cannot work: {printable(node)}'s swap_s is {swap_s:g} and the "
+                f"round trip takes {round_trip_s:.3g} s, but {printable(weakest.name)}'s coherence_s is "
+                f"{weakest.coherence_s:g}. Check that swap_s is in seconds, or use memories that last longer."
+            )
 
 
 def check_pins(network: Network, route: Route, where: str) -> None:
@@ -76,8 +85,15 @@ def _check_rounds(network: Network, route: Route, purify: Sequence[int], where: 
     """A link needs a memory more than its rounds, at each end."""
     if len(purify) != len(route.links) or not all(0 <= rounds <= MOST_ROUNDS for rounds in purify):
         raise InputError(f"{where}: give 0, 1 or 2 rounds for each of the {len(route.links)} links.")
-    kept_s = min(network.nodes[node].coherence_s for node in route.nodes) - network.round_trip_s(route) / 2
+    storing = network.storing(route)
+    kept_s = min((network.nodes[node].coherence_s for node in storing), default=inf)
+    kept_s -= network.round_trip_s(route) / 2
     for at, (link, rounds) in enumerate(zip(route.links, purify, strict=True)):
+        if rounds and (measuring := [node for node in route.nodes[at : at + 2] if node not in storing]):
+            raise InputError(
+                f"{where}: link {quoted(link)} cannot be purified, as {quoted(measuring[0])} measures its "
+                "photons at once. Give it 0 rounds."
+            )
         most = route.memories[at] if route.memories else network.link_share(link)
         if most is not None and most <= rounds:
             raise InputError(
@@ -103,7 +119,7 @@ def _check_rounds(network: Network, route: Route, purify: Sequence[int], where: 
             sum(sides) + route.links_at(node),
             network.node_share(route, node, network.nodes[node].memories),
         )
-        if needed > share:
+        if needed > share and node in storing:
             raise InputError(
                 f"{where}: node {quoted(node)} needs {needed} memories for that, one more than the "
                 f"rounds of each link, but has {share} for this chain. Give it more, or fewer rounds."
@@ -123,7 +139,7 @@ def _check_memories(network: Network, route: Route, memories: Sequence[int], whe
             )
     for node, sides in zip(route.nodes, pairwise((0, *memories, 0)), strict=True):
         share = network.node_share(route, node, network.nodes[node].memories)
-        if sum(sides) > share:
+        if sum(sides) > share and not network.measures(route, node):
             raise InputError(
                 f"{where}memories: the links at {quoted(node)} get {sum(sides)}, "
                 f"but it has {share} for this chain. Lower them."
@@ -147,7 +163,10 @@ def _check_cutoffs(network: Network, route: Route, cutoffs_s: Sequence[float], w
         return max(at_s[at] - at_s[link], at_s[link + 1] - at_s[at]) + purifying_s[link]
 
     if route.order is not None:
-        heard_s = _ages_when_heard([route.nodes.index(node) for node in route.order], at_s, purifying_s)
+        swaps_s = [network.nodes[node].swap_s for node in route.nodes]
+        heard_s = _ages_when_heard(
+            [route.nodes.index(node) for node in route.order], at_s, purifying_s, swaps_s
+        )
     else:
         # Whatever the order, each repeater hears from its own links, and the last to swap from both ends.
         heard_s = {at: max(news_s(at, at - 1), news_s(at, at)) for at in repeaters}
@@ -168,7 +187,7 @@ def _check_cutoffs(network: Network, route: Route, cutoffs_s: Sequence[float], w
 
 
 def _ages_when_heard(
-    order: Sequence[int], at_s: Sequence[float], purifying_s: Sequence[float]
+    order: Sequence[int], at_s: Sequence[float], purifying_s: Sequence[float], swaps_s: Sequence[float]
 ) -> dict[int, float]:
     """The least age of each repeater's pairs when it hears of them, if nothing had to wait."""
     waiting, ages_s = list(range(len(at_s))), {}
@@ -183,5 +202,5 @@ def _ages_when_heard(
         ages_s[at] = max(
             age_s + (0 if maker is None else abs(at_s[at] - at_s[maker])) for maker, age_s in sides
         )
-        made[left] = (at, ages_s[at])
+        made[left] = (at, ages_s[at] + swaps_s[at])
     return ages_s

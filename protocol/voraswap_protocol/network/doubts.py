@@ -17,6 +17,7 @@ def doubts(file: NetworkFile, network: Network) -> Iterator[str]:
     yield from _ignored_loss(file)
     yield from _ignored_swaps(file, network)
     yield from _assumed_rates(file, network)
+    yield from _impossible_errors(network)
     yield from _repeated_links(file, network)
     # A link that is named after its ends would only repeat them.
     names = [*network.nodes, *(link.id for link in file.links if link.id), *network.chains]
@@ -61,6 +62,16 @@ def _ignored_swaps(file: NetworkFile, network: Network) -> Iterator[str]:
     ]
     if keys:
         yield f"{_ignored(keys)}, as a node at the end of a chain does not swap."
+
+
+def _impossible_errors(network: Network) -> Iterator[str]:
+    """With x = y, bit flips are half X and half Y errors, and a Y error shows in the X basis too."""
+    if ids := [quoted(link.id) for link in network.links.values() if link.bias < -1 / 3 - 1e-9]:
+        yield (
+            f"On {', '.join(ids[:_MOST_NAMED])}, error_z is over twice error_x, which no pair with y = x "
+            "can have. Without purifying the forecast key holds, but the fidelity is too high. "
+            "If you can, exchange the names of the two bases."
+        )
 
 
 def _repeated_links(file: NetworkFile, network: Network) -> Iterator[str]:

@@ -64,9 +64,36 @@ class Network:
     def round_trip_s(self, route: Route) -> float:
         return 2 * self.length_km(route) / LIGHT_KM_PER_S
 
+    def measures(self, route: Route, node: str) -> bool:
+        """Whether the node is an end of the route that measures at once, and so holds nothing for it."""
+        return self.nodes[node].measures and route.links_at(node) == 1
+
+    def measuring_ends(self, route: Route) -> tuple[bool, bool]:
+        return self.nodes[route.nodes[0]].measures, self.nodes[route.nodes[-1]].measures
+
+    def storing(self, route: Route) -> tuple[str, ...]:
+        """The route's nodes that hold its pairs in memories."""
+        first, last = self.measuring_ends(route)
+        return route.nodes[first : len(route.nodes) - last]
+
     def node_share(self, route: Route, node: str, memories: int) -> int:
         """A chain's part of a node's memories: in proportion to the links that each chain has there."""
-        return memories * route.links_at(node) // self.links_at[node]
+        return 0 if self.measures(route, node) else memories * route.links_at(node) // self.links_at[node]
+
+    def as_held(self, route: Route, shares: Shares) -> Shares:
+        """The shares with none at an end that measures.
+
+        One link between two such ends holds no memory at all, but a chain without any share is halted.
+        So its ends' shares count its attempts at once: as many as are pinned or it allows, or else one.
+        """
+        first, last = self.measuring_ends(route)
+        if not (first or last) or not any(shares.nodes):
+            return shares
+        if not self.storing(route):
+            attempts = route.memories[0] if route.memories else next(iter(shares.links), None) or 1
+            return shares._replace(nodes=(attempts, attempts))
+        nodes = shares.nodes
+        return shares._replace(nodes=(0 if first else nodes[0], *nodes[1:-1], 0 if last else nodes[-1]))
 
     def link_share(self, link: str) -> int | None:
         """Each chain's part of a link's max_memories."""
@@ -84,18 +111,22 @@ class Network:
             return self.even_shares(route, memories_of)
         has = memories_of or (lambda node: self.nodes[node].memories)
         nodes = zip(route.nodes, given.nodes, strict=True)
-        return given._replace(
-            nodes=tuple(
-                share and min(share, share * has(node) // self.given_at[node]) for node, share in nodes
-            )
+        shrunk = (
+            share
+            if not share or self.measures(route, node)
+            else min(share, share * has(node) // self.given_at[node])
+            for node, share in nodes
         )
+        return self.as_held(route, given._replace(nodes=tuple(shrunk)))
 
     @cached_property
     def given_at(self) -> Mapping[str, int]:
         """For each node, the sum of the shares that planning has given there."""
         counts: Counter[str] = Counter()
         for name, shares in self.shares.items():
-            counts.update(dict(zip(self.chains[name].nodes, shares.nodes, strict=True)))
+            route = self.chains[name]
+            given = zip(route.nodes, shares.nodes, strict=True)
+            counts.update({node: 0 if self.measures(route, node) else share for node, share in given})
         return counts
 
     @cached_property
@@ -132,17 +163,18 @@ class Network:
     def even_shares(self, route: Route, memories_of: Callable[[str], int] | None = None) -> Shares:
         """A chain's shares of the file's memories, or of those that `memories_of` says a node has now."""
         has = memories_of or (lambda node: self.nodes[node].memories)
-        return Shares(
-            tuple(self.node_share(route, node, has(node)) for node in route.nodes),
-            tuple(self.link_share(link) for link in route.links),
-        )
+        nodes = tuple(self.node_share(route, node, has(node)) for node in route.nodes)
+        links = tuple(self.link_share(link) for link in route.links)
+        return Shares(nodes, links) if self.storing(route) else self.as_held(route, Shares((1, 1), links))
 
     @cached_property
     def links_at(self) -> Mapping[str, int]:
-        """For each node on a route, the links that all chains together have there."""
+        """For each node on a route, the links that need its memories, of all chains together."""
         counts: Counter[str] = Counter()
         for route in self.chains.values():
-            counts.update({node: route.links_at(node) for node in route.nodes})
+            counts.update(
+                {node: 0 if self.measures(route, node) else route.links_at(node) for node in route.nodes}
+            )
         return counts
 
     @cached_property

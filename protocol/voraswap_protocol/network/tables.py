@@ -14,11 +14,13 @@ from voraswap_protocol.values import (
     MAX_LINKS,
     Amount,
     Duration,
+    ErrorRate,
     Feature,
     Fidelity,
     Latitude,
     Listed,
     Longitude,
+    Loss,
     Name,
     Objective,
     Probability,
@@ -44,8 +46,10 @@ class _NodeFigures(Table):
     """The fidelity of the pair that a swap here would make of two perfect ones."""
     swap_success: Probability = default_of("swap_success")
     """The chance that a swap at this node succeeds."""
-    swap_s: Seconds = 0.0
+    swap_s: Seconds = default_of("swap_s")
     """The time from holding both pairs to the swap's outcome, in seconds."""
+    measures: bool = False
+    """Whether, as a chain's end, it measures its photon at once. It then needs no memories or times."""
     can: Listed[Feature] = Field(default_factory=list)
     """What the node's software can do beyond a fixed order: any of purify and asap."""
 
@@ -72,6 +76,10 @@ class _LinkFigures(Table):
     """The most memories that the link can use."""
     fidelity: Fidelity = default_of("link_fidelity")
     """The fidelity of a fresh pair."""
+    error_x: ErrorRate | None = None
+    """With error_z, in place of fidelity: the chance that a fresh pair errs in the X basis."""
+    error_z: ErrorRate | None = None
+    """The same in the Z basis."""
 
 
 class DefaultsTable(_NodeFigures, _LinkFigures):
@@ -83,6 +91,8 @@ class LinkTable(_LinkFigures):
     """The nodes at the link's two ends."""
     length_km: Amount
     """The fibre's length, in kilometres."""
+    loss_db: Loss | None = None
+    """The whole fibre's loss, in decibels, in place of attenuation_db_per_km × length_km."""
     id: Name | None = None
     """The link's name in topics. Without it, the two nodes' names joined by a hyphen."""
 

@@ -32,6 +32,8 @@ class Node:
     longitude: float | None = None
     swap_s: float = 0.0
     """From holding both pairs to the swap's outcome."""
+    measures: bool = False
+    """Whether, as a chain's end, it measures its photon at once, and so holds no memory."""
 
     def __post_init__(self) -> None:
         for key, source in (("t2_s", "coherence_s"), ("t1_s", "t2_s")):
@@ -52,3 +54,5 @@ class Link:
     max_memories: int | None = None
     fidelity: float = 1.0
     """That of a fresh pair."""
+    bias: float = 0.0
+    """(error_x − error_z) / (error_x + error_z) of a fresh pair: 0 for a Werner pair."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pydantic import Field
 
 from voraswap_protocol.errors import InputError, nearest, place, quoted
-from voraswap_protocol.figures import BASES, FIGURES, Chance, Frequency, figures_of
+from voraswap_protocol.figures import BASES, FIGURES, STATED_ERRORS, Chance, Frequency, figures_of
 from voraswap_protocol.files import Table
 from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, NodeTelemetry, Telemetry
 from voraswap_protocol.messages.telemetry import QualityTelemetry
@@ -90,6 +90,7 @@ COUNT_GROUPS = (*map(frozenset, BASES.values()), _PAIR_COUNTS)
 COUNTS = frozenset[str]().union(*COUNT_GROUPS)
 _FRACTIONS = {
     *_ERROR_RATES,
+    *STATED_ERRORS,
     *(figure.key for figure in FIGURES.values() if figure.unit in ("probability", "fidelity")),
 }
 
@@ -237,6 +238,9 @@ def _check_together(fields: Mapping[str, Query], subject: Subject) -> None:
         for field in (hits, "memory_seconds"):
             if field in fields and trials not in fields:
                 raise InputError(f"{field} says nothing without {trials} from the same message. Add it.")
+    for field, other in (STATED_ERRORS, STATED_ERRORS[::-1]):
+        if field in fields and other not in fields:
+            raise InputError(f"{field} says nothing without {other} from the same message. Add it.")
     for name, basis in BASES.items():
         errors, tests = basis
         rates = [rate for rate, bases in subject.error_rates.items() if basis in bases]

@@ -4,7 +4,7 @@ from math import inf, log, log1p
 from random import Random
 
 from voraswap_protocol.network import LIGHT_KM_PER_S, Link
-from voraswap_testbed.backend import LinkCounts, werner
+from voraswap_testbed.backend import LinkCounts, fresh_pair
 from voraswap_testbed.emulator.port import Port, Qubit
 from voraswap_testbed.emulator.purifier import Purifier
 from voraswap_testbed.emulator.state import PairState
@@ -33,8 +33,7 @@ class Lane:
         self._memories = 0
         self._period_s = 1 / link.attempt_rate_hz
         self._flight_s = link.length_km / LIGHT_KM_PER_S
-        self.correlator = werner(link.fidelity)
-        """Each of the three of a fresh pair."""
+        self.fresh = fresh_pair(link.fidelity, link.bias)
         self._purifier = Purifier(self._flight_s, events, random)
         self._counts = LinkCounts()
         self._events = events
@@ -94,7 +93,8 @@ class Lane:
         counts.attempts += int(run.attempts) - run.counted
         counts.successes += 1
         counts.memory_seconds += now - run.counted_until
-        state = PairState(self.correlator, self.correlator, self.correlator)
+        x, z = self.fresh
+        state = PairState(x, x, z)
         # The photons left one flight time before their herald is back: half to the midpoint, half home.
         one = Qubit(left, now - self._flight_s, self._flight_s, state)
         other = Qubit(right, one.born, self._flight_s, state)

@@ -13,7 +13,7 @@ from voraswap_testbed.backend import (
     LinkCounts,
     NodeCondition,
     NodeCounts,
-    werner,
+    fresh_pair,
 )
 from voraswap_testbed.emulator.lane import Lane
 from voraswap_testbed.emulator.port import ChainState, NodeState, Port
@@ -160,6 +160,7 @@ class Emulator:
             any_pair = port.asap = (self._swap_asap or part.asap) and opposite is not None
             port.far_end = None if part.left and part.right else self._nodes.get(side.partner)
             port.set_rounds(side.purify)
+            port.measures = side.measures and opposite is None
             ready_hops = range(1, len(route.nodes)) if any_pair else range(quota.hops, quota.hops + 1)
             cutoff_s = inf if part.cutoff_s is None else part.cutoff_s
             if opposite is None:
@@ -178,4 +179,4 @@ class Emulator:
 
 def _set_condition(lane: Lane, condition: LinkCondition) -> None:
     lane.set_success(condition.success)
-    lane.correlator = werner(condition.fidelity)
+    lane.fresh = fresh_pair(condition.fidelity, condition.bias)

@@ -82,6 +82,8 @@ class Port:
         self.on_free: Callable[[], None] = lambda: None
         self.purify = 0
         self.asap = False
+        self.measures = False
+        """Whether it holds only the results of measurements, which take no memory and do not decay."""
         self.far_end: NodeState | None = None
         """At an end of a chain, the node with which it is to share pairs."""
         self._swapping = 0  # memories in swaps that are under way, which nothing stops
@@ -98,7 +100,7 @@ class Port:
     @property
     def taken(self) -> int:
         """The memories that cannot attempt."""
-        return len(self.held) + self._swapping
+        return 0 if self.measures else len(self.held) + self._swapping
 
     def configure(self, quota: int, ready_hops: range, cutoff_s: float, opposite: Port | None) -> None:
         """Switch plan, freeing the pairs that the new one cannot use. Call `resume` afterwards.
@@ -111,7 +113,7 @@ class Port:
         usable = sorted(
             (qubit for qubit in self.held if qubit.hops < ready_hops.stop), key=_born, reverse=True
         )
-        kept = set(usable[:quota])
+        kept = set(usable if self.measures and quota else usable[:quota])
         for qubit in [qubit for qubit in self.held if qubit not in kept]:
             self._drop(qubit)
 
@@ -208,8 +210,9 @@ class Port:
     def _confirm(self, qubit: Qubit) -> None:
         qubit.confirmed = qubit.remote.port.node is self.far_end
         state = qubit.state.current()
-        state.decay(self._events.now - qubit.stored_at, self.node.condition)
-        qubit.decohered |= self._events.now - qubit.born > self.node.condition.coherence_s
+        if not self.measures:
+            state.decay(self._events.now - qubit.stored_at, self.node.condition)
+            qubit.decohered |= self._events.now - qubit.born > self.node.condition.coherence_s
         if qubit.confirmed and qubit.remote.confirmed:
             if qubit.decohered or qubit.remote.decohered:
                 self._chain.counts.expired += 2

@@ -16,6 +16,10 @@ from voraswap_testbed.sequence.physics import Physics
 PICOSECONDS = 10**12
 """SeQUeNCe's ticks in a second."""
 
+SWAPS_TAKE_THEIR_OWN_TIME = (
+    "SeQUeNCe cannot follow swap_s: its swaps take as long as asking both far nodes does."
+)
+
 _MOST_SUCCESS = 0.5
 _MOST_MEMORIES = 1000
 _SHORTEST_KM = 0.001
@@ -23,6 +27,14 @@ _SHORTEST_KM = 0.001
 _DETECTOR = {"count_rate": 1e9}
 
 log = structlog.get_logger()
+
+
+def check_werner(link: str, bias: float) -> None:
+    if bias:
+        raise InputError(
+            f"Link {link}: error_x and error_z differ, but the SeQUeNCe backend makes only Werner pairs. "
+            "Give a fidelity in their place, or use the emulator."
+        )
 
 
 def check_buildable(network: Network, memories: Mapping[str, int], physics: Physics) -> None:
@@ -33,7 +45,16 @@ def check_buildable(network: Network, memories: Mapping[str, int], physics: Phys
                 f"Node {node}: memories is {count:,}, over the limit of {_MOST_MEMORIES:,} on SeQUeNCe. "
                 "Give fewer, or use the emulator."
             )
+    for route in network.chains.values():
+        if measuring := [node for node in route.ends if network.measures(route, node)]:
+            raise InputError(
+                f"Node {measuring[0]}: measures is true, but on SeQUeNCe every end holds its half in a "
+                "memory. Remove it, or use the emulator."
+            )
+    if slow := [name for name, node in network.nodes.items() if node.swap_s]:
+        log.warning(SWAPS_TAKE_THEIR_OWN_TIME, nodes=slow)
     for link in network.links.values():
+        check_werner(link.id, link.bias)
         if link.success > _MOST_SUCCESS:
             raise InputError(
                 f"Link {link.id}: success is {link.success:g}, but SeQUeNCe's heralding reaches "

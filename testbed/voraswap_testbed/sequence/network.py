@@ -5,6 +5,7 @@ from functools import partial
 from itertools import pairwise
 from random import Random
 
+import structlog
 from sequence.kernel.timeline import Timeline
 from sequence.resource_management.memory_manager import MemoryInfo
 
@@ -18,10 +19,19 @@ from voraswap_testbed.scenario import Change
 from voraswap_testbed.sequence.asap import AsapRules
 from voraswap_testbed.sequence.bell_diagonal import BellDiagonalPhysics
 from voraswap_testbed.sequence.counting import NetworkCounter, NodeCounter
-from voraswap_testbed.sequence.hardware import PICOSECONDS, Midpoint, build_routers, check_buildable
+from voraswap_testbed.sequence.hardware import (
+    PICOSECONDS,
+    SWAPS_TAKE_THEIR_OWN_TIME,
+    Midpoint,
+    build_routers,
+    check_buildable,
+    check_werner,
+)
 from voraswap_testbed.sequence.physics import Physics
 from voraswap_testbed.sequence.rules import Port, Rules
 from voraswap_testbed.wiring import Wire, Wiring
+
+log = structlog.get_logger()
 
 
 class Sequence:
@@ -49,6 +59,9 @@ class Sequence:
         self._physics = Physics() if barrett_kok else BellDiagonalPhysics()
         self._memories_built = {name: node.memories for name, node in network.nodes.items()}
         for change in (change.on(network) for change in scenario):
+            check_werner(change.link or "", change.targets().get("bias", 0.0))
+            if change.swap_s:
+                log.warning(SWAPS_TAKE_THEIR_OWN_TIME, nodes=[change.node])
             if change.node is not None and change.memories is not None:
                 self._memories_built[change.node] = max(self._memories_built[change.node], change.memories)
         check_buildable(network, self._memories_built, self._physics)

@@ -95,6 +95,8 @@ def show_plan(plan: Plan, network: Network) -> None:
     for line in (*(f"! It {line}" for line in shortfalls(plan, network)), *route_lines(network, route)):
         console.print(printable(line))
     console.print(choice_line(plan))
+    if plan.measures:
+        console.print(printable(f"measured at once, with no memory, at {' and '.join(plan.measures)}"))
     for line in quality.details(plan):
         console.print(printable(line))
     # The slot model knows no cut-offs, so its figures would mislead where the plan rests on them.
@@ -120,14 +122,20 @@ def show_legend() -> None:
 def _links(plan: Plan, network: Network, by_slots: bool) -> Table:
     assert plan.memories is not None and plan.fidelity_loss is not None
     slots = ("attempts/slot", "pairs/slot") if by_slots else ()
-    links = table("link", "km", "success", "memories", *slots, "fidelity", "lost")
+    errors = ("error_x", "error_z") if any(plan.link_bias) else ()
+    links = table("link", "km", "success", "memories", *slots, "fidelity", *errors, "lost")
+    rates = plan.link_errors()
     for at, link in enumerate(plan.links):
         success, capacity = plan.success[at], plan.capacity[at]
         figures = [network.links[link].length_km, success, plan.memories[at]]
         figures += [capacity, capacity * success] if by_slots else []
         cells = [f"{figure:.4g}" for figure in figures]
         links.add_row(
-            printable(link), *cells, f"{plan.link_fidelity[at]:g}", f"{plan.fidelity_loss.links[at]:z.3f}"
+            printable(link),
+            *cells,
+            f"{plan.link_fidelity[at]:g}",
+            *(f"{error:.3g}" for error in rates[at] if errors),
+            f"{plan.fidelity_loss.links[at]:z.3f}",
         )
     return links
 

@@ -151,7 +151,7 @@ def _summary(figures: Figures) -> str:
     clauses: dict[str, float] = {}
     for name, label in (("t2", "T2"), ("t1", "T1")):
         factor, error = getattr(calibration, f"{name}_factor"), getattr(calibration, f"{name}_factor_error")
-        given_s = harmonic_mean(figures[f"{name}_s"])
+        given_s = harmonic_mean(figures.of_memories(f"{name}_s"))
         unit, scale = ("s", 1) if given_s >= 1 else ("ms", 1000)
         found = _with_error(scale * given_s * factor, scale * given_s * error)
         clauses[f"{label} were {found} {unit}, not {scale * given_s:.3g}"] = _errors_off(factor, error)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 from voraswap_agent.core.estimate.abilities import Abilities
 from voraswap_agent.core.estimate.corrections import Corrections, calibrated
 from voraswap_agent.core.estimate.estimators.averaged import AveragedValue
+from voraswap_agent.core.estimate.estimators.bias import BiasEstimator
 from voraswap_agent.core.estimate.estimators.fidelity import FidelityEstimator
 from voraswap_agent.core.estimate.estimators.implied import Implied, implied_figures
 from voraswap_agent.core.estimate.estimators.rate import PRIOR_HITS, RateEstimator
@@ -16,14 +17,29 @@ from voraswap_agent.core.estimate.figures import Figures
 from voraswap_agent.core.estimate.health import OWN, UNKNOWN, Health, Witness
 from voraswap_agent.core.estimate.significance import Significance
 from voraswap_agent.core.estimate.stream import TelemetryStream
-from voraswap_protocol.figures import FIGURES, Averaged, Chance, Figure, Frequency, Stated, Tested, figures_of
+from voraswap_protocol.figures import (
+    FIGURES,
+    STATED_ERRORS,
+    Averaged,
+    Biased,
+    Chance,
+    Figure,
+    Frequency,
+    Stated,
+    Tested,
+    figures_of,
+)
 from voraswap_protocol.messages import Plan, Telemetry
 from voraswap_protocol.network import Link, Network, Node, Route
 from voraswap_protocol.values import MAX_RATE_HZ, MAX_SECONDS
 
 # A plan does not say how certain its figures were. This means 10%, which new evidence soon outweighs.
 _RESTORED_HITS = 100.0
-_FIGURES_OF = {Link: figures_of("link"), Node: figures_of("node")}
+# A link's bias has no estimator of its own: it is part of the fidelity's.
+_FIGURES_OF = {
+    kind: {name: one for name, one in figures_of(owner).items() if not isinstance(one.estimated, Biased)}
+    for kind, owner in ((Link, "link"), (Node, "node"))
+}
 
 
 class _Fields(NamedTuple):
@@ -48,13 +64,15 @@ class _Fields(NamedTuple):
             if isinstance(one.estimated, Tested)
             for basis in one.estimated.bases
         )
-        return cls(counted, others, frozenset(one.key for one in others.values()).union(*bases))
+        return cls(
+            counted, others, frozenset(one.key for one in others.values()).union(*bases, STATED_ERRORS)
+        )
 
 
 _FIELDS_OF = {kind: _Fields.of(figures) for kind, figures in _FIGURES_OF.items()}
 
 _Own = RateEstimator | StatedValue | AveragedValue | FidelityEstimator
-Estimator = _Own | Implied
+Estimator = _Own | Implied | BiasEstimator
 """Each has a `value`, its standard `error` as a fraction of it, and whether it was `measured`."""
 
 
@@ -65,7 +83,8 @@ def _estimator(figure: Figure, in_file: Link | Node) -> _Own:
     if isinstance(how, Averaged):
         return AveragedValue(value, fidelity=figure.unit == "fidelity")
     if isinstance(how, Tested):
-        return FidelityEstimator(value, figure.key, how.bases)
+        assert isinstance(in_file, Link)
+        return FidelityEstimator(value, in_file.bias)
     return RateEstimator(value, probability=isinstance(how, Chance))
 
 
@@ -90,7 +109,20 @@ class Estimate(TelemetryStream):
         return not self.health.down_by
 
     def __getitem__(self, figure: str) -> Estimator:
-        return self._implied.get(figure) or self._estimators[figure]
+        return self._implied.get(figure) or self._estimators.get(figure) or self._own(figure)
+
+    @property
+    def inverted(self) -> Mapping[str, float]:
+        """A link's bases, of "x" and "z", that err far above one half and are not used, with their rates."""
+        fidelity = self._estimators.get("link_fidelity")
+        return fidelity.inverted if isinstance(fidelity, FidelityEstimator) else {}
+
+    def _own(self, name: str) -> _Own | BiasEstimator:
+        if not isinstance(how := FIGURES[name].estimated, Biased):
+            return self._estimators[name]
+        fidelity = self._estimators[how.figure]
+        assert isinstance(fidelity, FidelityEstimator)
+        return fidelity.bias
 
     def revised(self, in_file: Link | Node) -> Self:
         """Start a count afresh where the file's figure has changed. What was stated beats any file."""
@@ -98,8 +130,11 @@ class Estimate(TelemetryStream):
             estimator = self._estimators[name]
             if isinstance(estimator, StatedValue | AveragedValue):
                 outdated = not estimator.measured
-            elif isinstance(estimator, FidelityEstimator) and estimator.is_stated:
-                outdated = False
+            elif isinstance(estimator, FidelityEstimator):
+                changed = (
+                    getattr(in_file, key) != getattr(self._in_file, key) for key in (figure.key, "bias")
+                )
+                outdated = any(changed) and not estimator.is_stated
             else:
                 outdated = getattr(in_file, figure.key) != getattr(self._in_file, figure.key)
             if outdated:
@@ -110,7 +145,7 @@ class Estimate(TelemetryStream):
 
     def restore(self, name: str, planned: Mapping[str, float]) -> None:
         """Take one of the figures that an earlier agent had measured here."""
-        estimator, leader = self._estimators[name], self._leaders().get(name)
+        estimator, leader = self._own(name), self._leaders().get(name)
         # A plan does not say which figures only followed another, but it shows: the two are equal.
         if estimator.measured or leader is None or planned.get(leader) != planned[name]:
             estimator.restore(planned[name], _RESTORED_HITS)
@@ -118,10 +153,10 @@ class Estimate(TelemetryStream):
 
     def assume(self, figures: Mapping[str, float]) -> None:
         """Start afresh from these, with as little weight as a file's figures have."""
-        for name, value in figures.items():
-            if self._estimators[name].measured:
+        for name in [name for name in figures if self._own(name).measured]:
+            if name in self._figures:
                 self._estimators[name] = _estimator(self._figures[name], self._in_file)
-                self._estimators[name].restore(value, PRIOR_HITS)
+            self._own(name).restore(figures[name], PRIOR_HITS)
         self.idle_since, self.heard_at = inf, None
 
     def add(self, message: Telemetry, now: float) -> Significance:
@@ -222,7 +257,7 @@ class Estimates:
         can = tuple(self.abilities.of(self.file.nodes[node], route.name) for node in route.nodes)
         figures = Figures(
             route, lengths_km, {name: tuple(values[name]) for name in values}, from_file, errors, ends, can
-        )
+        ).with_measuring(self.file.measuring_ends(route))
         return calibrated(figures, self.corrections)
 
     def restore_figures(self, planned: Route, plan: Plan) -> None:

@@ -7,6 +7,9 @@ from typing import Self
 from voraswap_protocol.figures import FIGURES
 from voraswap_protocol.messages import Calibration
 from voraswap_protocol.network import LIGHT_KM_PER_S, Network, Route
+from voraswap_protocol.values import MAX_SECONDS
+
+_OF_A_MEMORY = ("coherence_s", "t2_s", "t1_s")
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Figures:
     """What each node can do, by the file and by its own word."""
     calibration: Calibration | None = field(default=None, kw_only=True)
     """The corrections that are still to be applied to the values."""
+    measuring: tuple[bool, bool] = field(default=(False, False), kw_only=True)
+    """Whether each of the two ends measures at once."""
 
     def __getitem__(self, name: str) -> tuple[float, ...]:
         return self.values[name]
@@ -37,6 +42,34 @@ class Figures:
     @property
     def round_trip_s(self) -> float:
         return 2 * self.length_km / LIGHT_KM_PER_S
+
+    @property
+    def measuring_at(self) -> list[int]:
+        """The positions along the route of the ends that measure."""
+        return [
+            at for at, measures in zip((0, len(self.lengths_km)), self.measuring, strict=True) if measures
+        ]
+
+    def of_memories(self, name: str) -> tuple[float, ...]:
+        """A figure of the nodes, without the ends that measure, unless those are all."""
+        values = self[name]
+        return values[self.measuring[0] : len(values) - self.measuring[1]] or values
+
+    def with_measuring(self, ends: tuple[bool, bool]) -> Self:
+        """A result does not decay, whatever the memories of the node that measured it are like."""
+        if not any(ends):
+            return self
+        figures, from_file = replace(self, measuring=ends), dict(self.from_file)
+        places = figures.measuring_at
+        for name in _OF_A_MEMORY:
+            # Nor must a restarted agent take these for measurements of the node.
+            from_file[name] = sorted({*from_file.get(name, ()), *places})
+            for at in places:
+                figures = figures.with_value(name, at, MAX_SECONDS)
+        errors = {
+            key: one for key, one in self.errors.items() if key[0] not in _OF_A_MEMORY or key[1] not in places
+        }
+        return replace(figures, from_file=from_file, errors=errors)
 
     def with_values(self, name: str, values: Sequence[float]) -> Self:
         return replace(self, values={**self.values, name: tuple(values)})
@@ -63,4 +96,4 @@ def file_figures(network: Network, route: Route) -> Figures:
         {},
         tuple(network.nodes[node].swap_fidelity for node in route.ends),
         tuple(frozenset(network.nodes[node].can) for node in route.nodes),
-    )
+    ).with_measuring(network.measuring_ends(route))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from math import isclose
+from operator import truediv
 from statistics import fmean
 
 from voraswap_agent.core.plan.choice import Choice
@@ -23,6 +24,7 @@ _LEAST_SWAP_SUCCESS = 0.3
 _FEW_ROUND_TRIPS = 3
 # Double-heralded links make under 0.08 pairs a memory in the time that a herald takes to cross them.
 _MOST_PAIRS_IN_FLIGHT = 0.1
+_MOST_PAIRS_IN_A_SWAP = 1.0
 _NAMED_LINKS = 3
 _FEW_SAMPLED_PAIRS = 100
 
@@ -47,8 +49,14 @@ def most_to_blame(conditions: Conditions, lost: Losses) -> str:
     decay = sum(lost.waiting) + lost.heralds
     if decay >= max(sum(lost.links), sum(lost.swaps)):
         shortest_s, node = min(zip(t2_s, route.nodes, strict=True), key=lambda pair: pair[0])
-        where = "at every node" if shortest_s == max(t2_s) else f"at {node}"
+        where = "at every node" if shortest_s == max(conditions.of_memories("t2_s")) else f"at {node}"
         return f"t2_s, which is {shortest_s:.3g} {where}, costs {decay:.3f}"
+    if sum(lost.links) < sum(lost.swaps) and _swaps_cost_more_by_time(conditions):
+        longest_s, node = max(
+            zip(conditions["swap_s"], route.repeaters, strict=True), key=lambda pair: pair[0]
+        )
+        where = "at every repeater" if longest_s == min(conditions["swap_s"]) else f"at {node}"
+        return f"swap_s, which is {longest_s:.3g} {where}, costs {sum(lost.swaps):.3f} with the swaps' noise"
     if sum(lost.links) >= sum(lost.swaps):
         figure, values, names, total = (
             "the links' fidelity",
@@ -66,6 +74,12 @@ def most_to_blame(conditions: Conditions, lost: Losses) -> str:
     lowest, name = min(zip(values, names, strict=True), key=lambda pair: pair[0])
     where = "everywhere" if lowest == max(values) and len(values) > 1 else f"at {name}"
     return f"{figure}, which is {lowest:.4g} {where}, costs {total:.3f}"
+
+
+def _swaps_cost_more_by_time(conditions: Conditions) -> bool:
+    """Four qubits that decay for t take about 3t/T2 off a fidelity."""
+    by_time = 3 * sum(map(truediv, conditions["swap_s"], conditions["t2_s"][1:]))
+    return by_time > sum(1 - fidelity for fidelity in conditions["swap_fidelity"])
 
 
 def hope_in_purifying(objective: Objective, lost: Losses | None = None) -> str | None:
@@ -97,6 +111,8 @@ def _of_quality(objective: Objective, choice: Choice, lost: Losses) -> Iterator[
     if not forecast.pairs_per_s:
         if route.cutoffs_s and objective.model.rough(choice._replace(cutoffs_s=None)).pairs_per_s:
             yield "the pinned cutoffs_s drop every pair before its heralds arrive. Lengthen them"
+        elif objective.conditions.has_slow_swaps:
+            yield "the swaps take so long that no pair outlasts them. Check swap_s, which is in seconds"
         return
     blame = f"Most to blame: {most_to_blame(objective.corrected, lost)}"
     if route.minds_fidelity and not goal.is_met(forecast):
@@ -171,6 +187,8 @@ def _untested(objective: Objective, choice: Choice) -> Iterator[str]:
     flight_s = conditions.length_km / LIGHT_KM_PER_S / links
     if links > 1 and min(conditions["coherence_s"]) < _FEW_ROUND_TRIPS * conditions.round_trip_s:
         yield f"the coherence time is under {_FEW_ROUND_TRIPS} round trips"
+    if max(conditions["swap_s"], default=0) * min(objective.model.link_rates) > _MOST_PAIRS_IN_A_SWAP:
+        yield "its swaps take longer than a memory needs to make a pair"
     if links > _MOST_LINKS:
         yield f"the chain has over {_MOST_LINKS} links"
     if choice.asap and (pairs := objective.model.sample(choice).pairs) < _FEW_SAMPLED_PAIRS:

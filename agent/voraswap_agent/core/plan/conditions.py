@@ -13,23 +13,36 @@ from voraswap_protocol.values import MOST_ROUNDS
 
 CUTOFF_TOLERANCE = 1.1
 """A running plan's cut-off may be this many times the right one."""
+_SLOW_SWAPS = 0.1
 
 
 @dataclass(frozen=True)
 class Conditions(Figures):
     shares: Shares
+    """At an end that measures, which holds none, they are its neighbour's."""
 
     @classmethod
     def of(cls, figures: Figures, shares: Shares) -> Self:
-        return cls(**{**vars(figures), "shares": shares})
+        return cls(**{**vars(figures), "shares": shares.as_limits(figures.measuring)})
 
     @property
     def cutoff_s(self) -> float:
         return cutoff(min(self["coherence_s"]), self.length_km)
 
+    @property
+    def has_slow_swaps(self) -> bool:
+        """Whether swaps take so much of a pair's life that the slot model cannot judge an order."""
+        return any(self["swap_s"]) and sum(self["swap_s"]) > _SLOW_SWAPS * self.cutoff_s
+
+    def measures(self) -> list[str]:
+        """The ends that measure at once."""
+        return [self.route.nodes[at] for at in self.measuring_at]
+
     def most_rounds(self) -> list[int]:
         """For each link, the rounds of purification that its two ends can do."""
-        return [MOST_ROUNDS * ("purify" in left & right) for left, right in pairwise(self.can)]
+        measuring = self.measuring_at
+        able = ("purify" in can and at not in measuring for at, can in enumerate(self.can))
+        return [MOST_ROUNDS * (left and right) for left, right in pairwise(able)]
 
     def pinned_rounds(self) -> tuple[int, ...] | None:
         """Those that the file pins, as far as the nodes can do them now, and have the memories."""
@@ -65,9 +78,12 @@ class Conditions(Figures):
     def unfit_nodes(self, needed: Mapping[str, int]) -> dict[str, str]:
         """The nodes with which no plan can run, and why. `needed` is the memories that each must have."""
         route, round_trip_s, unfit = self.route, self.round_trip_s, {}
+        measures = self.measures()
         for node, share, memories, coherence_s in zip(
             route.nodes, self.shares.nodes, self["node_memories"], self["coherence_s"], strict=True
         ):
+            if node in measures:
+                continue
             if share < route.links_at(node):
                 unfit[node] = f"node {node} has {memories:g} of the {needed[node]} memories it needs"
             elif coherence_s <= round_trip_s:
@@ -83,10 +99,12 @@ class Conditions(Figures):
 
     def why_memories_do_not_fit(self, memories: Sequence[int]) -> str | None:
         """Why the chain cannot have these memories on its links, or None if it can."""
+        # An end that measures has its neighbour's share, so it is the neighbour that lacks memories.
+        unnamed = self.measures() if len(self.measuring_at) < len(self.route.nodes) else ()
         for node, share, sides in zip(
             self.route.nodes, self.shares.nodes, pairwise((0, *memories, 0)), strict=True
         ):
-            if sum(sides) > share:
+            if sum(sides) > share and node not in unnamed:
                 return f"node {node}: has {share} memories for this chain, and the plan needed {sum(sides)}"
         for link, most, count in zip(self.route.links, self.shares.links, memories, strict=True):
             if most is not None and count > most:
@@ -99,6 +117,8 @@ class Conditions(Figures):
             return "the route changed"
         if plan.memories is None or plan.state == "halted":
             return f"{', '.join(plan.down)}: up again" if plan.down else "started again"
+        if changed := set(plan.measures).symmetric_difference(self.measures()):
+            return f"node {min(changed)}: the network file's measures changed"
         coherence_s, node = min(zip(self["coherence_s"], self.route.nodes, strict=True))
         if coherence_s <= self.round_trip_s or (plan.cutoff_s or 0) > CUTOFF_TOLERANCE * self.cutoff_s:
             return f"node {node}: coherence_s fell to {coherence_s:.3g}"
@@ -115,6 +135,7 @@ class Conditions(Figures):
             "pinned": self.route.pinned,
             "objective": self.route.objective,
             "min_fidelity": self.route.min_fidelity,
+            "measures": self.measures(),
             **self.values,
         }
 

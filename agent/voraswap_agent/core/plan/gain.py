@@ -45,7 +45,8 @@ def gain_over(rival: Plan, plan: Plan, objective: Objective, settings: Settings)
     if new == old:
         return Gain(1.0, 0.0)
     route = conditions.route
-    if not (route.minds_fidelity or route.cutoffs_s or new.asap or old.asap or new.purify or old.purify):
+    beyond_slots = route.minds_fidelity or route.cutoffs_s or conditions.has_slow_swaps
+    if not (beyond_slots or new.asap or old.asap or new.purify or old.purify):
         ratio_on = _in_slots(rival, plan, conditions, settings)
         ratio = ratio_on(conditions)
         if 1 <= ratio <= 1 + settings.min_gain and _only_adds_memories(new, old):

@@ -5,6 +5,7 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from math import hypot
+from typing import Any
 
 from voraswap_agent.core.estimate.corrections import corrected
 from voraswap_agent.core.estimate.outlook import Outlook
@@ -13,6 +14,7 @@ from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_engine import Forecast, Hardware, balanced_order
 from voraswap_engine.queues.model import QueueModel
 from voraswap_engine.queues.search.goals import Goal
+from voraswap_protocol.noise import error_rates
 
 # The forecast of fidelity errs by up to this share of what waiting costs, once that is more than a little.
 _MODEL_ERROR, _LITTLE_WAITING = 0.07, 0.04
@@ -122,13 +124,24 @@ class Objective:
         return _MODEL_ERROR * max(self._without_waiting(purify) - self.goal.floor - _LITTLE_WAITING, 0.0)
 
 
+def _link_noise(conditions: Conditions) -> dict[str, Any]:
+    if not any(conditions["link_bias"]):
+        return {"fidelity": conditions["link_fidelity"]}
+    error_x, error_z = zip(
+        *map(error_rates, conditions["link_fidelity"], conditions["link_bias"]), strict=True
+    )
+    return {"error_x": error_x, "error_z": error_z}
+
+
 def _hardware(conditions: Conditions) -> Hardware:
     t2_s = conditions["t2_s"]
     return Hardware(
         conditions.lengths_km,
         success=conditions["success"],
         attempt_rate_hz=conditions["attempt_rate_hz"],
-        fidelity=conditions["link_fidelity"],
+        **_link_noise(conditions),
+        swap_s=conditions["swap_s"],
+        measures=conditions.measuring,
         swap_success=conditions["swap_success"],
         swap_fidelity=conditions["swap_fidelity"],
         end_swap_fidelity=conditions.end_swap_fidelity,

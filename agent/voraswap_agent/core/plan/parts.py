@@ -20,6 +20,7 @@ def parts(plan: Plan) -> dict[str, Part]:
             memories=memories[link],
             partner=route[partner],
             purify=plan.purify[link] if plan.purify else 0,
+            measures=route[link + (neighbor == link)] in plan.measures,
         )
 
     def part(at: int, rank: int | None, left: Side | None, right: Side | None) -> Part:

@@ -28,7 +28,7 @@ from voraswap_protocol.network import Network, Settings
 _TIE_BREAK = 1.002
 _MOST_TIE_WORK = 0.25
 _PATIENT_FILE_S = 5.0
-_QUALITY_FIGURES = ("link_fidelity", "swap_fidelity", "t2_s", "t1_s")
+_QUALITY_FIGURES = ("link_fidelity", "link_bias", "swap_fidelity", "swap_s", "t2_s", "t1_s")
 _WORTH_RESTATING = 0.01
 
 
@@ -147,6 +147,9 @@ def best_for(objective: Objective, starts: Sequence[Choice], work: float) -> Cho
     )
     seeds = [Choice(start.order, start.memories, route.cutoffs_s) for start in starts]
     seeds.append(seeds[0]._replace(memories=even))
+    if conditions.has_slow_swaps and route.order is None:
+        # The shallowest tree spends the least of a pair's life on swaps.
+        seeds.append(seeds[0]._replace(order=balanced(conditions).order))
     if rounds := conditions.pinned_rounds():
         room = Room(objective.model, limits)
         seeds = [room.with_rounds(seed, rounds) if any(rounds) else seed for seed in seeds]
@@ -170,6 +173,8 @@ def _needs_a_search(objective: Objective, most_pairs: Choice) -> bool:
     """The plan for most pairs stands, with its proof, if it already keeps the floor."""
     route = objective.conditions.route
     if route.cutoffs_s or route.objective == "key" or any(objective.conditions.pinned_rounds() or ()):
+        return True
+    if objective.conditions.has_slow_swaps:
         return True
     return route.min_fidelity is not None and not objective.aim().is_met(objective.forecast(most_pairs))
 

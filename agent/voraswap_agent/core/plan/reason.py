@@ -7,6 +7,7 @@ from voraswap_agent.core.estimate.corrections import has_moved
 from voraswap_agent.core.plan.conditions import CUTOFF_TOLERANCE, Conditions
 from voraswap_protocol.figures import FIGURES
 from voraswap_protocol.messages import Plan
+from voraswap_protocol.noise import error_rates
 
 NO_ROOM = "no route has memories left for it, beside the chains that go before it"
 UNPLACED = "it waits for a route"
@@ -15,6 +16,7 @@ REFINED = "a longer search found a better plan"
 _NAMED_CHANGES = 2
 _LEAST_CHANGE, _LARGE_CHANGE = 1.01, 1.5
 _NAMED_CORRECTION = 8
+_LEAST_BIAS_CHANGE = 0.05
 
 
 def what_changed(before: Plan, conditions: Conditions) -> str:
@@ -25,6 +27,10 @@ def what_changed(before: Plan, conditions: Conditions) -> str:
     for name, figure in FIGURES.items():
         owners = conditions.route.owners(figure.of)
         for owner, old, new in zip(owners, getattr(before, name), conditions[name], strict=False):
+            if figure.unit == "bias":
+                if abs(new - old) > _LEAST_BIAS_CHANGE:
+                    changes.append((1 + abs(new - old), _errors_changed(before, conditions, owner)))
+                continue
             # A fidelity changes by as much as its distance from 1 does.
             low, high = sorted((1.001 - old, 1.001 - new) if figure.unit == "fidelity" else (old, new))
             factor = high / low if low > 0 else (inf if old != new else 1)
@@ -41,6 +47,13 @@ def what_changed(before: Plan, conditions: Conditions) -> str:
     if learnt and learnt.fidelity_error is not None and not (changes and changes[0][0] > _LARGE_CHANGE):
         return f"after {learnt.tests:,} tests, {learnt.summary}"
     return "; ".join(named) or "a better plan for the same figures"
+
+
+def _errors_changed(before: Plan, conditions: Conditions, link: str) -> str:
+    at = conditions.route.links.index(link)
+    x, z = error_rates(conditions["link_fidelity"][at], conditions["link_bias"][at])
+    was = " and ".join(f"{error:.2g}" for errors in before.link_errors()[at : at + 1] for error in errors)
+    return f"link {link}: error_x and error_z went from {was} to {x:.2g} and {z:.2g}"
 
 
 def file_change(plan: Plan, conditions: Conditions) -> str | None:
@@ -77,7 +90,8 @@ def file_change(plan: Plan, conditions: Conditions) -> str | None:
     for figure, positions in conditions.from_file.items():
         then, now = getattr(plan, figure), conditions[figure]
         if len(then) == len(now) and any(then[position] != now[position] for position in positions):
-            return f"the network file's {FIGURES[figure].key} changed"
+            key = "error_x or error_z" if figure == "link_bias" else FIGURES[figure].key
+            return f"the network file's {key} changed"
     return None
 
 

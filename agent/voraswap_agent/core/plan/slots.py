@@ -36,6 +36,8 @@ class SlotModel:
     def chain(self, memories: Sequence[int] | None = None) -> Chain:
         """The engine's chain for these memories, or for one memory a link."""
         rates = self.conditions["attempt_rate_hz"]
+        if any(self.conditions["swap_s"]):
+            rates = _between_swaps(self.conditions)
         counts = memories or [1] * len(rates)
         capacity = [count * rate * self.slot_s for count, rate in zip(counts, rates, strict=True)]
         return Chain(capacity, self.conditions["success"], self.conditions["swap_success"])
@@ -92,6 +94,13 @@ class SlotModel:
             work=work,
             start=start and (start.order, start.memories),
         )
+
+
+def _between_swaps(conditions: Conditions) -> tuple[float, ...]:
+    """Each link's attempts per second of one memory, which makes none while its pair is being swapped."""
+    held_s = map(max, pairwise((0.0, *conditions["swap_s"], 0.0)))
+    links = zip(conditions["attempt_rate_hz"], conditions["success"], held_s, strict=True)
+    return tuple(rate / (1 + rate * success * swap_s) for rate, success, swap_s in links)
 
 
 def _method(chain: Chain) -> str:

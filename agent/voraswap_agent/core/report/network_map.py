@@ -80,7 +80,10 @@ def _route(agent: AgentView, chain: ChainView) -> Json:
         "running": running is not None,
         "nodes": nodes,
         "links": links,
-        "memories": [on_links[at] + on_links[at + 1] for at in range(len(nodes))],
+        "memories": [
+            0 if running and node in running.measures else on_links[at] + on_links[at + 1]
+            for at, node in enumerate(nodes)
+        ],
         "moving_to": {"nodes": route.nodes, "links": route.links} if moving else None,
     }
 

@@ -212,6 +212,10 @@ def _unanswered(chain: ChainView, is_requested: bool, timeout_s: float, now: flo
 
 def _of_links(chain: ChainView, estimates: Estimates, now: float) -> _Found:
     for link in chain.route.links:
+        if inverted := estimates.links[link].inverted:
+            rates = " and ".join(f"{rate:.0%} in {basis.upper()}" for basis, rate in inverted.items())
+            cure = "count errors against the expected outcome of its Bell state"
+            yield "inverted_tests", link, f"link {link} errs {rates}, which no noise explains: {cure}"
         if estimates.links[link].up and estimates.links[link].is_stale(
             now, estimates.file.agent.stale_after_s
         ):

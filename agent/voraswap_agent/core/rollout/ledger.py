@@ -54,7 +54,9 @@ class _Account:
 
 
 def _memories(part: Part, link: str | None) -> int:
-    return sum(side.memories for side in (part.left, part.right) if side and link in (None, side.link))
+    if link is None:
+        return part.memories
+    return sum(side.memories for side in (part.left, part.right) if side and side.link == link)
 
 
 class Ledger:

@@ -90,6 +90,7 @@ class Room:
             holders = {chain for node in nodes for chain in self._ledger.holders(node)} if most else ()
             if sum(self._ledger.holding(chain, nodes, link).known for chain in holders) > (most or 0):
                 return False
+        whole = whole if file.storing(route) else file.as_held(route, whole._replace(nodes=(1, 1)))
         return Conditions.of(estimates.figures(route), whole).why_it_cannot_run(plan) is None
 
     def share(self, network: Network) -> None:

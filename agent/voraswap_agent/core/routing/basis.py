@@ -65,13 +65,21 @@ class Basis:
         now: float,
     ) -> "Basis":
         rows: dict[Part, tuple[float, ...]] = {
-            ("link", name): (_log(link.success * link.attempt_rate_hz), _sharp(link.fidelity), 0, 0, 0, 0)
+            ("link", name): (
+                _log(link.success * link.attempt_rate_hz),
+                _sharp(link.fidelity),
+                link.bias**2 / 4,
+                0,
+                0,
+                0,
+            )
             for name, link in believed.links.items()
         }
         for name, node in believed.nodes.items():
             t2, _, noise, rate = corrections[name].of_node(name) if name in corrections else (0, 0, 0, 0)
             times = ((log(node.t2_s) + t2) / 2, log(node.coherence_s) / 2)
-            sharp = _sharp(min(node.swap_fidelity - 0.75 * noise, 1))
+            # Four qubits that decay for t take about 3t/T2 off a fidelity.
+            sharp = _sharp(min(node.swap_fidelity - 0.75 * noise - 3 * node.swap_s / node.t2_s, 1))
             rows["node", name] = (node.memories, len(node.can), sharp, _log(node.swap_success) + rate, *times)
         barred = limits.barred()
         figures = [(*row, (part not in barred) + (part not in doubted)) for part, row in rows.items()]

@@ -7,11 +7,12 @@ from voraswap_agent.core.estimate.figures import file_figures
 from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.plan.slots import balanced
 from voraswap_agent.core.routing.question import Found, Placed, Question
-from voraswap_agent.core.routing.rating import Rater, exactly, no_shares, uses
+from voraswap_agent.core.routing.rating import Rater, exactly, no_shares, node_parts, uses
 from voraswap_engine.networks.arrange import QUICK, THOROUGH, Progress, arrange
 from voraswap_engine.networks.demands import Demand, Pick, Rank, Rating
 from voraswap_engine.orders.limits import Memories
 from voraswap_protocol.network import Route, Shares
+from voraswap_protocol.values import MAX_MEMORIES
 
 _WAYS, _WAYS_IN_A_HURRY = 6, 4
 _MOST_NEIGHBOURS, _NEIGHBOURS_IN_A_HURRY = 24, 14
@@ -72,7 +73,7 @@ class _Search:
         network, liked = self._network, dict[str, float]()
         for some in routes.values():
             for place, route in enumerate(some):
-                for node in route.nodes:
+                for node in network.storing(route):
                     liked[node] = max(liked.get(node, 0), route.links_at(node) / (2 + place))
         holders: dict[str, dict[str, int]] = {node: {} for node in liked}
         for name, route in network.chains.items():
@@ -99,13 +100,21 @@ class _Search:
             ("node", node): network.nodes[node].memories for route in ways for node in route.nodes
         }
         capacity |= {
+            ("measuring", end): MAX_MEMORIES
+            for route in ways
+            for end in route.ends
+            if network.measures(route, end)
+        }
+        capacity |= {
             ("link", link): most
             for route in ways
             for link in route.links
             if (most := network.links[link].max_memories)
         }
         for name, route in network.chains.items():
-            for part, count in uses(route, network.shares_of(route)).items() if name not in routes else ():
+            for part, count in (
+                uses(network, route, network.shares_of(route)).items() if name not in routes else ()
+            ):
                 if part in capacity:
                     capacity[part] -= count
         return capacity
@@ -143,14 +152,17 @@ class _Search:
         A chain whose memories stay as they are keeps the spares that it had. The others split the rest.
         """
         spare, users, shares = Counter(capacity), Counter[Hashable](), {}
-        given = {name: uses(rater.route, exactly(memories)) for name, (rater, memories, _) in picked.items()}
+        given = {
+            name: uses(self._network, rater.route, exactly(memories))
+            for name, (rater, memories, _) in picked.items()
+        }
         for name, counts in given.items():
             spare.subtract(counts)
             users.update(() if name in unchanged else counts.keys())
         for name in sorted(picked, key=lambda name: name not in unchanged):
             route, counts = picked[name][0].route, given[name]
-            had = uses(route, self._network.shares_of(route)) if name in unchanged else None
-            for part in counts.keys() & capacity.keys():
+            had = uses(self._network, route, self._network.shares_of(route)) if name in unchanged else None
+            for part in (counts.keys() & capacity.keys()) - {("measuring", end) for end in route.ends}:
                 if had is None:
                     extra = spare[part] // users[part]
                     users[part] -= 1
@@ -160,7 +172,7 @@ class _Search:
                 counts[part] += extra
             links = (("link", link) for link in route.links)
             shares[name] = Shares(
-                tuple(counts["node", node] for node in route.nodes),
+                tuple(counts[part] for part in node_parts(self._network, route)),
                 tuple(counts[link] if link in capacity else (had or {}).get(link) for link in links),
             )
         return shares
@@ -173,7 +185,7 @@ class _Search:
             shares, rating = (
                 (shares, roomier) if _is_as_good(roomier, rating) else (exactly(memories), rating)
             )
-        return Placed(rater.route, shares, rating)
+        return Placed(rater.route, self._network.as_held(rater.route, shares), rating)
 
 
 def _is_as_good(one: Rating, other: Rating) -> bool:

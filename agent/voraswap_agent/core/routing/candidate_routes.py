@@ -46,9 +46,13 @@ class CandidateRoutes:
         network = self._network
         if not parts_of(route).isdisjoint(self._avoided):
             return False
-        nodes, round_trip_s = [network.nodes[node] for node in route.nodes], network.round_trip_s(route)
+        nodes, round_trip_s = (
+            [network.nodes[node] for node in network.storing(route)],
+            network.round_trip_s(route),
+        )
+        needed_s = round_trip_s + max((network.nodes[node].swap_s for node in route.repeaters), default=0.0)
         return all(
-            node.memories >= route.links_at(node.name) and node.coherence_s > round_trip_s for node in nodes
+            node.memories >= route.links_at(node.name) and node.coherence_s > needed_s for node in nodes
         )
 
     def shortest(self, route: Route) -> Iterator[Route]:

@@ -64,7 +64,10 @@ def _all_fit(question: Question, network: Network, route: Route) -> bool:
         if other.links and not set(route.nodes).isdisjoint(other.nodes):
             fixed = name in question.fixed and other.links == question.network.chains[name].links
             least = (fixed and question.running.get(name)) or least_memories(other)
-            has, needs = uses(other, network.even_shares(other)), uses(other, exactly(least))
+            has, needs = (
+                uses(network, other, network.even_shares(other)),
+                uses(network, other, exactly(least)),
+            )
             if any(has[part] < needs[part] for part in parts if part in has):
                 return False
     return True

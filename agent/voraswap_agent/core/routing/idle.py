@@ -15,6 +15,7 @@ from voraswap_protocol.network import Link, Network, Node
 _FIRST_HALF_LIFE_S, _LONGEST_HALF_LIFE_S = 20.0, 3600.0
 _WEAK = 0.7
 _FEWEST_TO_COMPARE = 4
+_LEAST = {"link_fidelity": 0.25, "link_bias": -1}
 _OF_A_LINK, _OF_A_NODE = figures_of("link"), figures_of("node")
 
 
@@ -62,7 +63,7 @@ class IdleLinks:
                 if (
                     figure in _OF_A_LINK
                     and (figure == "attempt_rate_hz" or value <= 1)
-                    and value >= 0.25 * (figure == "link_fidelity")
+                    and value >= _LEAST.get(figure, 0)
                 ):
                     self._estimates.links[name].restore(figure, last_estimates[name])
 
@@ -83,12 +84,20 @@ class IdleLinks:
         }
         success = figures["success"] * (1 if estimate["success"].measured else usual)
         rate_hz = min(figures["attempt_rate_hz"], _OF_A_LINK["attempt_rate_hz"].most)
-        return replace(link, success=success, attempt_rate_hz=rate_hz, fidelity=figures["link_fidelity"])
+        return replace(
+            link,
+            success=success,
+            attempt_rate_hz=rate_hz,
+            fidelity=figures["link_fidelity"],
+            bias=figures["link_bias"],
+        )
 
     def _node(self, node: Node, estimate: Estimate) -> Node:
         can = tuple(sorted(self._estimates.abilities.of(node, "")))
         figures = {figure.key: estimate[name].value for name, figure in _OF_A_NODE.items()}
-        return Node(node.name, int(figures.pop("memories")), derived=(), can=can, **figures)
+        return Node(
+            node.name, int(figures.pop("memories")), derived=(), can=can, measures=node.measures, **figures
+        )
 
     def _faded(self, link: Link, usual: float, now: float) -> dict[str, float] | None:
         """None for a link that has never been measured, or that the lab goes on testing."""
@@ -102,10 +111,11 @@ class IdleLinks:
             "attempt_rate_hz": link.attempt_rate_hz,
             "link_fidelity": link.fidelity,
         }
-        return {
+        faded = {
             name: max(estimate[name].value, 1e-30) ** kept * value ** (1 - kept)
             for name, value in towards.items()
         }
+        return faded | {"link_bias": estimate["link_bias"].value * kept + link.bias * (1 - kept)}
 
     def _usual(self, network: Network) -> float:
         """How the better links in use compare with the file. If it flatters those, it flatters all."""

@@ -40,10 +40,16 @@ class Rater:
 
     def way(self) -> Way:
         network, route, figures = self._network, self.route, self._figures
-        most = [min(ends) for ends in pairwise(network.nodes[node].memories for node in route.nodes)]
+        whole = Shares(
+            tuple(network.nodes[node].memories if network.storing(route) else 1 for node in route.nodes),
+            tuple(network.links[link].max_memories for link in route.links),
+        )
+        most = [
+            min(ends) for ends in pairwise(network.as_held(route, whole).as_limits(figures.measuring).nodes)
+        ]
         wanted = (least_memories(route), least_memories(replace(route, memories=None)))
         return Way(
-            [("node", node) for node in route.nodes],
+            node_parts(network, route),
             [("link", link) for link in route.links],
             [
                 rate * chance
@@ -96,8 +102,13 @@ def no_shares(route: Route) -> Shares:
     return Shares((0,) * len(route.nodes), (None,) * len(route.links))
 
 
-def uses(route: Route, shares: Shares) -> dict[Hashable, int]:
+def node_parts(network: Network, route: Route) -> list[Hashable]:
+    """What a chain draws on at each node: its memories, or at an end that measures, nothing that runs out."""
+    return [("measuring" if network.measures(route, node) else "node", node) for node in route.nodes]
+
+
+def uses(network: Network, route: Route, shares: Shares) -> dict[Hashable, int]:
     """The shares by node, and by link where there is a limit."""
-    parts = (*(("node", node) for node in route.nodes), *(("link", link) for link in route.links))
+    parts = (*node_parts(network, route), *(("link", link) for link in route.links))
     counts = zip(parts, (*shares.nodes, *shares.links), strict=True)
     return {part: count for part, count in counts if count is not None}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_DOWN, Context
+from math import inf
 from typing import NamedTuple
 
 from voraswap_agent.core.estimate.outlook import Outlook
@@ -191,7 +192,7 @@ class AdmissionJob(RoutingJob):
 def _most_from(network: Network, end: str) -> float:
     """The pairs per second of a node's fastest link, with all its memories. No chain from there has more."""
     rates = (link.success * link.attempt_rate_hz for link in network.links.values() if end in link.between)
-    return network.nodes[end].memories * max(rates)
+    return inf if network.nodes[end].measures else network.nodes[end].memories * max(rates)
 
 
 def _figures(outlook: Outlook, nodes: Sequence[str]) -> str:

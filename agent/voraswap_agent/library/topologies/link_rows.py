@@ -26,6 +26,7 @@ _END_WORDS = (
     ("1", "2"),
 )
 _FILLERS = {"node", "site", "city", "name", "id", "end", "endpoint"}
+_FIGURES = ("id", "fidelity", "success", "loss_db", "error_x", "error_z")
 _AXES = {"lat": "latitude", "latitude": "latitude"} | dict.fromkeys(
     ("lon", "lng", "long", "longitude"), "longitude"
 )
@@ -148,7 +149,7 @@ def _header(row: _Row) -> _Header | None:
 
 
 def _is_figure(key: str) -> bool:
-    return is_length_key(key) or bool(_AXES.keys() & key.split("_")) or key in ("id", "fidelity", "success")
+    return is_length_key(key) or bool(_AXES.keys() & key.split("_")) or key in _FIGURES
 
 
 def _place_columns(header: _Header) -> dict[int, tuple[int, str]]:

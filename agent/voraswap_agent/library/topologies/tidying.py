@@ -15,7 +15,9 @@ from voraswap_agent.library.topologies.places import PLACE_KEYS, Places, read_pl
 from voraswap_agent.library.topologies.survey import Attributes, Edge, Note, Survey, given, plain_key
 from voraswap_protocol.errors import InputError, quoted
 from voraswap_protocol.files import Table, parse_tables
+from voraswap_protocol.network.link_keys import check_clashes
 from voraswap_protocol.network.tables import LinkTable, NodeTable
+from voraswap_protocol.noise import check_both_errors
 
 _NAME_KEYS = ("name", "label")
 """Where a node has both, its label is often only the id under which networkx wrote it."""
@@ -121,6 +123,12 @@ def _figures(attributes: Attributes, keys: Sequence[str], table: type[Table], wh
             found[key] = value.replace(",", ".")
     needed: dict[str, Any] = {"between": ["a", "b"], "length_km": 1} if table is LinkTable else {}
     checked = parse_tables(found | needed, where, table)
+    if isinstance(checked, LinkTable):
+        check_clashes(checked, f"{where}: ")
+        try:
+            check_both_errors(checked.error_x, checked.error_z)
+        except ValueError as error:
+            raise InputError(f"{where}: {error}") from None
     return {key: getattr(checked, key) for key in found}
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from voraswap_engine import arguments
 from voraswap_engine.orders.climb import split
@@ -50,7 +51,7 @@ def optimise(
     arguments.choice("objective", objective, ("pairs", "key"))
     links = hardware.links if isinstance(hardware, Hardware) else 1
     pins = checked_choice(hardware, balanced_order(links) if order is None else order, 1, cutoffs_s)
-    limits, model = Limits(links, memories, max_memories), QueueModel(hardware)
+    limits, model = Limits(links, _as_limits(hardware, memories), max_memories), QueueModel(hardware)
     goal = Goal(objective == "key", arguments.number("min_fidelity", min_fidelity or 0, 1))
     starts = [
         Choice(pins.order, split(rates, limits), pins.cutoffs_s)
@@ -61,7 +62,7 @@ def optimise(
         arguments.choice("can", feature, ("purify", "asap"))
     freedom = Freedom(
         order is None,
-        [MOST_ROUNDS] * links if "purify" in allowed else (),
+        [MOST_ROUNDS * hardware.can_purify(link) for link in range(links)] if "purify" in allowed else (),
         None if "asap" in allowed and order is None else False,
     )
     best = Search(model, limits, lambda _: goal, arguments.number("work", work, math.inf), freedom).best_from(
@@ -77,3 +78,12 @@ def optimise(
         list(best.purify or [0] * links),
         best.asap,
     )
+
+
+def _as_limits(hardware: Hardware, memories: int | Iterable[int]) -> list[Any]:
+    """An end that measures keeps up with all the memories of its neighbour, whatever it has itself."""
+    counts = arguments.each("memories", memories, hardware.links + 1, "node")
+    first, last = hardware.measures
+    if first and last and hardware.links == 1:
+        return counts
+    return [counts[first], *counts[1:-1], counts[-1 - last]]

@@ -11,6 +11,7 @@ from voraswap_agent.core.estimate.quality import Quality
 from voraswap_agent.core.estimate.significance import Significance
 from voraswap_protocol.messages import ChainTelemetry, LinkTelemetry, NodeTelemetry, Plan
 from voraswap_protocol.network_file import parse_network
+from voraswap_protocol.noise import error_rates
 
 LINK, NODE = "alice-r1", "r1"
 
@@ -54,6 +55,10 @@ class Feed:
         return self.figures["link_fidelity"][0]
 
     @property
+    def errors(self):
+        return error_rates(self.fidelity, self.figures["link_bias"][0])
+
+    @property
     def times(self):
         return tuple(self.figures[name][1] for name in ("coherence_s", "t2_s", "t1_s"))
 
@@ -72,10 +77,54 @@ def test_a_perfect_link_stays_perfect_and_asks_for_no_plan():
     assert 0 < feed.figures.errors["link_fidelity", 0] < 1e-3
 
 
-def test_a_link_that_errs_more_often_than_not_counts_as_pure_noise():
+def test_a_link_that_errs_a_little_more_often_than_not_counts_as_pure_noise():
     feed = Feed()
-    feed.link(tests_x=1000, errors_x=1000)
+    feed.link(tests_x=1000, errors_x=550)
     assert feed.fidelity == 0.25
+
+
+@pytest.mark.parametrize("tests", [2, 10, 1000])
+def test_a_basis_that_is_counted_the_wrong_way_round_is_not_used_until_it_is_mended(tests):
+    feed = Feed("coherence_s = 0.1\nfidelity = 0.94")
+    for _ in range(100):
+        feed.link(**counts(feed.random, x=(tests, 0.04), z=(tests, 0.96)))
+        assert feed.fidelity > 0.88
+    assert feed.estimates.links[LINK].inverted == {"z": pytest.approx(0.96, abs=0.05)}
+    feed.test(30, 0.94, tests)
+    assert not feed.estimates.links[LINK].inverted
+    assert feed.fidelity == pytest.approx(0.94, abs=0.03)
+
+
+def test_stated_errors_take_the_place_of_a_fidelity_unless_they_are_inverted():
+    feed = Feed()
+    assert feed.link(error_x=0.05, error_z=0) is Significance.MOVED
+    assert feed.link(error_x=0.05, error_z=0.98) is Significance.NONE
+    assert feed.errors == pytest.approx((0.05, 0))
+    assert feed.estimates.links[LINK].inverted == {"z": 0.98}
+
+
+@pytest.mark.parametrize("tests", [3, 50])
+def test_werner_links_never_look_biased_even_as_their_noise_jumps(tests):
+    for seed in range(8):
+        feed = Feed(seed=seed)
+        for fidelity in [0.99] * 60 + [0.93] * 30:
+            feed.test(5, fidelity, tests)
+            assert feed.figures["link_bias"][0] == 0
+
+
+def test_the_only_basis_of_a_biased_link_that_is_tested_leaves_the_other_as_it_was():
+    feed = Feed("coherence_s = 0.1\nerror_x = 0.04\nerror_z = 0")
+    for _ in range(50):
+        feed.link(tests_z=1000, errors_z=10)
+    assert feed.errors == pytest.approx((0.04, 0.01), abs=0.002)
+
+
+def test_a_swap_time_may_come_and_go():
+    feed = Feed()
+    for swap_s in (0, 3e-4, 0):
+        for _ in range(8):
+            feed.node(swap_s=swap_s)
+        assert feed.figures["swap_s"] == (swap_s,)
 
 
 def test_one_error_among_a_few_tests_moves_nothing():
@@ -105,12 +154,13 @@ def test_one_window_is_enough_for_a_large_step():
     assert feed.fidelity == pytest.approx(0.8, abs=0.06)
 
 
-def test_unlike_bases_count_evenly_however_they_are_sent():
+def test_unlike_bases_are_each_estimated_by_itself_however_they_are_sent():
     feed, news = Feed(), []
     for _ in range(100):
         news.append(feed.link(**counts(feed.random, x=(100, 0.06))))
         news.append(feed.link(**counts(feed.random, z=(2000, 0.01))))
-    assert feed.fidelity == pytest.approx(1 - 1.5 * 0.035, abs=0.004)
+    assert feed.fidelity == pytest.approx(1 - 0.06 - 0.01 / 2, abs=0.004)
+    assert feed.errors == pytest.approx((0.06, 0.01), abs=0.004)
     assert news[100:].count(Significance.MOVED) <= 1
 
 

@@ -80,6 +80,25 @@ def init(
         Literal["km", "m", "mi"] | None,
         typer.Option(case_sensitive=False, help="With --from: the unit of lengths that do not name one."),
     ] = None,
+    loss: Annotated[
+        str | None,
+        typer.Option(
+            "--loss", "--loss-db", metavar="DB,DB,…", help="Each link's measured loss, in decibels."
+        ),
+    ] = None,
+    error_x: Annotated[
+        float | None,
+        quantity_option(
+            "error_x", "E", "With --error-z, in place of --fidelity: the links' error rate in X."
+        ),
+    ] = None,
+    error_z: Annotated[float | None, quantity_option("error_z", "E", "The links' error rate in Z.")] = None,
+    swap_time: Annotated[
+        float | None, quantity_option("swap_s", "SECONDS", "How long a swap takes, such as 300us.")
+    ] = None,
+    measures: Annotated[
+        bool, typer.Option("--measures", help="Ends measure at once, as in key distribution.")
+    ] = False,
 ) -> None:
     """Write a commented network file for one chain, or for a whole topology.
 
@@ -93,9 +112,14 @@ def init(
     if lengths is None and preset is None and source is None:
         raise InputError("--lengths: is missing. Give each link's kilometres, such as 32,18,35.")
     given = {"memories": memories, "coherence_s": coherence, "fidelity": fidelity}
+    given |= {"error_x": error_x, "error_z": error_z, "swap_s": swap_time, "measures": measures or None}
     figures = (preset.figures if preset else PLAIN) | {
         key: Figure(value) for key, value in given.items() if value is not None
     }
+    if fidelity is None and (error_x, error_z) != (None, None):
+        figures.pop("fidelity", None)
+    if loss is not None and source is not None:
+        raise InputError("--loss: is for one chain. With --from, give the topology a column loss_db.")
     if preset and coherence is not None:
         # The flag speaks for every node, and for T1 as well if that would be the shorter.
         preset = preset._replace(end_t2_s=None)
@@ -113,7 +137,10 @@ def init(
     }
     told: list[tuple[str, bool]] = []
     if source is None:
-        text = chain_text([BENCH_KM] * 2 if lengths is None else lengths_km, rates, figures, preset, **fields)
+        losses = numbers(loss or "", "--loss", quantity("loss_db"))
+        text = chain_text(
+            [BENCH_KM] * 2 if lengths is None else lengths_km, rates, losses, figures, preset, **fields
+        )
     else:
         from voraswap_agent.cli.commands.planning.init_topology import Flags, topology_text
 

@@ -25,8 +25,15 @@ TEMPLATE = """\
 {t1_s}
 # The fidelity of a link's fresh pairs. Without it, links are taken as perfect.
 {fidelity}
+# In its place: their error rates in the X and the Z basis.
+{error_x}
+{error_z}
 # The fidelity of the pair that a swap would make of two perfect ones.
 {swap_fidelity}
+# The time from holding both pairs to the swap's outcome.
+{swap_s}
+# Whether a chain's ends measure their photons at once, as in key distribution, and so hold no memory.
+{measures}
 # The chance that a swap succeeds.
 {swap_success}
 # What the nodes' software can do beyond a fixed order: purify a link's pairs, and swap as soon as possible.
@@ -64,7 +71,7 @@ _PLAIN_PARTS = {
 # memory_efficiency = 0.95
 # detector_efficiency = 0.95
 """,
-    "link_note": "# If you have measured them, add success and attempt_rate_hz (for one memory).",
+    "link_note": "# If you have measured them, add loss_db or success, and attempt_rate_hz (for one memory).",
 }
 _PRESET_HEADING = """\
 # {}
@@ -87,6 +94,10 @@ _FLAGS = {
     r"links\[\d+\]\.attempt_rate_hz": "--attempt-rate",
     r"defaults\.can(\[\d+\])?": "--can",
     r"defaults\.fidelity": "--fidelity",
+    r"defaults\.error_x": "--error-x",
+    r"defaults\.error_z": "--error-z",
+    r"defaults\.swap_s": "--swap-time",
+    r"links\[\d+\]\.loss_db": "--loss",
     r"chains\.main\.min_fidelity": "--min-fidelity",
 }
 # On a shorter link, the light's flight alone would allow over a million attempts a second.
@@ -95,18 +106,20 @@ _SHORTEST_KM = 0.04
 
 def line(key: str, figure: Figure | None, example: float | None = None) -> str:
     if figure is None:
-        return f"# {key} = {example}"
+        return f"# {key} = {str(example).lower()}"
     source = f"# {figure.source}\n" if figure.source else ""
-    return f"{source}{key} = {str(figure.value).removesuffix('.0')}"
+    return f"{source}{key} = {str(figure.value).lower().removesuffix('.0')}"
 
 
 def _link_figures(
-    lengths: list[float], rates: list[float], preset: Preset | None, memories: int
+    lengths: list[float], rates: list[float], losses: list[float], preset: Preset | None, memories: int
 ) -> list[dict[str, float]]:
     from voraswap_protocol.errors import InputError
 
     if len(rates) not in (0, 1, len(lengths)):
         raise InputError(f"--attempt-rate: give one rate, or one for each of the {len(lengths)} links.")
+    if len(losses) not in (0, len(lengths)) or min(losses, default=0) < 0:
+        raise InputError(f"--loss: give the decibels, from 0 up, of each of the {len(lengths)} links.")
     if not rates and not preset and 0 <= min(lengths) < _SHORTEST_KM:
         raise InputError(
             f"--lengths: on a link of {min(lengths) * 1000:g} m your hardware sets attempt_rate_hz, not the "
@@ -115,8 +128,10 @@ def _link_figures(
     links = [{"length_km": length} for length in lengths]
     for at, (link, length) in enumerate(zip(links, lengths, strict=True)):
         if preset:
-            link["success"] = preset.success_over(length)
+            link["success"] = preset.success_over(length, losses[at] if losses else None)
             link["attempt_rate_hz"] = preset.attempt_rate_over(length, memories)
+        elif losses:
+            link["loss_db"] = losses[at]
         if rates:
             link["attempt_rate_hz"] = rates[at % len(rates)]
     return links
@@ -126,6 +141,7 @@ def hardware_parts(figures: dict[str, Figure], preset: Preset | None, *, own_rat
     """The template's parts that depend on the hardware."""
     coherence_s = figures["coherence_s"].value
     examples = {"t2_s": coherence_s, "t1_s": coherence_s, "fidelity": 0.99, "swap_fidelity": 1}
+    examples |= {"error_x": 0.01, "error_z": 0.002, "swap_s": 0.0001, "measures": True}
     parts = _PLAIN_PARTS | {key: line(key, figures.get(key), examples.get(key)) for key in figures | examples}
     parts["nodes"] = (
         f"# A node that differs from the defaults:\n# [nodes.alice]\n# memories = {figures['memories'].value}"
@@ -142,7 +158,12 @@ def hardware_parts(figures: dict[str, Figure], preset: Preset | None, *, own_rat
 
 
 def chain_text(
-    lengths: list[float], rates: list[float], figures: dict[str, Figure], preset: Preset | None, **fields: str
+    lengths: list[float],
+    rates: list[float],
+    losses: list[float],
+    figures: dict[str, Figure],
+    preset: Preset | None,
+    **fields: str,
 ) -> str:
     """The file for one chain. `fields` are its objective, and its lines for min_fidelity and can."""
     from voraswap_protocol.errors import InputError
@@ -150,7 +171,7 @@ def chain_text(
     if not lengths:
         raise InputError("--lengths: is empty. Give each link's kilometres, such as 32,18,35.")
     route = ["alice", *(f"r{number}" for number in range(1, len(lengths))), "bob"]
-    tables = _link_figures(lengths, rates, preset, int(figures["memories"].value))
+    tables = _link_figures(lengths, rates, losses, preset, int(figures["memories"].value))
     links = "\n".join(
         f"[[links]]\nbetween = {json.dumps(ends)}\n"
         + "".join(f"{line(key, Figure(value))}\n" for key, value in table.items())

@@ -31,6 +31,7 @@ _CHAIN = """
 _LENGTH_COMMENTS = {"file": "", "places": "  # the great circle", "assumed": "  # assumed"}
 _SHORT_KM = ASSUMED_HZ_KM / DOUBTFUL_RATE_HZ
 _LOSS_KEYS = {"attenuation_db_per_km", "memory_efficiency", "detector_efficiency"}
+_NOISE_KEYS = {"fidelity", "error_x", "error_z"}
 
 
 class Flags(NamedTuple):
@@ -51,13 +52,14 @@ def topology_text(
     replaced = flags.overridden | ({"attempt_rate_hz"} if flags.rates_hz else set())
     replaced |= _LOSS_KEYS | {"success", "attempt_rate_hz"} if preset else set()
     replaced |= {"t1_s", "t2_s"} if "coherence_s" in replaced else set()
+    replaced |= _NOISE_KEYS if replaced & _NOISE_KEYS else set()
     nodes = {name: _without(keys, replaced) for name, keys in topology.nodes.items()}
     tables, short = [], []
     for fibre in topology.fibres:
         keys = _without(fibre.figures, replaced)
         if preset:
             memories = max(nodes[end].get("memories", figures["memories"].value) for end in fibre.between)
-            keys["success"] = preset.success_over(fibre.length_km)
+            keys["success"] = preset.success_over(fibre.length_km, keys.pop("loss_db", None))
             keys["attempt_rate_hz"] = preset.attempt_rate_over(fibre.length_km, int(memories))
         if flags.rates_hz:
             keys["attempt_rate_hz"] = flags.rates_hz[0]

@@ -22,8 +22,11 @@ class Preset(NamedTuple):
     """How many must reach the middle of the link for a herald."""
     end_t2_s: Figure | None = None
 
-    def success_over(self, length_km: float) -> float:
-        loss_db = _TELECOM_DB_PER_KM * self.photons * max(0, length_km - BENCH_KM) / 2
+    def success_over(self, length_km: float, fibre_db: float | None = None) -> float:
+        """`fibre_db` is the whole fibre's loss, if it is known. Each photon crosses half of it."""
+        if fibre_db is None:
+            fibre_db = _TELECOM_DB_PER_KM * max(0, length_km - BENCH_KM)
+        loss_db = fibre_db * self.photons / 2
         return float(f"{self.success.value * 10 ** (-loss_db / 10):.3g}")
 
     def attempt_rate_over(self, length_km: float, memories: int) -> float:

@@ -110,7 +110,7 @@ def _draw_nodes(
     held: dict[str, dict[str, int]] = {node: {} for node in at}
     for name, route in network.chains.items():
         for node, share in zip(route.nodes, network.shares_of(route).nodes, strict=True):
-            if share:
+            if share and not network.measures(route, node):
                 held[node][name] = share
     patches, roomy = list[Patch](), len(at) <= _FEW_NODES
     for node, shares in held.items():

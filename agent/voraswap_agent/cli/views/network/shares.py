@@ -9,13 +9,12 @@ from voraswap_protocol.network import Network, Route
 
 def route_lines(network: Network, route: Route) -> list[str]:
     """Nothing for a chain that has its file's route to itself."""
-    shares = network.shares_of(route).nodes
-    has = [network.nodes[node].memories for node in route.nodes]
+    storing, given = network.storing(route), zip(route.nodes, network.shares_of(route).nodes, strict=True)
+    shares = [share for node, share in given if node in storing]
+    has = [network.nodes[node].memories for node in storing]
     if not any(shares) or (not route.roams and list(shares) == has):
         return []
-    each = (
-        f"{share} of {total} at {node}" for node, share, total in zip(route.nodes, shares, has, strict=True)
-    )
+    each = (f"{share} of {total} at {node}" for node, share, total in zip(storing, shares, has, strict=True))
     return [f"route {','.join(route.nodes)}", f"shares {', '.join(each)}"]
 
 
@@ -41,7 +40,9 @@ def _cure(network: Network, route: Route) -> str:
             least = other.memories or [rounds + 1 for rounds in other.purify or [0] * len(other.links)]
             for link, count in zip(other.links, least, strict=True):
                 on_link[link] += count
-                at_node.update(dict.fromkeys(network.links[link].between, count))
+                at_node.update(
+                    {end: count for end in network.links[link].between if not network.measures(other, end)}
+                )
     lacking = [
         f"{more} more at {node}"
         for node in route.nodes

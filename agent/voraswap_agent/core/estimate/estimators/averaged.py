@@ -65,7 +65,7 @@ class AveragedValue:
         return self._settle(value, hypot(noise, mean - value))
 
     def _settle(self, value: float, error: float) -> Significance:
-        changed, self.value, self.error = value != self.value, value, error / value
+        changed, self.value, self.error = value != self.value, value, error / (value or error or 1)
         return Significance.MOVED if changed else Significance.NONE
 
     def _size(self) -> float:
