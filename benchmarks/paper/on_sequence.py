@@ -1,4 +1,4 @@
-"""The demo's plans and the paper's cases on SeQUeNCe, beside the emulator: `make reproduce-sequence`."""
+"""Fixed plans and the paper's cases on SeQUeNCe, beside the emulator: `make reproduce-sequence`."""
 
 import argparse
 import asyncio
@@ -56,7 +56,7 @@ def demo_network(objective):
 
 
 def demo(network, seconds, seed):
-    """One of the demo's plans on Bell-diagonal states, and where SeQUeNCe's time goes."""
+    """One plan of usable-pairs.toml on Bell-diagonal states, and where SeQUeNCe's time goes."""
     plan = plan_from_file(network, "main")
     with timing_swaps() as swaps:
         runs = {"SeQUeNCe": (seconds, list(run(network, Sequence(network, seed=seed), plan, seconds)))}
@@ -152,7 +152,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=1, help="simulated seconds of a case on SeQUeNCe")
     parser.add_argument("--headline-seconds", type=float, default=4, help="those of the first two at 10 ms")
-    parser.add_argument("--demo-seconds", type=float, default=10, help="those of each of the demo's plans")
+    parser.add_argument("--demo-seconds", type=float, default=10, help="those of the plans for pairs and key")
     parser.add_argument("--only", nargs="+", choices=TABLES, default=TABLES, help="the tables to make")
     parser.add_argument("--seed", type=int, default=0)
     flags = parser.parse_args()

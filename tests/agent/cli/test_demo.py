@@ -9,8 +9,10 @@ import pytest
 
 from voraswap_agent import parse_network, read_network
 from voraswap_agent.cli.demo.mesh import MESH
+from voraswap_agent.cli.demo.story import NETWORK
 from voraswap_testbed import read_scenario
 
+EXAMPLES = Path(__file__).parents[3] / "examples"
 ROW = re.compile(r"± +[\d.]+ +([\d.]+) +([\d.]+)$", re.MULTILINE)
 
 
@@ -36,14 +38,15 @@ def start_demo(tmp_path):
         demo.communicate()
 
 
-def test_only_the_plan_for_key_gives_key_and_the_agent_answers_the_noise(start_demo):
-    demo, children = start_demo(12)
+def test_only_the_plan_for_key_gives_key_and_the_agent_wins_it_back_from_worse_memories(start_demo):
+    demo, children = start_demo(6)
     output, errors = demo.communicate(timeout=180)
     assert (demo.returncode, errors) == (0, "")
-    for_pairs, for_key, _ = ([float(figure) for figure in row] for row in ROW.findall(output))
+    for_pairs, for_key, worse, mended = ([float(figure) for figure in row] for row in ROW.findall(output))
     assert for_pairs[0] < 0.83 and for_pairs[1] == 0
     assert for_key[0] > 0.85 and for_key[1] > 0
-    assert re.search("Its reason: .*link r2-r3: fidelity fell", output)
+    assert worse[1] < for_key[1] / 10 < mended[1]
+    assert 3 < float(re.search(r"Its finding: .*T2[^.]*? ([\d.]+) ± ", output)[1]) < 10
     old, new = (re.search(rf"the {age} plan: .*fidelity ([\d.]+)", output)[1] for age in ("old", "new"))
     assert float(new) > float(old)
     assert not any(child.is_running() for child in children)
@@ -61,10 +64,10 @@ def test_the_mesh_goes_round_a_lost_link_takes_a_request_and_comes_back(start_de
     assert not any(child.is_running() for child in children)
 
 
-def test_the_demo_runs_the_examples_mesh_and_the_scenario_fits_it():
-    examples = Path(__file__).parents[3] / "examples"
-    assert parse_network(MESH) == read_network(examples / "mesh.toml")
-    assert read_scenario(examples / "mesh-scenario.toml", parse_network(MESH))
+def test_the_demos_run_the_examples_chain_and_mesh_and_the_scenario_fits_it():
+    assert parse_network(NETWORK) == read_network(EXAMPLES / "city.toml")
+    assert parse_network(MESH) == read_network(EXAMPLES / "mesh.toml")
+    assert read_scenario(EXAMPLES / "mesh-scenario.toml", parse_network(MESH))
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

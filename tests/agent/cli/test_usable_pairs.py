@@ -8,7 +8,6 @@ from xml.etree import ElementTree
 import pytest
 from typer.testing import CliRunner
 
-from voraswap_agent.cli.demo.story import NETWORK
 from voraswap_agent.cli.main import app
 from voraswap_agent.cli.views.status import show_status
 from voraswap_agent.core.plan.planner import plan_from_file
@@ -104,7 +103,3 @@ def test_init_writes_the_goal_and_the_links_fidelity():
 def test_init_blames_a_bad_fidelity_on_its_flag(flag, value):
     with pytest.raises(InputError, match=f"^{flag}: "):
         run("init", "--lengths", 10, flag, value, "-")
-
-
-def test_the_demo_runs_the_examples_chain():
-    assert parse_network(NETWORK) == read_network(FOR_KEY)

@@ -167,7 +167,7 @@ def test_the_demo_keeps_one_page_and_its_history_through_its_stages(page):
     with Running("demo", "--seconds", 20) as demo:
         page.goto(wait_for(lambda: re.search(r"page is at (\S+)\n", demo.stdout), 60)[1], timeout=60_000)
         expect(page.locator("#plans")).to_contain_text("objective changed")
-        expect(page.locator("#plans")).to_contain_text(re.compile("r2-r3: fidelity fell.*The first plan"))
+        expect(page.locator("#plans")).to_contain_text(re.compile("behaves as if.*The first plan"))
         expect(page.locator(".chart .delivered")).to_have_attribute("d", re.compile("L"))
         assert demo.process.wait(120) == 0
 

@@ -9,20 +9,17 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from voraswap_agent.cli.demo.story import APART_S, NOISY_FIDELITY, NOISY_LINK, Stage, Story
+from voraswap_agent.cli.demo.story import APART_S, T2_S, WORSE_T2_S, Answer, Stage, Story
 from voraswap_agent.cli.views.plan import draw_tree, plain_console, table
 from voraswap_agent.cli.views.quality import delivery
-from voraswap_protocol.messages import Plan
 
-_TITLE = "voraswap demo: six emulated nodes over 125 km, and an agent that hears them on MQTT"
+_TITLE = "voraswap demo: six emulated nodes over 16 km, and an agent that hears them on MQTT"
 _FRAME_S = 0.125
 _PROGRESS_EVERY_S = 2.0
 _RECENT_WINDOWS = 8
 _BARS = " ▁▂▃▄▅▆▇█"
 _CHART_ROWS = 3
 _NEWS_LINES = 3
-# Two runs of APART_S differ by about this much by chance alone.
-_CLEAR_GAIN = 0.15
 
 
 async def watch(story: Story) -> None:
@@ -43,8 +40,8 @@ def show_results(story: Story) -> None:
         return
     console.print("\nMeasured on the emulated pairs' own states; rates ± one standard error:\n", style="bold")
     console.print(_stages(story))
-    if story.finished and story.plan_before_noise:
-        console.print("\n" + "\n".join(_answer(story, story.plan_before_noise)))
+    if story.finished and story.answer:
+        console.print("\n" + "\n".join(_ending(story, story.answer)))
 
 
 def _stages(story: Story) -> Table:
@@ -56,23 +53,21 @@ def _stages(story: Story) -> Table:
     return results
 
 
-def _answer(story: Story, old_plan: Plan) -> list[str]:
-    noisy = story.stages[-1]
-    first, last = noisy.plans[0], noisy.plans[-1]
-    old, new = story.on_the_noisy_link(old_plan), story.on_the_noisy_link(last)
-    lines = [
-        f"Link {NOISY_LINK} fell to a fidelity of {NOISY_FIDELITY:g}, and the agent answered in "
-        f"{first.time - noisy.began:.1f} s.",
-        f"Its reason: {first.reason}.",
-        f"On the noisy link, each simulated apart for {APART_S} s:",
+def _ending(story: Story, answer: Answer) -> list[str]:
+    plans = {"the old plan": answer.old, "told the truth": story.informed_plan(), "the new plan": answer.new}
+    made = {name: story.on_worse_memories(plan) for name, plan in plans.items()}
+    found = answer.new.calibration.summary if answer.new.calibration else answer.new.reason
+    refined = f", and made its last plan at {answer.last_s:.1f} s" if answer.last_s > answer.first_s else ""
+    return [
+        f"T2 fell from {T2_S * 1000:g} to {WORSE_T2_S * 1000:g} ms, and no node said so.",
+        f"The agent answered in {answer.first_s:.1f} s{refined}.",
+        f"Its finding: {found}.",
+        f"On the worse memories, each simulated apart for {APART_S} s:",
         *(
-            f"  the {name} plan: {delivery(made.delivered / APART_S, made.fidelity, made.key_bits / APART_S)}"
-            for name, made in (("old", old), ("new", new))
+            f"  {name + ':':<16}{delivery(got.delivered / APART_S, got.fidelity, got.key_bits / APART_S)}"
+            for name, got in made.items()
         ),
     ]
-    if new.key_bits <= (1 + _CLEAR_GAIN) * old.key_bits:
-        lines.append("This time the new plan gains no more than chance could explain.")
-    return lines
 
 
 async def _narrate(story: Story, console: Console) -> None:
@@ -110,7 +105,7 @@ def _frame(story: Story, width: int) -> Group:
     tree = draw_tree(story.plan, width).splitlines()
     padding = [""] * (len(story.plan.links) - len(tree))
     plan = story.plan
-    rate = Text(f"{_recent_rate(story):3.0f} pairs/s now", "bold green")
+    rate = Text(f"{_recent_key_rate(story):3.0f} bit/s of secret key now", "bold green")
     forecast = f"forecast {delivery(plan.pairs_per_s, plan.fidelity, plan.key_bits_per_s)}"
     drawn = Text("\n".join(padding + tree), "cyan")
     return Group(heading, drawn, forecast, "", _stages(story), "", rate, _chart(story, width), *news)
@@ -121,13 +116,14 @@ def _so_far(stage: Stage) -> str:
     return delivery(counts.delivered / seconds, counts.fidelity, counts.key_bits / seconds)
 
 
-def _recent_rate(story: Story) -> float:
-    return fmean(story.rates[-_RECENT_WINDOWS:] or [0])
+def _recent_key_rate(story: Story) -> float:
+    return fmean(story.key_rates[-_RECENT_WINDOWS:] or [0])
 
 
 def _chart(story: Story, width: int) -> Text:
-    """Pairs per second over time, two windows to a column."""
-    columns = [fmean(story.rates[at : at + 2]) for at in range(0, len(story.rates), 2)][-width:]
+    """Secret key over time, two windows to a column."""
+    rates = story.key_rates
+    columns = [fmean(rates[at : at + 2]) for at in range(0, len(rates), 2)][-width:]
     steps = len(_BARS) - 1
     heights = [round(_CHART_ROWS * steps * rate / (max(columns) or 1)) for rate in columns]
     rows = (

@@ -15,9 +15,10 @@ def demo(
 ) -> None:
     """Run a broker, the agent and an emulated six-node chain, and plan it for secret key.
 
-    It runs the plan for most pairs, then the plan for key, and then makes a link noisy. It waits for the
-    agent to answer, so a short demo can take longer than --seconds. With --network it runs three chains on
-    a mesh of twelve nodes instead, cuts a link, sends a request and repairs the link.
+    It runs the plan for most pairs, then the plan for key. Then the memories get worse and no node says so,
+    and the agent has to find that from the chain's tests. It waits for the agent to answer, so a short demo
+    can take longer than --seconds. With --network it runs three chains on a mesh of twelve nodes instead,
+    cuts a link, sends a request and repairs the link.
 
     Example: voraswap demo
     """
