@@ -1,7 +1,7 @@
 """A plan as the path instructions of MQNS, NIST's quantum network simulator."""
 
 from collections.abc import Iterator
-from itertools import accumulate
+from itertools import accumulate, compress
 
 from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.parts import parts
@@ -58,6 +58,21 @@ def _differences(plan: Plan, network: Network) -> Iterator[str]:
             "MQNS purifies by BBPSSW, and the plan assumes DEJMPS, so expect less fidelity and key there. "
             "On a link of 0.95, two rounds give about 0.97, where DEJMPS gives 0.996."
         )
+    if hardware := _hardware_left_out(plan):
+        yield (
+            f"the export cannot carry {', nor '.join(hardware)}. The plan and its forecast rest on that. "
+            "Model it in MQNS yourself, or take it out of the file and export again."
+        )
+
+
+def _hardware_left_out(plan: Plan) -> list[str]:
+    """What makes the nodes or links act otherwise than by instant swaps of stored Werner pairs."""
+    places = {
+        "swap_s at": list(compress(plan.route[1:-1], plan.swap_s)),
+        "measures at": plan.measures,
+        "unequal error_x and error_z on": list(compress(plan.links, plan.link_bias)),
+    }
+    return [f"{what} {', '.join(names)}" for what, names in places.items() if names]
 
 
 def _rounds(plan: Plan) -> dict[str, int]:

@@ -91,3 +91,17 @@ def test_a_hyphen_is_refused_only_at_a_link_that_purifies(export, tmp_path):
     done = voraswap("plan", path, "--format", "mqns")
     assert done.returncode and not done.stdout
     assert "Rename new-york in the file" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("tables", "named"),
+    [
+        ("[nodes.r2]\nswap_s = 0.0003", "swap_s at r2."),
+        ("[nodes.bob]\nmeasures = true", "measures at bob."),
+        ("", "unequal error_x and error_z on r1-r2."),
+    ],
+)
+def test_an_export_names_the_hardware_that_it_cannot_carry(export, tables, named):
+    errors = f"length_km = 40\nerror_x = 0.01\nerror_z = {0.01 if tables else 0.001}"
+    _, warnings = export(three_links().replace("length_km = 40", errors) + tables)
+    assert f"cannot carry {named}" in warnings
