@@ -214,6 +214,30 @@ groups:
         annotations:
           summary: "Tests on chain {{ $labels.chain }} seem to be counted against the wrong outcome."
 
+      - alert: VoraswapWorseThanItsFigures
+        expr: |
+          max by (chain) (
+            voraswap_chain_calibration_ratio + 2 * voraswap_chain_calibration_error_ratio < 0.5
+          )
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Chain {{ $labels.chain }} behaves far worse than its figures say. voraswap status says how."
+
+      - alert: VoraswapUnexplained
+        expr: max by (chain) (voraswap_chain_troubles{kind="unexplained"}) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "No correction of its figures explains the counts of chain {{ $labels.chain }}."
+
+      - alert: VoraswapNodeSuspect
+        expr: max by (node) (voraswap_node_suspect) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Node {{ $labels.node }} seems noisier than it says."
+
       - alert: VoraswapLinkStale
         expr: max by (link) (voraswap_link_stale) == 1
         for: 5m

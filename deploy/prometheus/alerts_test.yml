@@ -500,3 +500,52 @@ tests:
           - exp_labels: {severity: warning, chain: main}
             exp_annotations:
               summary: Tests on chain main seem to be counted against the wrong outcome.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_calibration_ratio{chain="main", figure="t2"}'
+        values: 0.45x9 0.3x30
+      - series: 'voraswap_chain_calibration_ratio{chain="brief", figure="t2"}'
+        values: 0.45x8 0.3 0.45x30
+      - series: 'voraswap_chain_calibration_error_ratio{chain="main", figure="t2"}'
+        values: 0.05x40
+      - series: 'voraswap_chain_calibration_error_ratio{chain="brief", figure="t2"}'
+        values: 0.05x40
+    alert_rule_test:
+      - {alertname: VoraswapWorseThanItsFigures, eval_time: 24m, exp_alerts: []}
+      - alertname: VoraswapWorseThanItsFigures
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: Chain main behaves far worse than its figures say. voraswap status says how.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_chain_troubles{chain="main", kind="unexplained"}'
+        values: 0x9 1x30
+      - series: 'voraswap_chain_troubles{chain="brief", kind="unexplained"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapUnexplained, eval_time: 24m, exp_alerts: []}
+      - alertname: VoraswapUnexplained
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, chain: main}
+            exp_annotations:
+              summary: No correction of its figures explains the counts of chain main.
+
+  - interval: 1m
+    input_series:
+      - series: 'voraswap_node_suspect{node="r2"}'
+        values: 0x9 1x30
+      - series: 'voraswap_node_suspect{node="brief"}'
+        values: 0x8 1 0x30
+    alert_rule_test:
+      - {alertname: VoraswapNodeSuspect, eval_time: 24m, exp_alerts: []}
+      - alertname: VoraswapNodeSuspect
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, node: r2}
+            exp_annotations:
+              summary: Node r2 seems noisier than it says.

@@ -14,12 +14,15 @@ from voraswap_agent.core.control.steering import Steering
 from voraswap_agent.core.effects import Activated
 from voraswap_agent.core.report.damage import extra_loss_db
 from voraswap_agent.core.report.network_map import REQUEST_STATES, request_states
-from voraswap_agent.core.report.state import running_plan
+from voraswap_agent.core.report.state import running_plan, suspects
 from voraswap_agent.core.report.troubles import KINDS
 from voraswap_agent.daemon.backlog import Backlog
 from voraswap_agent.daemon.web.exposition import Family
+from voraswap_protocol.messages import Calibration
 
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+_CORRECTIONS = {"t2": "t2_factor", "t1": "t1_factor", "swap_noise": "swap_noise", "rate": "rate_factor"}
+_UNCORRECTED = Calibration()
 
 _Subject = TypeVar("_Subject")
 
@@ -93,6 +96,7 @@ class Metrics:
         yield from _chains(controller, self._activated)
         yield from _quality(controller, self._service.now())
         yield from _plans(controller)
+        yield from _calibration(controller)
         yield _troubles(controller)
         yield from _groups(controller)
         yield from _links(controller)
@@ -157,6 +161,28 @@ def _plans(controller: Controller) -> Iterator[Family]:
     )
     yield Family("chain_purification_rounds", "A link's rounds of purification.", ("chain", "link"), rounds)
     yield _families("chain", plans)("chain_asap", "1 if it swaps as soon as possible.", lambda p: p.asap)
+
+
+def _calibration(controller: Controller) -> Iterator[Family]:
+    plans = {name: plan for name, chain in controller.chains.items() if (plan := chain.rollout.active)}
+    every = {name: plan.calibration or _UNCORRECTED for name, plan in plans.items()}
+    learnt = {name: plan.calibration for name, plan in plans.items() if plan.calibration}
+    for metric, meaning, some, ending in (
+        ("chain_calibration_ratio", "The factor by which calibration corrects a figure.", every, ""),
+        ("chain_calibration_error_ratio", "The standard error of that factor.", learnt, "_error"),
+    ):
+        series = [
+            ((name, figure), getattr(one, field + ending))
+            for name, one in some.items()
+            for figure, field in _CORRECTIONS.items()
+        ]
+        yield Family(metric, meaning, ("chain", "figure"), series)
+    chain = _families("chain", every)
+    yield chain("chain_calibration_tests", "The tests behind its corrections.", lambda one: one.tests)
+    yield chain("chain_calibration_pairs", "The delivered pairs behind them.", lambda one: one.pairs)
+    yield _families("node", dict.fromkeys(sorted(suspects(controller)), 1))(
+        "node_suspect", "1 while it seems noisier than it says.", float
+    )
 
 
 def _steers(controller: Controller, leading: bool) -> bool:

@@ -280,6 +280,7 @@ class Service:
             **({"purify": plan.purify} if any(plan.purify) else {}),
             pairs_per_s=float(f"{plan.pairs_per_s:.4g}"),
             **_quality(plan),
+            **({"calibration": plan.calibration.summary} if plan.calibration else {}),
             **({"caveats": plan.caveats} if plan.caveats else {}),
         )
         self._on_plan(plan)

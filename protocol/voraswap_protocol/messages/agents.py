@@ -11,8 +11,8 @@ class Trouble(Message):
 
     kind: str
     """halted, held_up, dead_link, dead_swaps, weak_link, weak_swaps, noisy_link, noisy_node, key_collapsed,
-    slowed, stalled, out_of_step, stale, off_forecast, off_fidelity, below_fidelity, below_rate,
-    planner_failed, inverted_tests or not_entangled. Later releases may add more."""
+    slowed, stalled, out_of_step, stale, off_forecast, off_fidelity, below_fidelity, below_rate, unexplained,
+    suspect, planner_failed, inverted_tests or not_entangled. Later releases may add more."""
     name: str
     """The node, link or chain concerned."""
     detail: str

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.rigs.brokers import Observer, embedded, wait_for
-from tests.rigs.browser import CHROMIUM, chromium, get, serving_agent, usable_chain_text
+from tests.rigs.browser import CHROMIUM, chromium, get, serving_agent, state_of, usable_chain_text
 from tests.rigs.commands import Running, voraswap
 from tests.rigs.meshes import ladder, toml_of
 from tests.rigs.networks import SIX_NODE_KM, chain_text, many_chains_text, noisy_text, sure_swaps_text
@@ -102,6 +102,34 @@ def test_fidelity_and_key_are_plotted_and_a_noisy_link_is_a_trouble(start, page)
     expect(page.locator("#health")).to_have_text("In trouble")
     expect(page.locator("#plans tbody tr").last).to_contain_text(f"{plan['fidelity']:.3f}")
     assert 'voraswap_link_noisy{link="r1-r2"} 1' in get(f"{agent.url}metrics")[1]
+
+
+def test_a_calibration_and_its_suspects_show_as_text_on_the_page_the_map_and_the_metrics(start, page):
+    """The agent stands by for a leader that the test plays, so that the calibration is the test's own."""
+    text = usable_chain_text().replace('"r2"', f'"{MARKUP}"')
+    agent, observer = start(text)
+    learnt = {"t2_factor": 0.58, "t2_factor_error": 0.04, "tests": 12_000, "suspects": [MARKUP]}
+    learnt["summary"] = f"the noise seems to be at {MARKUP}"
+    plan = observer.wait("chains/main/plan")
+
+    def follows():
+        observer.publish("agents/0/status", {"online": True, "chains": ["main"], "leading": ["main"]})
+        observer.publish("chains/main/plan", plan | {"version": plan["version"] + 1, "calibration": learnt})
+        return state_of(agent.url)["chain"]["calibration"]
+
+    def shows(selector, words):
+        wait_for(lambda: follows() and words in " ".join(page.locator(selector).all_inner_texts()))
+
+    page.goto(agent.url)
+    shows("#calibration p", f"The noise seems to be at {MARKUP}.")
+    shows("#factors", "× 0.58 ± 0.04")
+    shows("#nodes td.name", "suspect")
+    assert fits_a_phone(page)
+    page.goto(f"{agent.url}#/map")
+    shows("#faults", f"node {MARKUP}: suspected of noise")
+    expect(page.locator("#panel img")).to_have_count(0)
+    for series in ('calibration_ratio{chain="main",figure="t2"} 0.58', f'node_suspect{{node="{MARKUP}"}} 1'):
+        wait_for(lambda series=series: follows() and series in get(f"{agent.url}metrics")[1])
 
 
 def test_markup_in_a_name_or_a_refusal_stays_text(start, page):

@@ -72,8 +72,11 @@ def plan_line(plan: Plan) -> str:
         quality.delivery(plan.pairs_per_s, plan.fidelity, plan.key_bits_per_s),
         *quality.details(plan),
         *quality.short_warnings(plan),
-        f"({plan.reason})",
     ]
+    # The reason for a plan that calibration brought about has said it already.
+    if plan.calibration and plan.calibration.summary not in plan.reason:
+        fields.append(quality.calibration(plan.calibration))
+    fields.append(f"({plan.reason})")
     return printable("  ".join(fields))
 
 

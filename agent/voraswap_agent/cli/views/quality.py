@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from voraswap_agent.core.plan.caveats import BELOW_FIDELITY
-from voraswap_protocol.messages import Plan
+from voraswap_protocol.messages import Calibration, Plan
 
 _NAMED_CUTOFFS = 12
 _TOO_HIGH = "forecast may be far too high"
@@ -58,6 +58,10 @@ def losses(plan: Plan) -> str | None:
 def details(plan: Plan) -> list[str]:
     """What the plan aims at, its cut-offs and where it loses fidelity: a line each."""
     return [line for line in (aim(plan), cutoffs(plan), losses(plan)) if line]
+
+
+def calibration(learnt: Calibration) -> str:
+    return f"calibrated on {learnt.tests:,} tests and {learnt.pairs:,} pairs: {learnt.summary}"
 
 
 def warnings(plan: Plan, said: Iterable[str] = ()) -> list[str]:

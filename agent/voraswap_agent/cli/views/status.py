@@ -5,6 +5,7 @@ from typing import Any
 
 from voraswap_agent.cli.views import quality
 from voraswap_agent.cli.views.plan import choice_line, plain_console, table
+from voraswap_agent.core.report.state import shown_calibration
 from voraswap_agent.core.rollout.statuses import NodeStatuses
 from voraswap_agent.daemon.admin.retention import Retention
 from voraswap_agent.daemon.admin.survey import Survey
@@ -89,12 +90,13 @@ def _chain(survey: Survey, name: str, placement: Placement | None) -> dict[str, 
         "leader": leader,
         **_forecast(name, plan, survey.agents[leader] if leader else None),
         **_measured(name, plan, survey.agents[leader] if leader else AgentStatus(online=False)),
+        "calibration": shown_calibration(plan),
         "route": plan.route if plan else placement.route if placement else [],
         "placement": placement.model_dump() if placement else None,
         "offer": offer,
         "troubles": [trouble.model_dump() for trouble in troubles],
         "nodes": [_node(held, node, offer) for node in nodes],
-        "plan": plan.model_dump() if plan else None,
+        "plan": plan.model_dump(exclude={"calibration": {"evidence"}}) if plan else None,
     }
 
 
@@ -219,6 +221,8 @@ def show_status(status: dict[str, Any], prefix: str) -> None:
         if chain["leader"] and plan and plan.state == "active":
             rate = chain["delivered_pairs_per_s"]
             lines.append("delivered: not reported" if rate is None else f"delivered {rate:g} pairs/s")
+        if plan and plan.calibration:
+            lines.append(quality.calibration(plan.calibration))
         if chain["leader"] and chain["links"]:
             lines.append(f"loss against the file: {_losses(chain['links'], chain['troubles'])}")
         lines += [warning for warning in (quality.warnings(plan) if plan else ()) if warning not in lines]

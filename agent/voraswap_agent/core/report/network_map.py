@@ -7,7 +7,7 @@ from heapq import nsmallest
 from voraswap_agent.core.report.damage import extra_loss_db, was_weak
 from voraswap_agent.core.report.history import History
 from voraswap_agent.core.report.places import places
-from voraswap_agent.core.report.state import Json, known_troubles
+from voraswap_agent.core.report.state import Json, known_troubles, suspects
 from voraswap_agent.core.report.views import AgentView, ChainView
 from voraswap_agent.core.routing.requests import Requests
 from voraswap_protocol.messages import Answer, Request
@@ -19,7 +19,7 @@ REQUEST_STATES = ("broken", "accepted", "waiting", "rejected", "ended")
 _LISTED_REQUESTS = 100
 # The gravest comes last.
 _OF_LINKS = {"stale": "silent", "noisy_link": "noisy", "weak_link": "weak", "dead_link": "dead"}
-_OF_NODES = {"suspect": "suspect", "noisy_node": "noisy", "weak_swaps": "weak", "dead_swaps": "dead"}
+_OF_NODES = {"noisy_node": "noisy", "weak_swaps": "weak", "dead_swaps": "dead"}
 
 
 def map_layout(file: Network) -> Json:
@@ -51,7 +51,7 @@ def map_state(agent: AgentView, history: History, requests: Requests, now: float
     return {
         "routes": [_route(agent, chain) for chain in agent.chains.values()],
         "links": _links(agent, links),
-        "nodes": _nodes(agent, nodes),
+        "nodes": _nodes(agent, dict.fromkeys(suspects(agent), "suspect") | nodes),
         "reroutes": [one._asdict() for one in history.reroutes],
         "takes_requests": agent.network.agent.requests,
         "request_counts": Counter(states.values()),

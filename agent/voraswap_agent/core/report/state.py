@@ -44,6 +44,7 @@ def chain_state(agent: AgentView, history: History, name: str, now: float) -> Js
         "offer": offer,
         "cutoff_s": plan and plan.cutoff_s,
         "caveats": plan.caveats if plan else [],
+        "calibration": shown_calibration(plan),
         "measured_fidelity": measured and {"value": measured.value, "error": measured.error},
         "measured_key_bits_per_s": key and {"value": key.value, "error": key.error},
         "fidelity_loss": drawn and drawn.fidelity_loss and drawn.fidelity_loss.model_dump(),
@@ -61,6 +62,18 @@ def chain_state(agent: AgentView, history: History, name: str, now: float) -> Js
             for sample, quality in zip(past.samples(), past.qualities(), strict=False)
         ][::-1],
     }
+
+
+def shown_calibration(plan: Plan | None) -> Json | None:
+    """Its evidence is only for agents."""
+    return plan.calibration.model_dump(exclude={"evidence"}) if plan and plan.calibration else None
+
+
+def suspects(agent: AgentView) -> set[str]:
+    """The nodes that calibration suspects. Chains leave such a node, so it need not be on any route."""
+    plans = (chain.rollout.active for chain in agent.chains.values())
+    named = {node for plan in plans if plan and plan.calibration for node in plan.calibration.suspects}
+    return {node for node in named if node in agent.network.nodes}
 
 
 def running_plan(chain: ChainView) -> Plan | None:

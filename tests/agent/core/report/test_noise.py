@@ -51,13 +51,14 @@ def test_two_rounds_of_purification_are_measured_at_their_true_fidelity():
 )
 def test_tests_counted_against_the_wrong_outcome_are_named_and_give_no_fidelity(x, z, words):
     watched = Watched(lab := Lab(usable(min_fidelity=0.9)))
-    watched.run(2)
+    [first] = watched.run(2)["plans"]
     # So few at a time that they are far off the forecast before they prove the inversion.
     report(lab, 12, CHAIN, **counts(x, z, tests=50))
     assert words in troubles(lab)["inverted_tests", "main"]
     assert "expected outcome of the Bell state" in troubles(lab)["inverted_tests", "main"]
     assert warned(lab) == ["inverted_tests"]
-    assert watched.run(1)["measured_fidelity"] is None
+    state = watched.run(1)
+    assert (state["measured_fidelity"], state["forecast_fidelity"]) == (None, first["fidelity"])
     error = (1 - lab.plan()["fidelity"]) / 1.5
     report(lab, 6, CHAIN, **counts(error, error, tests=1000))
     assert not troubles(lab)

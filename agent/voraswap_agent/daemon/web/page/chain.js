@@ -1,5 +1,6 @@
 // One chain, from the top: is it well, what does it do, and why.
 
+import { calibrationView, evidence } from "./calibration.js";
 import { chart } from "./chart.js";
 import { curve } from "./curve.js";
 import { diagram } from "./diagram.js";
@@ -29,6 +30,8 @@ export function chainView(chain, now, width) {
     html("div", { id: "caveats", class: "notice" }, caveats(chain)),
     readings(chain, now),
     overTime(chain, now, width),
+    // Its place is kept, so that the cards below are not drawn anew when it comes.
+    html("div", { class: "optional" }, chain.calibration && card("Calibration", evidence(chain.calibration), calibrationView(chain.calibration))),
     quality(chain, width),
     card(
       chain.asap ? "Swaps as soon as possible" : "Swap tree",

@@ -87,7 +87,8 @@ function step(node) {
   return status(STEP_TONES[node.step] ?? "idle", node.step);
 }
 
-export function nodeTable({ nodes, troubles }) {
+export function nodeTable({ nodes, troubles, calibration }) {
+  const suspect = ({ name }) => calibration?.suspects.includes(name) && status("warn", "suspect");
   const columns = [
     ["Node", "name"],
     ["Rollout", "words"],
@@ -97,7 +98,7 @@ export function nodeTable({ nodes, troubles }) {
     ["Cut-off", "figure"],
   ];
   const rows = nodes.map((node) => [
-    [node.name, html("small", {}, damage(troubles, node.name, "_swaps", "_node"))],
+    [node.name, html("small", {}, damage(troubles, node.name, "_swaps", "_node") ?? suspect(node))],
     [step(node), node.refusal && html("q", {}, node.refusal)],
     node.swap_success ? estimate(node.swap_success) : faint(NONE),
     node.swap_fidelity ? estimate(node.swap_fidelity) : faint(NONE),
