@@ -10,8 +10,9 @@ def y_over_x(plan: Plan) -> float:
     swap multiplies its pairs' correlators. So this is the product of the purified links' own ratios.
     """
     ratio = 1.0
-    for rounds, fidelity in zip(plan.purify, plan.link_fidelity, strict=False):
-        x = y = z = (4 * fidelity - 1) / 3
+    for rounds, (error_x, error_z) in zip(plan.purify, plan.link_errors(), strict=False):
+        x = y = 1 - 2 * error_x
+        z = 1 - 2 * error_z
         for _ in range(rounds):
             # DEJMPS on two like pairs.
             x, y, z = (one / (1 + y * y) for one in (x * x + z * z, 2 * x * z, 2 * y))

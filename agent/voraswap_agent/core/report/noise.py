@@ -42,6 +42,9 @@ class NoiseWatch:
                 against = f"fidelity {fidelity.value:.3f}, against {in_file:g}"
                 yield "noisy_link", name, f"link {name} is noisier than the file says: {against}"
         for name in chain.route.nodes:
+            # An end that measures at once stores nothing and swaps nothing.
+            if name in chain.route.ends and estimates.file.nodes[name].measures:
+                continue
             if estimates.nodes[name].up and (figures := self._of_a_node(chain, estimates, name)):
                 yield "noisy_node", name, f"node {name} is noisier than the file says: {'; '.join(figures)}"
 

@@ -160,6 +160,7 @@ def _node(agent: AgentView, chain: ChainView, name: str, offer: int | None, cuto
         "swap_fidelity": _estimate(estimate["swap_fidelity"]) if swaps else None,
         "t2_s": estimate["t2_s"].value,
         "t1_s": estimate["t1_s"].value,
+        "measures": not swaps and agent.network.nodes[name].measures,
         "cutoff_s": cutoff_s,
         "step": step,
         "refusal": status.refused.reason if step == "refused" and status and status.refused else None,

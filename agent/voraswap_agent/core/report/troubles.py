@@ -56,7 +56,9 @@ def troubles_of(
     ranked = sorted(found, key=lambda one: one[0] not in ("halted", *damage.DEAD))
     if any(kind in damage.DEAD for kind, _, _ in found):
         # The forecast then rests on a mere bound, so falling short of it says nothing more.
-        ranked = [one for one in ranked if one[0] != "off_forecast"]
+        ranked = [one for one in ranked if one[0] not in ("off_forecast", "unexplained")]
+    if any(kind == "inverted_tests" for kind, _, _ in found):
+        ranked = [one for one in ranked if one[0] != "unexplained"]
     return [Trouble(kind=kind, name=name, detail=detail) for kind, name, detail in ranked]
 
 

@@ -17,8 +17,8 @@ from voraswap_testbed.emulator import Emulator
 CHAIN = "chains/main/telemetry"
 
 
-def usable(lengths=(20, 30, 20), **goal):
-    text = chain_text(lengths, coherence_s=0.1, pins=goal)
+def usable(lengths=(20, 30, 20), calibrate=True, **goal):
+    text = chain_text(lengths, coherence_s=0.1, pins=goal, calibrate=calibrate)
     return parse_network(text.replace("[defaults]", "[defaults]\nfidelity = 0.99"))
 
 
@@ -30,14 +30,19 @@ def kinds(lab):
     return {kind for kind, _ in troubles(lab)}
 
 
-def test_two_rounds_of_purification_are_measured_at_their_true_fidelity():
-    text = noisy_text(purify=[2, 2, 2]).replace("0.93", "0.81").replace("coherence_s = 1", "coherence_s = 10")
+@pytest.mark.parametrize(
+    ("links", "rounds", "fidelity"),
+    [("fidelity = 0.81", 2, 0.858), ("error_x = 0.1\nerror_z = 0.0", 1, 0.964)],
+)
+def test_purified_pairs_are_measured_at_their_true_fidelity(links, rounds, fidelity):
+    text = noisy_text(purify=[rounds] * 3).replace("fidelity = 0.93", links)
+    text = text.replace("coherence_s = 1", "coherence_s = 10")
     watched = Watched(lab := Lab(network := parse_network(text)))
     bench = Bench(network, Emulator(network, seed=1), tested_fraction=0)
     bench.measure("main", parts(Plan.model_validate(lab.plan())), 0.3)
     bench.advance(bench.now + 2)
     made = bench.close_window().counts.chains["main"]
-    assert made.fidelity == pytest.approx(0.858, abs=0.003)
+    assert made.fidelity == pytest.approx(fidelity, abs=0.003)
     rates = ((1 - total / made.delivered) / 2 for total in (made.sum_x, made.sum_z))
     watched.run(2)
     report(lab, 8, CHAIN, **counts(*rates, tests=100_000))
@@ -59,6 +64,12 @@ def test_tests_counted_against_the_wrong_outcome_are_named_and_give_no_fidelity(
     assert warned(lab) == ["inverted_tests"]
     state = watched.run(1)
     assert (state["measured_fidelity"], state["forecast_fidelity"]) == (None, first["fidelity"])
+
+
+def test_a_fidelity_is_measured_again_once_the_tests_are_counted_rightly():
+    watched = Watched(lab := Lab(usable(min_fidelity=0.9, calibrate=False)))
+    report(lab, 12, CHAIN, **counts(0.06, 0.94, tests=50))
+    assert kinds(lab) == {"inverted_tests"}
     error = (1 - lab.plan()["fidelity"]) / 1.5
     report(lab, 6, CHAIN, **counts(error, error, tests=1000))
     assert not troubles(lab)

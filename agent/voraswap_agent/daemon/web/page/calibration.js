@@ -20,10 +20,14 @@ export function calibrationView(calibration) {
   const factors = FACTORS.map(([name]) => ({ value: calibration[name], error: calibration[`${name}_error`] }));
   const reach = 1.1 * Math.max(Math.log(LEAST_REACH), ...factors.map(({ value }) => Math.abs(Math.log(value))));
   const rows = FACTORS.map(([, figure, note], at) => [[figure, html("small", {}, note)], gauge(factors[at], reach), ["× ", estimate(factors[at])]]);
+  const { extra_swap_s: extra, extra_swap_s_error: error, summary } = calibration;
+  if (extra) rows.push([["Swap time", html("small", {}, "beyond swap_s")], "", ["+ ", estimate({ value: 1000 * extra, error: 1000 * error }), " ms"]]);
+  // A value stays on one line with its error.
+  const words = sentence(summary).replaceAll(" ± ", "\u00a0±\u00a0");
   return html(
     "div",
     { id: "calibration" },
-    html("div", {}, html("p", {}, `${sentence(calibration.summary)}.`), html("small", {}, "The forecasts include this. The tables of links and nodes do not.")),
+    html("div", {}, html("p", {}, `${words}.`), html("small", {}, "The forecasts include this. The tables of links and nodes do not.")),
     table("factors", [["Figure", "name"], ["", "share"], ["Correction", "figure"]], rows),
   );
 }

@@ -17,7 +17,7 @@ export function fidelityChart(chain, now, width) {
   const [least, most] = values.length ? [Math.min(...values), Math.max(...values)] : [ENTANGLED_ABOVE, 1];
   const room = Math.max(LEAST_FIDELITY_SPAN / 8, (LEAST_FIDELITY_SPAN - most + least) / 2);
   const scale = axes(when, [Math.max(0, least - room), Math.min(1, most + room)], width, HEIGHT);
-  const half = [when.since, now].map((time) => [time, least - room <= ENTANGLED_ABOVE && most + room >= ENTANGLED_ABOVE ? ENTANGLED_ABOVE : null]);
+  const half = scale.holds(ENTANGLED_ABOVE) ? [when.since, now].map((time) => [time, ENTANGLED_ABOVE]) : [];
   const lines = [
     svg("path", { class: "half", d: steppedLine(half, scale) }),
     svg("path", { class: "floor", d: steppedLine(floors, scale) }),
@@ -55,17 +55,24 @@ function toFit(samples) {
   return [...sure, ...measured.filter(({ error }) => error <= usual).flatMap(({ measured: value, error }) => [value - error, value + error])];
 }
 
-function compared(samples, forecasts, { x, y }) {
+function runsOf(samples, wanted) {
   const runs = [];
   samples.forEach((sample, at) => {
-    if (!isMeasured(sample)) return;
-    if (!at || !isMeasured(samples[at - 1])) runs.push([]);
+    if (!wanted(sample)) return;
+    if (!at || !wanted(samples[at - 1])) runs.push([]);
     runs.at(-1).push(sample);
   });
+  return runs;
+}
+
+// The band is cut at the scale's edge. The line is left out there, as it would show a value that was not measured.
+function compared(samples, forecasts, { x, y, holds }) {
   const along = (run, errors) => run.map(({ time, measured, error }) => `${x(time)} ${y(measured + errors * error)}`);
+  const bands = runsOf(samples, isMeasured).map((run) => `M${[...along(run, 1), ...along(run, -1).reverse()].join("L")}z`);
+  const lines = runsOf(samples, (sample) => isMeasured(sample) && holds(sample.measured)).map((run) => `M${along(run, 0).join("L")}h0`);
   return [
-    svg("path", { class: "band", d: runs.map((run) => `M${[...along(run, 1), ...along(run, -1).reverse()].join("L")}z`).join("") }),
+    svg("path", { class: "band", d: bands.join("") }),
     svg("path", { class: "forecast", d: steppedLine(forecasts, { x, y }) }),
-    svg("path", { class: "measured", d: runs.map((run) => `M${along(run, 0).join("L")}h0`).join("") }),
+    svg("path", { class: "measured", d: lines.join("") }),
   ];
 }

@@ -102,7 +102,9 @@ export function nodeTable({ nodes, troubles, calibration }) {
     [step(node), node.refusal && html("q", {}, node.refusal)],
     node.swap_success ? estimate(node.swap_success) : faint(NONE),
     node.swap_fidelity ? estimate(node.swap_fidelity) : faint(NONE),
-    html("span", { title: `T1 ${duration(node.t1_s)}, coherence time ${duration(node.coherence_s)}` }, duration(node.t2_s)),
+    node.measures
+      ? html("span", { class: "faint", title: "It measures at once, and stores nothing" }, "measures")
+      : html("span", { title: `T1 ${duration(node.t1_s)}, coherence time ${duration(node.coherence_s)}` }, duration(node.t2_s)),
     node.cutoff_s ? duration(node.cutoff_s) : faint(NONE),
   ]);
   return table("nodes", columns, rows);

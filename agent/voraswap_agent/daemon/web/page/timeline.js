@@ -57,7 +57,8 @@ export function axes({ now, seconds, plans }, [least, most], width, height) {
       changes,
       note && svg("text", { x: (width + EDGE.left) / 2, y: bottom - 14, "text-anchor": "middle" }, note),
     );
-  return { x, y, draw };
+  const holds = (value) => value >= first * step && value <= (first + steps) * step;
+  return { x, y, holds, draw };
 }
 
 // Each [time, value] holds until the next. A null leaves a gap.
