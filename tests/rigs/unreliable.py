@@ -137,7 +137,9 @@ class UnreliableLab(Lab):
         return self.held(f"agents/{leader.name}/status") if (leader := self.leader()) else {}
 
     def troubles(self, chain):
-        return {trouble["kind"] for trouble in self.heartbeat().get("troubles", {}).get(chain, ())}
+        """Poor pairs never explain why a chain does not run, so they must not pass for its trouble."""
+        found = self.heartbeat().get("troubles", {}).get(chain, ())
+        return {trouble["kind"] for trouble in found} - {"not_entangled"}
 
     def works(self, chain):
         """Whether the chain runs, over parts that are all up."""

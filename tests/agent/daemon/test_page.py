@@ -90,9 +90,9 @@ def test_a_chain_for_key_shows_its_plan_on_the_curve_and_where_fidelity_is_lost(
 def test_fidelity_and_key_are_plotted_and_a_noisy_link_is_a_trouble(start, page):
     agent, observer = start(usable_chain_text(min_fidelity=0.8))
     plan = observer.wait("chains/main/plan")
+    observer.publish("links/r1-r2/telemetry", {"fidelity": 0.92})
     page.goto(agent.url)
     expect(page.locator("#fidelity-chart")).to_contain_text("Not measured")
-    observer.publish("links/r1-r2/telemetry", {"fidelity": 0.92})
     tests = {"tests_x": 1000, "errors_x": 50, "tests_z": 1000, "errors_z": 20}
     expect(page.locator("#links tr", has_text="r1-r2")).to_contain_text("noisy")
     observer.publish("chains/main/telemetry", {"window_s": 0.5, "delivered": 20, **tests})

@@ -16,6 +16,8 @@ _NOISY = Limit(2.0, 1.6)
 _SLIGHT = 0.01
 _SHORT_LIVED = Limit(0.5, 0.63)
 _ERRORS = 4.0
+# To look at every figure each second would add half to the cost of finding a healthy chain's troubles.
+_REST_S = 2.5
 _COLLAPSED = Limit(0.2, 0.3)
 # Loss takes pairs and leaves each its key, and has troubles of its own.
 _KEY_A_PAIR = Limit(0.7, 0.8)
@@ -33,8 +35,12 @@ class NoiseWatch:
         """The file, route and shares under which that was."""
         self._setting_since = inf
         self._was_entangled = False
+        self._rests_until = -inf
 
     def of_parts(self, chain: ChainView, estimates: Estimates) -> _Found:
+        if self._suspicions.now < self._rests_until:
+            return
+        self._rests_until = self._suspicions.now + _REST_S
         for name in chain.route.links:
             estimate, in_file = estimates.links[name], estimates.file.links[name].fidelity
             fidelity = estimate["link_fidelity"]
@@ -122,7 +128,10 @@ class NoiseWatch:
     def _stays_under(self, key: tuple[str, str], estimator: Estimator, bound: float, standing: bool) -> bool:
         """To begin, the estimate must be under the bound beyond noise."""
         most = estimator.value * (1 if standing else 1 + _ERRORS * estimator.error)
-        return most < bound and self._suspicions.lasts(key)
+        if most >= bound:
+            return False
+        self._rests_until = -inf
+        return self._suspicions.lasts(key)
 
 
 def _key_a_pair(outlook: Outlook) -> float:

@@ -110,7 +110,7 @@ def test_a_noisy_part_is_named_everywhere_until_it_is_mended(topic, good, bad, k
     watched, name = Watched(lab := Lab(usable())), topic.split("/")[1]
     report(lab, 5, topic, **good)
     assert watched.run(1)["health"] == "healthy"
-    report(lab, 7, topic, **bad)
+    report(lab, 9, topic, **bad)
     assert troubles(lab)[kind, name].endswith(words)
     assert watched.run(1)["health"] == "trouble"
     assert words in status_text(lab, capsys)
@@ -131,7 +131,7 @@ def test_key_that_noise_has_taken_is_a_trouble_until_the_file_is_corrected():
     lab = started(usable((32, 18, 35, 16, 24), objective="key"))
     lab.run(4)
     before = lab.plan()["key_bits_per_s"]
-    report(lab, 8, LINK, fidelity=0.92)
+    report(lab, 10, LINK, fidelity=0.92)
     assert kinds(lab) == {"noisy_link", "key_collapsed"}
     assert f"from {before:.3g} to 0." in troubles(lab)["key_collapsed", "main"]
     text = chain_text(coherence_s=0.1, pins={"objective": "key"})
