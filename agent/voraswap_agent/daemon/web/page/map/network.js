@@ -61,6 +61,7 @@ function legend() {
     );
   return [
     Object.entries(LINK_WORDS).map(([health, words]) => html("span", {}, sample(health), words)),
+    html("span", {}, svg("svg", { width: 16, height: 16, "aria-hidden": "true" }, sign("suspect", 8, 8)), "suspect node"),
     html("span", {}, "Lines are chains. Rings are memories, by chain."),
   ];
 }
