@@ -79,10 +79,15 @@ def asking_times(tables):
 
 
 def is_worth_running(case):
-    """The goal can be met, at a rate that gives the tests in a quarter of an hour."""
+    """The goal can be met, at a rate that gives the tests in a quarter of an hour.
+
+    A floor must be 0.02 under the best that the chain can reach. Nearer to that the rate doubles with each
+    0.001 of fidelity, which is less than 50,000 tests can tell.
+    """
     plan = planned(case.truth, **case.goal)[1]
     has_key = plan.objective != "key" or plan.key_bits_per_s > 0.05 * plan.pairs_per_s
-    return plan.pairs_per_s > 55 and has_key and plan.fidelity >= (plan.min_fidelity or 0)
+    is_within_reach = planned(case.truth, min_fidelity=1)[1].fidelity - 0.02 >= (plan.min_fidelity or 0)
+    return plan.pairs_per_s > 55 and has_key and is_within_reach
 
 
 class Outcome(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field, FiniteFloat
 
 from voraswap_protocol.messages.payloads import Message
-from voraswap_protocol.values import Amount, Count, Listed, Name, Time
+from voraswap_protocol.values import Amount, Count, Listed, Name, Seconds, Time
 
 Factor = Annotated[float, Field(ge=1e-3, le=1e3)]
 
@@ -20,15 +20,19 @@ class Evidence(Message):
     tests: Count
     pairs: Count
     misfit: Annotated[Listed[FiniteFloat], Field(min_length=16, max_length=16)]
-    """M, by rows. The tests' χ² is v·M·v, with v = (ln t2_factor, ln t1_factor, −ln swap_noise, 1)."""
+    """By rows. The tests' χ² is v·misfit·v, for v = (1/t2_factor − 1, 1/t1_factor − 1, −ln swap_noise, 1)."""
+    near: Annotated[Listed[Annotated[float, Field(ge=-9, le=9)]], Field(min_length=3, max_length=3)]
+    """The best fit to this route alone: ln t2_factor, ln t1_factor and −ln swap_noise."""
     slope: Annotated[Listed[FiniteFloat], Field(min_length=3, max_length=3)]
-    """How the fidelity of the last plan moves with the first three of v."""
+    """How the fidelity of the last plan moves with those three."""
     headroom: Amount = 0
     """The most noise that a correction can take away there, as the logarithm of swap_noise."""
     refutes: bool = False
     """Whether the tests are at odds with the uncorrected figures."""
     rate_factor: Factor = 1
     rate_factor_error: Annotated[float, Field(gt=0, le=1e3)] = 1
+    extra_swap_s: Seconds = 0
+    extra_swap_s_error: Seconds = 0
 
 
 class Calibration(Message):
@@ -43,8 +47,11 @@ class Calibration(Message):
     swap_noise: Factor = 1
     """The factor on each correlator of a delivered pair that does not depend on waiting."""
     swap_noise_error: Amount = 0
+    extra_swap_s: Seconds = 0
+    """Each swap takes so much longer than its swap_s."""
+    extra_swap_s_error: Seconds = 0
     rate_factor: Factor = 1
-    """The chain delivers so many times the pairs that its figures give."""
+    """The chain delivers so many times the pairs that its figures give, with the other corrections."""
     rate_factor_error: Amount = 0
     fidelity_error: Amount | None = None
     """That of the forecast fidelity. It is null while the tests agree with the figures as they are."""

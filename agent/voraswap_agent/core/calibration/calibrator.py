@@ -149,6 +149,7 @@ class Calibrator:
                 tests=0,
                 pairs=0,
                 misfit=[0] * 16,
+                near=[0] * 3,
                 slope=[0] * 3,
             )
         )

@@ -12,6 +12,7 @@ from voraswap_agent.core.calibration.locating import FADING_S, located
 from voraswap_agent.core.calibration.quality import QualityEvidence
 from voraswap_agent.core.calibration.rate import RateEvidence, is_apart
 from voraswap_agent.core.calibration.runs import Run
+from voraswap_agent.core.calibration.swap_time import Ran, Yield, slowed
 from voraswap_agent.core.estimate.corrections import Corrections, headroom
 from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.conditions import Conditions
@@ -64,9 +65,12 @@ class RouteEvidence:
         matrix = np.reshape(condensed.misfit, (4, 4))
         found = cls(
             condensed,
-            QualityEvidence([], 0, matrix, condensed.tests, total=matrix, refutes=condensed.refutes),
+            QualityEvidence(
+                [], 0, matrix, condensed.tests, np.array(condensed.near), matrix, refutes=condensed.refutes
+            ),
         )
-        found.rate.restore(condensed.rate_factor, condensed.rate_factor_error, condensed.pairs)
+        delay = condensed.extra_swap_s, condensed.extra_swap_s_error
+        found.rate = RateEvidence(condensed.rate_factor, condensed.rate_factor_error, condensed.pairs, delay)
         return found
 
     def is_surprised_by(self, tally: Tally) -> bool:
@@ -86,21 +90,28 @@ class RouteEvidence:
     def with_counts(self, tally: Tally, closing: Conditions, now: float) -> Self:
         quality, rate = copy(self.quality), copy(self.rate)
         quality.fade(exp(min(self.condensed.time - now, 0) / FADING_S))
-        first, last = quality.run_for(choice_of(tally.plan), tally.opening, closing)
+        choice, extra_s = choice_of(tally.plan), rate.extra_swap_s[0]
+        first, last = quality.run_for(choice, slowed(tally.opening, extra_s), slowed(closing, extra_s))
         slower, faster = sorted(run.predicted.pairs_per_s for run in (first, last))
         if slower > 1e-12:
             quality.add(first, last, now, tally.seconds, np.array([tally.tests, tally.errors], float))
-            if tally.counting_s and faster < (1 + _SAME_RATE) * slower:
-                rate.add(tally.pairs, (slower + faster) / 2 * tally.counting_s)
+            ran = rate.known(Ran(choice, closing))
+            if tally.counting_s and faster < (1 + _SAME_RATE) * slower and (kept := ran.kept(extra_s)):
+                rate.add(Yield(ran, tally.pairs, (slower + faster) / 2 / kept * tally.counting_s))
+        if rate.extra_swap_s[0] != extra_s:
+            quality.slow_down(rate.extra_swap_s[0] - extra_s)
         last = next((one.run for one in reversed(quality.batches) if one.run.choice == last.choice), last)
         fields = {
             "time": now,
             "tests": round(quality.tests),
             "pairs": min(round(rate.pairs), 2**50),
             "misfit": [float(f"{entry:.9g}") for entry in quality.total.ravel()],
-            "slope": [float(f"{entry:.3g}") for entry in last.fidelity_slope],
+            "near": quality.best.round(4).tolist(),
+            "slope": [float(f"{entry:.3g}") for entry in last.fidelity_slope(quality.best)],
             "headroom": round(headroom(closing), 5),
             "refutes": bool(quality.refutes),
+            "extra_swap_s": float(f"{rate.extra_swap_s[0]:.4g}"),
+            "extra_swap_s_error": float(f"{rate.extra_swap_s[1]:.2g}"),
             "rate_factor": round(rate.factor, 4),
             "rate_factor_error": float(f"{rate.error:.2g}"),
         }

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from voraswap_agent.core.calibration.quality import DECAY_PRIOR
+from voraswap_agent.core.calibration.runs import near
 from voraswap_agent.core.estimate.corrections import BOUNDS, NOISE, RATE, T2, Corrections, weights
 from voraswap_protocol.messages.calibration import Evidence
 
@@ -52,7 +53,7 @@ def located(evidence: Mapping[str, Sequence[Evidence]], now: float) -> Correctio
     headroom = {tuple(one.route): one.headroom for some in evidence.values() for one in some}
     pulled = _within_bounds(prior, solved, np.array([headroom[route] for route in routes]))
     parts = np.einsum("nkl,rln,rl->kn", priors, by_route, pulled.reshape(-1, 4), optimize=True)
-    refuted = any(one.refutes for some in evidence.values() for one in some)
+    refuted = any(one.refutes or one.extra_swap_s for some in evidence.values() for one in some)
     parts[:RATE] *= refuted
     left, count = prior - prior @ solved[:, 1:] @ prior, len(routes)
     worse = (parts[NOISE, 1:] / 0.02 - parts[T2, 1:]) > 0
@@ -91,7 +92,7 @@ def _within_bounds(prior: np.ndarray, solved: np.ndarray, headroom: np.ndarray) 
 def _with_rate(evidence: Evidence) -> np.ndarray:
     """Its misfit over all four corrections."""
     matrix, kept = np.zeros((5, 5)), [0, 1, 2, 4]
-    matrix[np.ix_(kept, kept)] = np.reshape(evidence.misfit, (4, 4))
+    matrix[np.ix_(kept, kept)] = near(np.reshape(evidence.misfit, (4, 4)), np.array(evidence.near))
     if evidence.pairs:
         row = np.array([0, 0, 0, 1, -log(evidence.rate_factor)])
         matrix += np.outer(row, row) / (_RATE_ERROR**2 + min(evidence.rate_factor_error, 0.05) ** 2)

@@ -5,7 +5,8 @@ from math import exp
 
 import numpy as np
 
-from voraswap_agent.core.calibration.runs import Batch, Run, chi_squared, misfit, predicted
+from voraswap_agent.core.calibration.runs import Batch, Run, chi_squared, excess, misfit, near, predicted
+from voraswap_agent.core.calibration.swap_time import slowed
 from voraswap_agent.core.estimate.corrections import BOUNDS, NOISE, RATE, headroom
 from voraswap_agent.core.plan.choice import Choice
 from voraswap_agent.core.plan.conditions import Conditions
@@ -16,15 +17,15 @@ _NOISE_PRIOR, _PINNED = 0.06, 1e6
 _MOST_BATCHES, _MOST_RUNS, _LARGEST_BATCH, _FADING_TESTS = 14, 6, 50_000, 150_000
 # In χ². A change is looked for again and again, so it must stand far out.
 _CHANGED, _UNEXPLAINED = 24.0, 30.0
-_REFUTES, _STILL_REFUTES = 14.0, 4.0
+_REFUTES, _STILL_REFUTES = 12.0, 4.0
 _LASTS_S, _LASTS_BATCHES = 4.0, 3
 # A batch is dropped if the forecast of a correlator moved by more, as it is not known when in it that was.
 _SAME_FIGURES = 0.02
-_NEAR = np.array([0.04, 0.04, 0.01])
-_MOST_STEPS, _LONGEST_STEP = 6, 0.7
+_FAR = np.array([0.1, 0.3, 0.02])
+_MOST_STEPS, _LONGEST_STEP, _SETTLED = 4, 0.7, 1e-3
 # Pairs that keep less than this of the correlation that the figures give are not the chain's pairs.
 _COLLAPSED = 0.2
-_FLOOR_ERRORS, _SHARP_ENOUGH = 1.5, 0.004
+_NEAR_MISS, _SHARP_ENOUGH = 0.003, 0.003
 
 
 @dataclass
@@ -74,6 +75,14 @@ class QualityEvidence:
             self._shorten()
             self._refit()
 
+    def slow_down(self, extra_s: float) -> None:
+        """Swaps are now taken to be so much slower, which explains part of the noise."""
+        runs = {one.run for one in self.batches}
+        slower = {run: Run.of(run.choice, slowed(run.conditions, extra_s), run.at) for run in runs}
+        self.batches = [one._replace(run=slower[one.run]) for one in self.batches]
+        self.earlier, self.total, self.earlier_tests = np.zeros((4, 4)), np.zeros((4, 4)), 0.0
+        self._refit()
+
     def _on(self, run: Run, conditions: Conditions) -> Run:
         if conditions.values == run.conditions.values:
             return run
@@ -104,7 +113,9 @@ class QualityEvidence:
         old, recent = batches[:at], batches[at:]
         was, became = _least(self.earlier + misfit(old, latest))[0], _least(misfit(recent, latest))[0]
         ends = [misfit(some, latest) for some in (recent[-1:], recent[len(recent) // 2 :])]
-        goes_on = [chi_squared(one, became) < chi_squared(one, was) for one in ends]
+        goes_on = [
+            chi_squared(one, np.append(became, 1)) < chi_squared(one, np.append(was, 1)) for one in ends
+        ]
         if not any(goes_on):
             self.batches, self.held, self.unexplained = [*old, recent[-1]], 0, False
         elif all(goes_on):
@@ -137,7 +148,9 @@ class QualityEvidence:
         at_most = 1 - 2 * errors / np.maximum(tests, 1) + 2 / np.sqrt(np.maximum(tests, 1e-9))
         given = np.exp(predicted(latest.conditions, latest.choice, np.zeros(3)).logs)
         has_collapsed = (at_most < _COLLAPSED * given).any()
-        return not has_collapsed and chi_squared(misfit(self.batches, latest), self.best) < _UNEXPLAINED
+        return (
+            not has_collapsed and chi_squared(misfit(self.batches, latest), excess(self.best)) < _UNEXPLAINED
+        )
 
     def _shorten(self) -> None:
         """Join batches, the more the older they are. What cannot be joined is condensed, and then fades."""
@@ -169,39 +182,52 @@ class QualityEvidence:
             counted = self.counted
             latest = counted[-1].run
             self.total = exp(-_tests(counted) / _FADING_TESTS) * self.earlier + misfit(counted, latest)
-            self.best, least = _least(_bounded(self.total, headroom(latest.conditions)))
-            far = {one.run for one in self.batches if (abs(one.run.at - self.best) > _NEAR).any()}
+            self.best, least = _most_likely(self.total, self.best, headroom(latest.conditions))
+            far = {one.run for one in self.batches if (abs(one.run.at - self.best) > _FAR).any()}
             if not far:
                 break
-            steps = {run: np.clip(self.best - run.at, -_LONGEST_STEP, _LONGEST_STEP) for run in far}
-            near = {run: Run.of(run.choice, run.conditions, run.at + step) for run, step in steps.items()}
-            self.batches = [one._replace(run=near.get(one.run, one.run)) for one in self.batches]
+            nearer = {run: Run.of(run.choice, run.conditions, self.best) for run in far}
+            self.batches = [one._replace(run=nearer.get(one.run, one.run)) for one in self.batches]
         gain = self.total[3, 3] - least
         self.refutes = gain > (_STILL_REFUTES if self.refutes else _REFUTES) or self._is_under_floor(latest)
 
     def _is_under_floor(self, latest: Run) -> bool:
         """A floor that is missed is worth correcting for on less evidence, and stays so."""
-        slope, floor = latest.fidelity_slope, latest.conditions.route.min_fidelity
+        slope, floor = latest.fidelity_slope(self.best), latest.conditions.route.min_fidelity
         if floor is None:
             return False
-        error = np.sqrt(slope @ np.linalg.solve(self.total[:3, :3] + _PRIOR, slope))
-        fidelity, given = (latest.predicted.fidelity + slope @ (at - latest.at) for at in (self.best, 0))
-        is_under = error < _SHARP_ENOUGH and fidelity + _FLOOR_ERRORS * error < min(floor, given)
+        error = np.sqrt(slope @ np.linalg.solve(near(self.total, self.best)[:3, :3] + _PRIOR, slope))
+        fidelity, given = latest.fidelity_at(self.best), latest.fidelity_at(np.zeros(3))
+        is_under = error < _SHARP_ENOUGH and fidelity + error < min(floor, given) - _NEAR_MISS
         return bool(is_under or (self.refutes and fidelity < given))
 
 
 _PRIOR = np.zeros((3, 3))
 _PRIOR[:2, :2], _PRIOR[2, 2] = np.linalg.inv(DECAY_PRIOR), _NOISE_PRIOR**-2
+_WIDE_PRIOR = np.diag(np.array([2.0, 6.0, 0.1]) ** -2)
+"""On the excess itself, where it only has to tell whether two sets of tests can agree."""
 
 
 def _tests(batches: list[Batch]) -> float:
     return float(sum(one.tests.sum() for one in batches))
 
 
-def _least(matrix: np.ndarray) -> tuple[np.ndarray, float]:
-    """The corrections with the least χ², the prior's included, and that χ²."""
-    best = np.linalg.solve(matrix[:3, :3] + _PRIOR, -matrix[:3, 3])
+def _least(matrix: np.ndarray, prior: np.ndarray = _WIDE_PRIOR) -> tuple[np.ndarray, float]:
+    """Where a χ² is least, the prior's included, and that χ²."""
+    best = np.linalg.solve(matrix[:3, :3] + prior, -matrix[:3, 3])
     return best, float(matrix[3, 3] + matrix[:3, 3] @ best)
+
+
+def _most_likely(matrix: np.ndarray, start: np.ndarray, most_removed: float) -> tuple[np.ndarray, float]:
+    """The best corrections within the bounds, and their χ². The prior is on them, and not on the excess."""
+    best = start
+    for turn in range(1, 16):
+        step = _least(_bounded(near(matrix, best), most_removed), _PRIOR)[0] - best
+        # Later steps are shorter, in case it swings.
+        best = best + step * min(_LONGEST_STEP / (abs(step).max() or 1), 1 if turn < 6 else 0.5)
+        if abs(step).max() < _SETTLED:
+            break
+    return best, chi_squared(matrix, excess(best)) + float(best @ _PRIOR @ best)
 
 
 def _bounded(matrix: np.ndarray, most_removed: float) -> np.ndarray:
@@ -209,9 +235,9 @@ def _bounded(matrix: np.ndarray, most_removed: float) -> np.ndarray:
     low, high = BOUNDS[:, :RATE].copy()
     low[NOISE] = max(low[NOISE], -most_removed)
     for _ in low:
-        best = _least(matrix)[0]
-        beyond = abs(best - np.clip(best, low, high)) / _NEAR
-        if beyond.max() < 0.01:
+        best = _least(matrix, _PRIOR)[0]
+        beyond = abs(best - np.clip(best, low, high)) / _FAR
+        if beyond.max() < 0.005:
             break
         worst = int(beyond.argmax())
         row = np.append(np.eye(3)[worst], -np.clip(best, low, high)[worst])

@@ -1,12 +1,14 @@
-"""The pairs that a chain delivers on one route, as a share of those that its uncorrected figures give."""
+"""The pairs that a chain delivers on one route, against those that its uncorrected figures give."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import exp, log, sqrt
 from statistics import median
 
+from voraswap_agent.core.calibration.swap_time import Ran, Yield, extra_swap_s
 from voraswap_agent.core.estimate.corrections import BOUNDS, RATE
 
-_KEPT, _ANCHORED_ON, _FEWEST = 20, 5, 3
+_KEPT, _ANCHORED_ON, _FEWEST, _PLANS_KEPT = 20, 5, 3, 4
 _ENOUGH_PAIRS = 20
 _APART_ERRORS, _APART = 3.5, 0.1
 _CLEAR_ERRORS = 2.0
@@ -17,41 +19,63 @@ def is_apart(pairs: float, expected: float) -> bool:
     return abs(pairs - expected) > max(_APART_ERRORS * sqrt(expected + 1), _APART * expected)
 
 
+def _agreeing(batches: Sequence[Yield], extra_s: float = 0.0) -> list[Yield]:
+    """Those that agree with the median of the last few. So neither a burst counts, nor what is over."""
+    some = [(one, one.expected * one.ran.kept(extra_s) or 1e-9) for one in batches]
+    anchor = median(one.pairs / expected for one, expected in some[-_ANCHORED_ON:])
+    agreeing = [one for one, expected in some if not is_apart(one.pairs, anchor * expected)]
+    return agreeing if len(agreeing) >= _FEWEST else []
+
+
+def _sum(batches: Sequence[Yield]) -> Yield:
+    return Yield(batches[-1].ran, sum(one.pairs for one in batches), sum(one.expected for one in batches))
+
+
 @dataclass
 class RateEvidence:
-    """The median of the last few batches says which count, so neither a burst nor what is over does."""
+    """A job works on a copy of it."""
 
-    batches: list[tuple[float, float]] = field(default_factory=list)
-    """Pairs delivered, and pairs expected."""
     factor: float = 1.0
     error: float = 1.0
     """In the factor's logarithm."""
     pairs: float = 0.0
+    extra_swap_s: tuple[float, float] = (0.0, 0.0)
+    """With its standard error."""
+    batches: list[Yield] = field(default_factory=list)
+    plans: list[Yield] = field(default_factory=list)
+    """What each of the last few plans has delivered in all."""
     is_unsettled: bool = True
     unexplained: float | None = None
     """The share that is delivered, while no correction within the bounds gives that."""
 
-    def restore(self, factor: float, error: float, pairs: float) -> None:
-        self.factor, self.error, self.pairs = factor, error, pairs
-        self.batches = [(pairs / _FEWEST, pairs / factor / _FEWEST)] * _FEWEST if pairs else []
+    def known(self, ran: Ran) -> Ran:
+        """The same plan as it ran before, if it did."""
+        return next((one.ran for one in (*self.batches, *self.plans) if one.ran.choice == ran.choice), ran)
 
-    def add(self, pairs: float, expected: float) -> None:
+    def add(self, batch: Yield) -> None:
         batches = self.batches[1 - _KEPT :]
-        if batches and batches[-1][1] < _ENOUGH_PAIRS:
-            some, more = batches.pop()
-            pairs, expected = pairs + some, expected + more
-        self.batches = batches = [*batches, (pairs, expected)]
-        if len(batches) < _FEWEST:
-            return
-        anchor = median(some / of for some, of in batches[-_ANCHORED_ON:])
-        agreeing = [(some, of) for some, of in batches if not is_apart(some, anchor * of)]
-        self.is_unsettled = len(batches) < _ANCHORED_ON or is_apart(pairs, anchor * expected)
-        if len(agreeing) < _FEWEST:
-            return
-        pairs, expected = map(sum, zip(*agreeing, strict=True))
-        share = log(max(pairs, 0.5) / expected)
-        self.unexplained = None if BOUNDS[0, RATE] <= share <= BOUNDS[1, RATE] else pairs / expected
-        if self.unexplained is None:
-            self.pairs, self.error = pairs, 1 / sqrt(max(pairs, 1))
+        if batches and batches[-1].expected < _ENOUGH_PAIRS:
+            batch = _sum([batches.pop(), batch])
+        self.batches = [*batches, batch]
+        own = [one for one in self.batches if one.ran is batch.ran]
+        if steady := _agreeing(own):
+            # Once the rate has changed under one plan, those of earlier plans are of other hardware.
+            has_changed = not {*own[:_FEWEST]} & {*steady}
+            others = [] if has_changed else [one for one in self.plans if one.ran is not batch.ran]
+            self.plans = [*others[1 - _PLANS_KEPT :], _sum(steady)]
+            self.extra_swap_s = extra_swap_s(self.plans, self.extra_swap_s)
+        counted = _agreeing(self.batches, self.extra_swap_s[0])
+        self.is_unsettled = batch not in counted or batch not in steady
+        if counted:
+            expected = sum(one.expected * one.ran.kept(self.extra_swap_s[0]) for one in counted)
+            self._take(_sum(counted).pairs, expected)
+
+    def _take(self, pairs: float, expected: float) -> None:
+        share, error = log((pairs + 0.5) / (expected + 0.5)), 1 / sqrt(max(pairs, expected / 4, 1))
+        self.unexplained = None if BOUNDS[0, RATE] <= share <= BOUNDS[1, RATE] else pairs / (expected or 1)
+        # An earlier agent's factor stands until this one has as much to go on, or clearly finds another.
+        is_better = error < 2 * self.error or abs(share - log(self.factor)) > _APART_ERRORS * error
+        if self.unexplained is None and is_better:
+            self.pairs, self.error = pairs, error
             # What chance explains is no correction.
-            self.factor = exp(share * max(1 - (_CLEAR_ERRORS * self.error / (share or 1)) ** 2, 0))
+            self.factor = exp(share * max(1 - (_CLEAR_ERRORS * error / (share or 1)) ** 2, 0))

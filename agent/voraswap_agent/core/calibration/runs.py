@@ -1,13 +1,14 @@
 """Tests held against the queue model, plan by plan.
 
-The logarithms of a plan's x and z are nearly linear in the corrections. So each plan is forecast near the
-present fit, with its slopes, and all its tests come to a χ² that is quadratic in the corrections.
+The logarithms of a plan's x and z are nearly linear in the *excess*: how much faster than the figures say the
+qubits decay, and the extra noise. So each plan is forecast near the present fit, with its slopes, and all its
+tests come to a χ² that is quadratic in the excess. That stays true when the plan is long gone.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from math import exp
+from math import exp, expm1
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,7 +22,20 @@ from voraswap_protocol.messages import Calibration
 _STEP = 0.05
 # The model's error for a plan that is not the latest, and what is added for each unit of distance from that
 # plan, in the logarithm of a correlator. The latest has none, as it is there that the fit must be right.
-_OTHER_PLAN, _FAR_PLAN = 0.002, 0.06
+_OTHER_PLAN, _FAR_PLAN = 0.0007, 0.05
+
+
+def excess(corrections: np.ndarray) -> np.ndarray:
+    """With a 1 after it."""
+    return np.array([expm1(-corrections[T2]), expm1(-corrections[T1]), corrections[NOISE], 1])
+
+
+def near(matrix: np.ndarray, corrections: np.ndarray) -> np.ndarray:
+    """A misfit in the excess, as one in the corrections themselves, which holds near these."""
+    slopes = np.array([-exp(-corrections[T2]), -exp(-corrections[T1]), 1, 0])
+    linear = np.diag(slopes)
+    linear[:, 3] = excess(corrections) - slopes * np.append(corrections, 0)
+    return np.asarray(linear.T @ matrix @ linear)
 
 
 class Predicted(NamedTuple):
@@ -48,7 +62,7 @@ class Run:
     at: np.ndarray
     predicted: Predicted
     slopes: np.ndarray
-    """Of each logarithm, by each correction."""
+    """Of each logarithm, by each part of the excess."""
 
     @classmethod
     def of(cls, choice: Choice, conditions: Conditions, at: np.ndarray) -> Self:
@@ -56,18 +70,25 @@ class Run:
 
         def slope(*moved: int) -> np.ndarray:
             there = predicted(conditions, choice, at + _STEP * np.isin(range(len(at)), moved))
-            return np.asarray((there.logs - here.logs) / _STEP)
+            return np.asarray(there.logs - here.logs)
 
+        steps = (excess(at + _STEP) - excess(at))[:NOISE]
         # Only purifying mixes x and z. Otherwise T2 acts on x alone, and T1 on z.
         decay = np.column_stack([slope(T2), slope(T1)]) if choice.purify else np.diag(slope(T2, T1))
-        return cls(choice, conditions, at, here, np.column_stack([decay, [-1.0, -1.0]]))
+        return cls(choice, conditions, at, here, np.column_stack([decay / steps, [-1.0, -1.0]]))
 
     def logs_at(self, corrections: np.ndarray) -> np.ndarray:
-        return np.asarray(self.predicted.logs + self.slopes @ (corrections - self.at))
+        return np.asarray(self.predicted.logs + self.slopes @ (excess(corrections) - excess(self.at))[:3])
 
-    @property
-    def fidelity_slope(self) -> np.ndarray:
-        return np.asarray(np.exp(self.predicted.logs) * [0.5, 0.25] @ self.slopes)
+    def fidelity_at(self, corrections: np.ndarray) -> float:
+        gained = np.exp(self.logs_at(corrections)) - np.exp(self.predicted.logs)
+        return float(self.predicted.fidelity + gained @ [0.5, 0.25])
+
+    def fidelity_slope(self, corrections: np.ndarray) -> np.ndarray:
+        steps = 1e-4 * np.eye(3)
+        return (
+            np.array([self.fidelity_at(corrections + one) for one in steps]) - self.fidelity_at(corrections)
+        ) / 1e-4
 
 
 class Batch(NamedTuple):
@@ -91,7 +112,7 @@ class Batch(NamedTuple):
 
 
 def misfit(batches: Sequence[Batch], latest: Run) -> np.ndarray:
-    """The matrix M of χ² = v·M·v, where v is the three corrections and a 1."""
+    """The matrix M of χ² = v·M·v, where v is the excess."""
     rows = [np.zeros((1, 4))]
     for run, some in groupby(batches, key=lambda batch: batch.run):
         tests, errors, shifts = np.sum(
@@ -104,11 +125,12 @@ def misfit(batches: Sequence[Batch], latest: Run) -> np.ndarray:
         variance = (1 - expected**2 + 4 / count) / count / expected**2
         if run is not latest:
             variance += _OTHER_PLAN**2 + (_FAR_PLAN * (run.logs_at(latest.at) - latest.predicted.logs)) ** 2
-        rows.append(np.column_stack([run.slopes, -gap - run.slopes @ run.at]) / np.sqrt(variance)[:, None])
+        rows.append(
+            np.column_stack([run.slopes, -gap - run.slopes @ excess(run.at)[:3]]) / np.sqrt(variance)[:, None]
+        )
     stacked = np.vstack(rows)
     return np.asarray(stacked.T @ stacked)
 
 
-def chi_squared(matrix: np.ndarray, corrections: np.ndarray) -> float:
-    vector = np.append(corrections, 1)
+def chi_squared(matrix: np.ndarray, vector: np.ndarray) -> float:
     return float(vector @ matrix @ vector)

@@ -253,6 +253,7 @@ class Steering:
         if conditions.why_it_cannot_run(result.plan):
             return
         gain, exact = result.gains[active.version], conditions == job.conditions and not conditions.errors
+        exact &= conditions.calibration is None
         differs = choice_of(result.plan) != choice_of(active)
         if (exact and differs and gain.ratio >= 1) or self._decider.is_beyond_noise(gain):
             self.rollout.propose(result.plan.model_copy(update={"reason": REFINED}), now)

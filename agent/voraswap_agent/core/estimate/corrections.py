@@ -6,8 +6,8 @@ shared part, and the parts of those of its nodes that chains have crossed.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from math import exp, log, sqrt
-from statistics import harmonic_mean
+from math import exp, inf, log, sqrt
+from statistics import fmean, harmonic_mean, median
 
 import numpy as np
 
@@ -20,6 +20,7 @@ T2, T1, NOISE, RATE = range(4)
 """The corrections: the logarithms of the factors on T2, on T1, on 1 / correlators, and on the rate."""
 BOUNDS = np.log([[1 / 20, 1 / 20, 1 / 1.5, 1 / 20], [20, 20, 1.8, 4]])
 _CLEAR_ERRORS, _CLEAR_RATE = 2.0, 0.05
+_USUAL_SLOPE = np.array([0.05, 0.01, -0.7])
 
 
 def weights(route: Sequence[str], nodes: Mapping[str, int]) -> np.ndarray:
@@ -65,6 +66,7 @@ def corrected(figures: Figures) -> Mapping[str, tuple[float, ...]]:
         **figures.values,
         "t2_s": tuple(seconds * calibration.t2_factor for seconds in figures["t2_s"]),
         "t1_s": tuple(seconds * calibration.t1_factor for seconds in figures["t1_s"]),
+        "swap_s": tuple(seconds + calibration.extra_swap_s for seconds in figures["swap_s"]),
         "swap_fidelity": swaps,
         "link_fidelity": links,
     }
@@ -110,17 +112,24 @@ class Corrections:
     def _along(self, figures: Figures) -> Calibration:
         nodes, own = figures.route.nodes, self.evidence.get(figures.route.name, ())
         logs = np.clip((weights(nodes, self.nodes) * self.parts).sum(axis=1), *BOUNDS)
-        logs[NOISE] = -max(logs[NOISE], -headroom(figures))
+        logs[NOISE] = max(logs[NOISE], -headroom(figures))
+        slope = next((np.array(one.slope) for one in own if tuple(one.route) == nodes and one.tests), None)
+        gained = (_USUAL_SLOPE if slope is None else slope) @ logs[:RATE]
+        logs[NOISE] *= -1
         covariance, fields = self.covariances.get(nodes, self.prior), dict[str, object]()
         for name, value, variance in zip(_FACTORS, np.exp(logs), covariance.diagonal(), strict=True):
             fields |= {name: _rounded(value, 5), f"{name}_error": _rounded(value * sqrt(max(variance, 0)), 2)}
-        slope = next((np.array(one.slope) for one in own if tuple(one.route) == nodes and one.tests), None)
         if self.refuted and slope is not None:
             fields["fidelity_error"] = _rounded(sqrt(max(slope @ covariance[:RATE, :RATE] @ slope, 0)), 2)
         every = [one for some in self.evidence.values() for one in some]
+        timed = [one for one in every if tuple(one.route) == nodes and one.pairs] or every
+        for name in ("extra_swap_s", "extra_swap_s_error"):
+            fields[name] = _rounded(median(getattr(one, name) for one in timed), 4)
         fields |= {"tests": sum(one.tests for one in every), "pairs": sum(one.pairs for one in every)}
         calibration = Calibration.model_validate(fields | {"suspects": self.suspects, "evidence": own})
-        return calibration.model_copy(update={"summary": _summary(replace(figures, calibration=calibration))})
+        return calibration.model_copy(
+            update={"summary": _summary(replace(figures, calibration=calibration), bool(gained < 0))}
+        )
 
 
 def calibrated(figures: Figures, corrections: Mapping[str, Corrections]) -> Figures:
@@ -133,6 +142,8 @@ def has_moved(before: Calibration | None, after: Calibration | None, by: float =
     """Whether a plan might be another for it. `by` scales how far that is."""
     one, other = before or Calibration(), after or Calibration()
     steps = zip(_FACTORS, _WORTH_A_PLAN, strict=True)
+    if one.extra_swap_s != other.extra_swap_s:
+        return True
     return any(abs(log(getattr(one, name) / getattr(other, name))) > by * step for name, step in steps)
 
 
@@ -144,8 +155,8 @@ def _rounded(value: float, figures: int) -> float:
     return float(f"{value:.{figures}g}")
 
 
-def _summary(figures: Figures) -> str:
-    """It names the corrections that stand out from their errors, or else the one that comes nearest."""
+def _summary(figures: Figures, is_worse: bool) -> str:
+    """It names only the corrections that stand out from their errors."""
     calibration, values = figures.calibration, corrected(figures)
     assert calibration is not None
     clauses: dict[str, float] = {}
@@ -163,9 +174,15 @@ def _summary(figures: Figures) -> str:
         gained = _with_error(0.75 * log(noise), 0.75 * error)
         clause = f"its links and swaps lost {gained} less fidelity"
     clauses[clause] = _errors_off(noise, error)
-    least = min(max(clauses.values()), _CLEAR_ERRORS)
-    named = sorted((one for one in clauses if clauses[one] >= least > 0), key=lambda one: -clauses[one])
+    if calibration.extra_swap_s and figures["swap_s"]:
+        taken = _with_error(1000 * fmean(values["swap_s"]), 1000 * calibration.extra_swap_s_error)
+        clauses[f"its swaps took {taken} ms, not {1000 * fmean(figures['swap_s']):.3g}"] = inf
+    named = sorted((one for one in clauses if clauses[one] >= _CLEAR_ERRORS), key=lambda one: -clauses[one])
     said = [f"behaves as if {', and as if '.join(named)}"] if named else []
+    if not named and any(clauses.values()):
+        said.append(
+            f"makes {'noisier' if is_worse else 'better'} pairs than its figures give, for no clear cause yet"
+        )
     if abs(calibration.rate_factor - 1) > _CLEAR_RATE:
         share = _with_error(100 * calibration.rate_factor, 100 * calibration.rate_factor_error)
         said.append(f"delivers {share}% of the pairs that its figures give")

@@ -141,4 +141,6 @@ def _floor_noise(objective: Objective, new: Choice, old: Choice) -> float:
         return 0.0
     price = max(log(goal.value(ours) / goal.value(shorter)), 0.0) / (shorter.fidelity - ours.fidelity)
     # Two estimates differ, that of the running plan's day and today's.
-    return price * objective.fidelity_noise(new.purify) * 2**0.5
+    noise = objective.fidelity_noise(new.purify) * 2**0.5
+    # A margin shrinks all the time while tests come in, and is followed only in steps of half its error.
+    return price * hypot(noise, (objective.calibration_error or 0) / 4)

@@ -78,7 +78,7 @@ class Objective:
         if not self.goal.floor:
             return self.goal
         slack = self._without_waiting(purify) - self.goal.floor
-        noise, learnt = self.fidelity_noise(purify), self._calibration_error()
+        noise, learnt = self.fidelity_noise(purify), self.calibration_error
         most = max(_SMALL_MARGIN, _MOST_OF_THE_SLACK * slack)
         if learnt is None:
             return self.goal._replace(floor=self.goal.floor + self._model_margin(purify) + min(noise, most))
@@ -91,15 +91,18 @@ class Objective:
         """Whether a running plan has sunk below its margin by more than noise would explain."""
         if not self.goal.floor:
             return False
-        noise, learnt = self.fidelity_noise(choice.purify), self._calibration_error()
+        noise, learnt = self.fidelity_noise(choice.purify), self.calibration_error
         if learnt is None:
             margin = self._model_margin(choice.purify)
             least = self.goal.floor + margin - max(2 * noise, min(margin, _LEAST_DIP))
         else:
-            least = self.aim(choice.purify).floor - max(noise, _LEARNT_DIP * learnt, _LEAST_DIP / 2)
+            aim = self.aim(choice.purify).floor
+            least = aim - max(noise, _LEARNT_DIP * learnt, _LEAST_DIP / 2, (aim - self.goal.floor) / 2)
         return self.forecast(choice).fidelity < least
 
-    def _calibration_error(self) -> float | None:
+    @property
+    def calibration_error(self) -> float | None:
+        """That of the forecast fidelity, if the chain's tests have corrected it."""
         return self.conditions.calibration.fidelity_error if self.conditions.calibration else None
 
     def fidelity_noise(self, purify: Sequence[int] = ()) -> float:
