@@ -13,7 +13,8 @@ from voraswap_agent.core.calibration.quality import QualityEvidence
 from voraswap_agent.core.calibration.rate import RateEvidence, is_apart
 from voraswap_agent.core.calibration.runs import Run
 from voraswap_agent.core.calibration.swap_time import Ran, Yield, slowed
-from voraswap_agent.core.estimate.corrections import Corrections, headroom
+from voraswap_agent.core.estimate.corrected import headroom
+from voraswap_agent.core.estimate.corrections import Corrections
 from voraswap_agent.core.plan.choice import choice_of
 from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.plan.job import Job
@@ -77,10 +78,10 @@ class RouteEvidence:
         """Whether these counts are not what the last fit would have it. It is quick, and errs towards yes."""
         if self.latest is None or tally.plan.version != self.version:
             return True
-        if tally.counting_s and self.rate.unexplained is None:
-            expected = self.rate.factor * self.latest.predicted.pairs_per_s * tally.counting_s
-            if self.rate.is_unsettled or is_apart(tally.pairs, expected):
-                return True
+        rate, rate_s = self.rate, self.latest.predicted.pairs_per_s * tally.counting_s
+        share = rate.factor if rate.unexplained is None else rate.unexplained
+        if rate_s and (rate.is_unsettled or is_apart(tally.pairs, share * rate_s)):
+            return True
         if self.quality.held and not self.quality.unexplained:
             return any(tally.tests)
         chances = np.clip(1 - np.exp(self.latest.logs_at(self.quality.best)), 1e-3, 1) / 2
@@ -94,7 +95,7 @@ class RouteEvidence:
         first, last = quality.run_for(choice, slowed(tally.opening, extra_s), slowed(closing, extra_s))
         slower, faster = sorted(run.predicted.pairs_per_s for run in (first, last))
         if slower > 1e-12:
-            quality.add(first, last, now, tally.seconds, np.array([tally.tests, tally.errors], float))
+            quality.add(first, last, tally.seconds, np.array([tally.tests, tally.errors], float))
             ran = rate.known(Ran(choice, closing))
             if tally.counting_s and faster < (1 + _SAME_RATE) * slower and (kept := ran.kept(extra_s)):
                 rate.add(Yield(ran, tally.pairs, (slower + faster) / 2 / kept * tally.counting_s))

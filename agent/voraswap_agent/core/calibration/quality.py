@@ -1,13 +1,15 @@
 """What a chain's tests show on one route: kept, told from garbage, and let go of at a change."""
 
 from dataclasses import dataclass, field, replace
-from math import exp
+from itertools import pairwise
+from math import exp, inf
 
 import numpy as np
 
 from voraswap_agent.core.calibration.runs import Batch, Run, chi_squared, excess, misfit, near, predicted
 from voraswap_agent.core.calibration.swap_time import slowed
-from voraswap_agent.core.estimate.corrections import BOUNDS, NOISE, RATE, headroom
+from voraswap_agent.core.estimate.corrected import headroom
+from voraswap_agent.core.estimate.corrections import BOUNDS, NOISE, RATE
 from voraswap_agent.core.plan.choice import Choice
 from voraswap_agent.core.plan.conditions import Conditions
 
@@ -16,7 +18,9 @@ DECAY_PRIOR = np.array([[0.49, 0.49], [0.49, 1.49]])
 _NOISE_PRIOR, _PINNED = 0.06, 1e6
 _MOST_BATCHES, _MOST_RUNS, _LARGEST_BATCH, _FADING_TESTS = 14, 6, 50_000, 150_000
 # In χ². A change is looked for again and again, so it must stand far out.
-_CHANGED, _UNEXPLAINED = 24.0, 30.0
+_SURPRISING, _CHANGED, _UNEXPLAINED = 14.0, 24.0, 30.0
+# Real correlators differ by about this share from one batch to the next, however many tests there are.
+_SCATTER = 0.003
 _REFUTES, _STILL_REFUTES = 12.0, 4.0
 _LASTS_S, _LASTS_BATCHES = 4.0, 3
 # A batch is dropped if the forecast of a correlator moved by more, as it is not known when in it that was.
@@ -65,13 +69,12 @@ class QualityEvidence:
         first = self._on(known, opening) if known else Run.of(choice, opening, self.best)
         return first, self._on(first, closing)
 
-    def add(self, first: Run, last: Run, now: float, seconds: float, counts: np.ndarray) -> None:
+    def add(self, first: Run, last: Run, seconds: float, counts: np.ndarray) -> None:
         """`counts` has the tests and the errors, in X and in Z."""
         moved = first.predicted.logs - last.predicted.logs
         if counts[0].any() and abs(moved).max() <= _SAME_FIGURES:
             tests, errors = counts * min(_LARGEST_BATCH / counts[0].sum(), 1)
-            self.batches = [*self.batches, Batch(last, now, seconds, tests, errors, moved / 2)]
-            self._judge()
+            self._judge(Batch(last, seconds, tests, errors, moved / 2))
             self._shorten()
             self._refit()
 
@@ -94,53 +97,60 @@ class QualityEvidence:
         ]
         return newer
 
-    def _judge(self) -> None:
-        """Find where the tests stop agreeing with those before, and whether that is a change or garbage."""
-        batches, latest = self.batches, self.batches[-1].run
-        whole = _least(self.earlier + misfit(batches, latest))[1]
-        gains = {
-            at: whole
-            - _least(self.earlier + misfit(batches[:at], latest))[1]
-            - _least(misfit(batches[at:], latest))[1]
-            for at in range(0 if self.earlier_tests else 1, len(batches))
-        }
-        at = max(gains, key=gains.__getitem__, default=0)
-        if gains.get(at, 0) < _CHANGED:
-            # The first tests have nothing to agree with, so they too must last, and make sense.
-            is_first = not self.earlier_tests and len(batches) == self.held + 1
-            self._admit(0, batches) if is_first else self._count_all()
-            return
-        old, recent = batches[:at], batches[at:]
-        was, became = _least(self.earlier + misfit(old, latest))[0], _least(misfit(recent, latest))[0]
-        ends = [misfit(some, latest) for some in (recent[-1:], recent[len(recent) // 2 :])]
-        goes_on = [
-            chi_squared(one, np.append(became, 1)) < chi_squared(one, np.append(was, 1)) for one in ends
-        ]
-        if not any(goes_on):
-            self.batches, self.held, self.unexplained = [*old, recent[-1]], 0, False
-        elif all(goes_on):
-            # The first of them may have begun before the change.
-            self._admit(at, recent[1:])
+    def _judge(self, new: Batch) -> None:
+        """A batch that is at odds with the others is held, until those after it show a change or garbage."""
+        counted, held = self.counted, self.batches[len(self.counted) :]
+        known, alone = self.earlier + misfit(counted, new.run), misfit([new], new.run, _SCATTER)
+        surprise = _least(known + alone)[1] - _least(known)[1] if self.tests else inf
+        if held and surprise < _SURPRISING:
+            before = misfit(held[-1:], new.run, _SCATTER)
+            if surprise < _least(before + alone)[1] - _least(before)[1]:
+                # This one goes too, as it may hold the end of the garbage.
+                self.batches, self.held, self.unexplained = counted, 0, False
+                return
+        self.batches = [*self.batches, new]
+        if held or surprise >= _SURPRISING:
+            self.held += 1
+            self._go_on_from_held()
         else:
-            self.held = len(recent)
+            self._forget_before_a_drift()
 
-    def _count_all(self) -> None:
-        self.held, self.unexplained = 0, False
-
-    def _admit(self, at: int, recent: list[Batch]) -> None:
-        """Go on from these batches alone, once they have lasted and some correction explains them."""
-        self.held = len(self.batches) - at
-        if len(recent) < _LASTS_BATCHES or sum(one.seconds for one in recent) < _LASTS_S:
+    def _go_on_from_held(self) -> None:
+        """If the last of them have lasted, agree with each other, and some correction explains them."""
+        counted, held, latest = self.counted, self.batches[-self.held :], self.batches[-1].run
+        steady, together = list[Batch](), np.zeros((4, 4))
+        for batch in reversed(held):
+            more = together + misfit([batch], latest, _SCATTER)
+            if steady and _least(more)[1] - _least(together)[1] > _SURPRISING:
+                break
+            steady, together = [batch, *steady], more
+        self.batches, self.held = [*counted, *steady], len(steady)
+        if len(steady) < _LASTS_BATCHES or sum(one.seconds for one in steady) < _LASTS_S:
             return
-        trial = QualityEvidence(recent, best=self.best)
+        trial = QualityEvidence(steady, best=self.best)
         trial._refit()
         self.unexplained = not trial._is_explained()
         if self.unexplained:
-            self.batches = [*self.batches[:at], *recent[-_LASTS_BATCHES:]]
-            self.held = _LASTS_BATCHES
-        else:
-            self.batches, self.held, self.best = trial.batches, 0, trial.best
-            self.earlier, self.earlier_tests = np.zeros((4, 4)), 0.0
+            self.batches, self.held = [*counted, *steady[-_LASTS_BATCHES:]], _LASTS_BATCHES
+            return
+        known, recent = self.earlier + misfit(counted, latest), misfit(trial.batches, trial.batches[-1].run)
+        self.batches, self.held = [*counted, *steady], 0
+        # One batch may have surprised by chance, and then nothing has changed.
+        if _gain_from_parting(known, recent) > _SURPRISING:
+            self._start_from(trial.batches)
+
+    def _forget_before_a_drift(self) -> None:
+        """A change too small to show in one batch shows between the earlier ones and the later."""
+        batches, latest = self.batches, self.batches[-1].run
+        gains = {
+            at: _gain_from_parting(self.earlier + misfit(batches[:at], latest), misfit(batches[at:], latest))
+            for at in range(0 if self.earlier_tests else 1, len(batches) + 1 - _LASTS_BATCHES)
+        }
+        if gains and gains[at := max(gains, key=gains.__getitem__)] > _CHANGED:
+            self._start_from(batches[at:])
+
+    def _start_from(self, batches: list[Batch]) -> None:
+        self.batches, self.earlier, self.earlier_tests = batches, np.zeros((4, 4)), 0.0
 
     def _is_explained(self) -> bool:
         latest = self.batches[-1].run
@@ -149,30 +159,28 @@ class QualityEvidence:
         given = np.exp(predicted(latest.conditions, latest.choice, np.zeros(3)).logs)
         has_collapsed = (at_most < _COLLAPSED * given).any()
         return (
-            not has_collapsed and chi_squared(misfit(self.batches, latest), excess(self.best)) < _UNEXPLAINED
+            not has_collapsed
+            and chi_squared(misfit(self.batches, latest, _SCATTER), excess(self.best)) < _UNEXPLAINED
         )
 
     def _shorten(self) -> None:
         """Join batches, the more the older they are. What cannot be joined is condensed, and then fades."""
-        while len(self.batches) > _MOST_BATCHES or len({one.run for one in self.counted}) > _MOST_RUNS:
-            counted, latest = self.counted, self.batches[-1].run
-            some = counted if len(counted) > 1 else self.batches
+        counted, held = self.counted, self.batches[len(self.counted) :][-_MOST_BATCHES:]
+        while len(counted) > _MOST_BATCHES or len({one.run for one in counted}) > _MOST_RUNS:
             sizes = {
-                at: _tests(some[at : at + 2]) / (1 + _tests(some[at + 2 :]))
-                for at in range(len(some) - 1)
-                if some[at].run is some[at + 1].run and _tests(some[at : at + 2]) <= _LARGEST_BATCH
-                if at + 1 != len(counted)
+                at: _tests([one, other]) / (1 + _tests(counted[at + 2 :]))
+                for at, (one, other) in enumerate(pairwise(counted))
+                if one.run is other.run and _tests([one, other]) <= _LARGEST_BATCH
             }
-            if sizes and len(self.batches) > _MOST_BATCHES:
+            if sizes and len(counted) > _MOST_BATCHES:
                 at = min(sizes, key=sizes.__getitem__)
-                self.batches = [*self.batches[:at], some[at].joined(some[at + 1]), *self.batches[at + 2 :]]
-                self.held -= at >= len(counted)
+                counted[at : at + 2] = [counted[at].joined(counted[at + 1])]
             else:
-                oldest, *self.batches = self.batches
-                kept = exp(-_tests([oldest]) / _FADING_TESTS)
-                self.earlier = kept * self.earlier + (misfit([oldest], latest) if counted else 0)
-                self.earlier_tests = kept * self.earlier_tests + _tests(counted[:1])
-                self.held -= not counted
+                oldest = [counted.pop(0)]
+                kept = exp(-_tests(oldest) / _FADING_TESTS)
+                self.earlier = kept * self.earlier + misfit(oldest, counted[-1].run)
+                self.earlier_tests = kept * self.earlier_tests + _tests(oldest)
+        self.batches, self.held = [*counted, *held], len(held)
 
     def _refit(self) -> None:
         """Gauss and Newton's method: fit, forecast each plan again near the fit, and so on until it stays."""
@@ -216,6 +224,11 @@ def _least(matrix: np.ndarray, prior: np.ndarray = _WIDE_PRIOR) -> tuple[np.ndar
     """Where a χ² is least, the prior's included, and that χ²."""
     best = np.linalg.solve(matrix[:3, :3] + prior, -matrix[:3, 3])
     return best, float(matrix[3, 3] + matrix[:3, 3] @ best)
+
+
+def _gain_from_parting(one: np.ndarray, other: np.ndarray) -> float:
+    """What χ² gains if two sets of tests may each have corrections of their own."""
+    return _least(one + other)[1] - _least(one)[1] - _least(other)[1]
 
 
 def _most_likely(matrix: np.ndarray, start: np.ndarray, most_removed: float) -> tuple[np.ndarray, float]:

@@ -85,17 +85,14 @@ class Run:
         return float(self.predicted.fidelity + gained @ [0.5, 0.25])
 
     def fidelity_slope(self, corrections: np.ndarray) -> np.ndarray:
-        steps = 1e-4 * np.eye(3)
-        return (
-            np.array([self.fidelity_at(corrections + one) for one in steps]) - self.fidelity_at(corrections)
-        ) / 1e-4
+        moved = np.array([self.fidelity_at(corrections + step) for step in 1e-4 * np.eye(3)])
+        return np.asarray((moved - self.fidelity_at(corrections)) / 1e-4)
 
 
 class Batch(NamedTuple):
     """The tests of some windows under one plan."""
 
     run: Run
-    end: float
     seconds: float
     tests: np.ndarray
     errors: np.ndarray
@@ -106,12 +103,10 @@ class Batch(NamedTuple):
     def joined(self, later: "Batch") -> "Batch":
         tests = self.tests + later.tests
         shift = (self.shift * self.tests + later.shift * later.tests) / np.maximum(tests, 1e-9)
-        return Batch(
-            later.run, later.end, self.seconds + later.seconds, tests, self.errors + later.errors, shift
-        )
+        return Batch(later.run, self.seconds + later.seconds, tests, self.errors + later.errors, shift)
 
 
-def misfit(batches: Sequence[Batch], latest: Run) -> np.ndarray:
+def misfit(batches: Sequence[Batch], latest: Run, scatter: float = 0.0) -> np.ndarray:
     """The matrix M of χ² = v·M·v, where v is the excess."""
     rows = [np.zeros((1, 4))]
     for run, some in groupby(batches, key=lambda batch: batch.run):
@@ -122,7 +117,7 @@ def misfit(batches: Sequence[Batch], latest: Run) -> np.ndarray:
         expected = np.minimum(np.exp(run.predicted.logs + shifts / count), 1)
         gap = (1 - 2 * errors / count) / expected - 1
         # The 4 / count stands for the error that even a perfect pair's tests might have had.
-        variance = (1 - expected**2 + 4 / count) / count / expected**2
+        variance = (1 - expected**2 + 4 / count) / count / expected**2 + scatter**2
         if run is not latest:
             variance += _OTHER_PLAN**2 + (_FAR_PLAN * (run.logs_at(latest.at) - latest.predicted.logs)) ** 2
         rows.append(

@@ -6,7 +6,7 @@ from math import inf, isclose
 from voraswap_agent.core.control.leadership import SILENT_S
 from voraswap_agent.core.control.phases import NEEDS_A_PLAN, Phase, Trigger, next_phase
 from voraswap_agent.core.effects import Activated, Note, ReadRetained
-from voraswap_agent.core.estimate.corrections import has_moved
+from voraswap_agent.core.estimate.corrected import has_moved
 from voraswap_agent.core.estimate.delivery import Delivery
 from voraswap_agent.core.estimate.estimates import Estimates
 from voraswap_agent.core.estimate.outlook import Outlook

@@ -7,7 +7,7 @@ from functools import cached_property
 from math import hypot
 from typing import Any
 
-from voraswap_agent.core.estimate.corrections import corrected
+from voraswap_agent.core.estimate.corrected import corrected
 from voraswap_agent.core.estimate.outlook import Outlook
 from voraswap_agent.core.plan.choice import Choice
 from voraswap_agent.core.plan.conditions import Conditions

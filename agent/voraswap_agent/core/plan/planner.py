@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from math import isclose
 from typing import NamedTuple
 
-from voraswap_agent.core.estimate.corrections import has_moved
+from voraswap_agent.core.estimate.corrected import has_moved
 from voraswap_agent.core.plan.caveats import caveats
 from voraswap_agent.core.plan.choice import Choice, choice_of
 from voraswap_agent.core.plan.conditions import Conditions, file_conditions

@@ -3,7 +3,7 @@
 from functools import partial
 from math import inf
 
-from voraswap_agent.core.estimate.corrections import has_moved
+from voraswap_agent.core.estimate.corrected import has_moved
 from voraswap_agent.core.plan.conditions import CUTOFF_TOLERANCE, Conditions
 from voraswap_protocol.figures import FIGURES
 from voraswap_protocol.messages import Plan
@@ -15,7 +15,7 @@ REFINED = "a longer search found a better plan"
 
 _NAMED_CHANGES = 2
 _LEAST_CHANGE, _LARGE_CHANGE = 1.01, 1.5
-_NAMED_CORRECTION = 8
+_NAMED_CORRECTION = 3
 _LEAST_BIAS_CHANGE = 0.05
 
 

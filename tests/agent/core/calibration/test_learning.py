@@ -1,0 +1,212 @@
+"""The agent learns from what a chain delivers, keeps that, and is not fooled."""
+
+import pytest
+
+from tests.rigs.calibrated import ClosedLoop, ModelledLab
+from tests.rigs.meshes import hand_over
+from voraswap_agent import parse_network, plan_network
+from voraswap_agent.core.control.replay import replay
+from voraswap_protocol.messages import Plan
+from voraswap_protocol.recording import Record
+
+FLOOR = 0.9
+
+
+def chain(goal=None, agent=None, **defaults):
+    """Three links that deliver some 500 pairs a second."""
+    figures = {"memories": 8, "t2_s": 0.04, "coherence_s": 0.04, "t1_s": 0.4, "swap_success": 0.9}
+    return {
+        "defaults": figures | {"fidelity": 0.99} | defaults,
+        "links": [{"between": list(ends), "length_km": 20} for ends in ("ar", "rs", "sb")],
+        "chains": {"main": {"route": list("arsb"), **({"min_fidelity": FLOOR} if goal is None else goal)}},
+        "agent": {"refine": False} | (agent or {}),
+    }
+
+
+def started(tables=None, **really):
+    lab = ModelledLab(tables or chain())
+    lab.really(**really)
+    return lab, lab.start_agent()
+
+
+def told(goal=None, **really):
+    return plan_network(parse_network(chain(goal, **really)))["main"]
+
+
+@pytest.mark.parametrize(
+    ("really", "words"),
+    [
+        ({"t2_s": 0.015}, "T2 were 1"),
+        ({"t1_s": 0.025}, "T1 were 2"),
+        ({"swap_fidelity": 0.98}, "swaps had a fidelity of 0.98"),
+        ({"swap_s": 2.5e-4}, "behaves as if"),
+    ],
+)
+def test_a_floor_is_kept_at_nearly_the_rate_of_a_planner_that_is_told_the_truth(really, words):
+    lab, agent = started(**really)
+    lab.deliver(120)
+    assert (
+        lab.truth().fidelity > FLOOR - 0.003 and lab.truth().pairs_per_s > 0.88 * told(**really).pairs_per_s
+    )
+    assert words in lab.calibration().summary and "the chain behaves as if" in agent.plans[1].reason
+    assert lab.plan()["fidelity"] == pytest.approx(lab.truth().fidelity, abs=0.006)
+    assert lab.plan()["pairs_per_s"] == pytest.approx(lab.truth().pairs_per_s, rel=0.06)
+
+
+def test_a_chain_that_is_better_than_its_file_gets_longer_cut_offs():
+    lab, agent = started(chain(t2_s=0.012), t2_s=0.04)
+    lab.deliver(60)
+    first, last = agent.plans[0], agent.plans[-1]
+    assert min(last.cutoffs_s) > 1.5 * min(first.cutoffs_s) and lab.truth().fidelity > FLOOR - 0.003
+
+
+def test_on_the_emulator_key_is_won_back_from_memories_that_are_worse_than_the_file_says():
+    goal, really = {"objective": "key"}, {"t2_s": 0.006}
+    loop = ClosedLoop(parse_network(chain(goal)), parse_network(chain(goal, **really)), window_s=0.5)
+    first = loop.plan()
+    loop.run(25)
+    assert loop.plan().calibration.t2_factor == pytest.approx(0.15, rel=0.2)
+    assert loop.plan().key_bits_per_s == pytest.approx(told(goal, **really).key_bits_per_s, rel=0.15)
+    assert max(loop.plan().cutoffs_s) < max(first.cutoffs_s) / 2
+
+
+@pytest.mark.parametrize("can", ["purify", "asap"])
+def test_it_learns_under_plans_that_purify_or_swap_as_soon_as_possible(can):
+    pins = {"purify": [1, 1, 1]} if can == "purify" else {"asap": True}
+    lab, _ = started(chain({"min_fidelity": FLOOR, **pins}, can=[can]), t2_s=0.02)
+    lab.deliver(25)
+    assert lab.plan()[can] == pins[can] and lab.truth().fidelity > FLOOR - 0.005
+    assert lab.calibration().t2_factor == pytest.approx(0.5, rel=0.25)
+
+
+def test_swaps_so_slow_that_short_cut_offs_starve_the_chain_are_told_from_noise():
+    goal = {"min_fidelity": 0.88}
+    lab, _ = started(chain(goal), swap_s=1.2e-3)
+    lab.deliver(90)
+    assert lab.calibration().extra_swap_s == pytest.approx(1.2e-3, rel=0.5)
+    assert "its swaps took" in lab.calibration().summary
+    assert lab.truth().pairs_per_s > 0.7 * told(goal, swap_s=1.2e-3).pairs_per_s
+
+
+def test_the_margin_above_a_floor_shrinks_as_tests_come_in():
+    lab, _ = started(t2_s=0.015)
+    margins = []
+    for seconds in (10, 150):
+        lab.deliver(seconds)
+        margins.append(lab.plan()["fidelity"] - FLOOR)
+    assert margins[0] > 2 * margins[1] > 0
+
+
+def test_a_chain_that_is_as_its_file_says_keeps_its_plan():
+    lab, agent = started()
+    lab.deliver(100)
+    learnt = lab.calibration()
+    assert len(agent.plans) == 1 and learnt.tests > 30_000 and learnt.summary.endswith("as its figures say")
+
+
+def test_without_chain_telemetry_or_with_calibrate_off_nothing_changes():
+    silent, agent = started(t2_s=0.015)
+    silent.run(20)
+    off, warning = started(chain(agent={"calibrate": False}), t2_s=0.015)
+    off.deliver(20)
+    assert len(agent.plans) == len(warning.plans) == 1 and silent.calibration() is off.calibration() is None
+    assert "below_fidelity" in off.troubles("main")
+
+
+@pytest.mark.parametrize("how", ["restart", "takeover", "reload"])
+def test_it_outlasts(how):
+    lab, _ = started(t2_s=0.015)
+    lab.deliver(40)
+    before, version = lab.calibration(), lab.plan()["version"]
+    hand_over(lab, how, chain(agent={"stale_after_s": 20}))
+    lab.run(10)
+    assert lab.plan()["version"] == version
+    assert lab.calibration().t2_factor == pytest.approx(before.t2_factor, rel=0.02)
+    lab.deliver(20)
+    assert lab.calibration().tests > 1.15 * before.tests and lab.truth().fidelity > FLOOR - 0.003
+
+
+@pytest.mark.parametrize("how", ["restart", "reload"])
+def test_a_file_that_is_mended_is_not_corrected_twice(how):
+    lab, _ = started(t2_s=0.015)
+    lab.deliver(30)
+    hand_over(lab, how, chain(t2_s=0.015))
+    lab.run(5)
+    assert lab.calibration() is None and lab.plan()["fidelity"] == pytest.approx(lab.truth().fidelity)
+
+
+def test_a_sudden_change_is_noticed_within_seconds_both_ways():
+    lab, _ = started()
+    lab.deliver(60)
+    for t2_s in (0.015, 0.04):
+        lab.really(t2_s=t2_s)
+        lab.deliver(15)
+        assert lab.calibration().t2_factor == pytest.approx(t2_s / 0.04, rel=0.3)
+
+
+def test_old_evidence_fades():
+    lab, _ = started(t2_s=0.015)
+    lab.deliver(30)
+    before = lab.calibration().tests
+    lab.kill(lab.agents[0])
+    lab.now += 3 * 86_400
+    lab.start_agent("later")
+    lab.deliver(5)
+    assert lab.calibration().tests < before / 2
+
+
+@pytest.mark.parametrize(
+    ("seconds", "garbage"),
+    [
+        (3, {"tests_x": 300, "errors_x": 90}),
+        (1, {"tests_x": 10**9, "errors_x": 0, "delivered": 10**9}),
+        (20, {"tests_x": 300, "errors_x": 150, "tests_z": 300, "errors_z": 150}),
+        (20, {"delivered": 0, "tests_x": 0, "errors_x": 0, "tests_z": 0, "errors_z": 0}),
+    ],
+)
+@pytest.mark.parametrize("after_s", [0, 60])
+def test_garbage_and_a_stopped_chain_do_not_move_it(after_s, seconds, garbage):
+    lab, agent = started()
+    lab.deliver(after_s)
+    lab.deliver(seconds, **garbage)
+    assert ("unexplained" in lab.troubles("main")) == (seconds == 20)
+    lab.deliver(20)
+    learnt = lab.calibration()
+    assert (
+        len(agent.plans) == 1 and (learnt.t2_factor, learnt.swap_noise) == (1, 1) and not lab.troubles("main")
+    )
+    assert learnt.rate_factor == pytest.approx(1, abs=0.03)
+
+
+def test_windows_that_span_a_change_of_plan_or_in_which_a_node_lags_do_not_count():
+    lab, _ = started(t2_s=0.015)
+    lab.deliver(8, window_s=60)
+    assert lab.calibration() is None
+    lab.nodes["r"].deaf = True
+    lab.send("nodes/r/telemetry", {"memories": 4})
+    for _ in range(10):
+        lab.run(1)
+        lab.send("chains/main/telemetry", {"window_s": 1, "delivered": 100, "tests_x": 100, "errors_x": 20})
+    assert lab.calibration() is None
+
+
+def test_a_fall_that_a_link_s_own_tests_explain_is_not_counted_again():
+    lab, _ = started(chain({"objective": "key"}))
+    lab.deliver(20)
+    lab.really(links={1: {"fidelity": 0.95}})
+    for _ in range(30):
+        lab.send("links/r-s/telemetry", {"tests_x": 3000, "errors_x": 100, "tests_z": 3000, "errors_z": 100})
+        lab.deliver(1)
+    assert lab.calibration().swap_noise == 1
+    assert lab.plan()["fidelity"] == pytest.approx(lab.truth().fidelity, abs=0.004)
+
+
+def test_a_replay_holds_the_counts_against_the_recorded_plans_and_learns_the_same():
+    lab, records = ModelledLab(chain()), []
+    lab.really(t2_s=0.015)
+    lab.listeners.append(lambda one: records.append(Record(lab.now, one.topic, one.payload)))
+    lab.start_agent()
+    lab.deliver(40)
+    last = [one for one in replay(lab.network, records) if isinstance(one, Plan)][-1]
+    assert last.calibration.t2_factor == pytest.approx(lab.calibration().t2_factor, rel=0.1)
+    assert "the chain behaves as if T2 were" in last.reason
