@@ -180,6 +180,9 @@ def _calibration(controller: Controller) -> Iterator[Family]:
     chain = _families("chain", every)
     yield chain("chain_calibration_tests", "The tests behind its corrections.", lambda one: one.tests)
     yield chain("chain_calibration_pairs", "The delivered pairs behind them.", lambda one: one.pairs)
+    yield _families("chain", learnt)(
+        "chain_calibration_swap_seconds", "How much longer swaps take than stated.", lambda c: c.extra_swap_s
+    )
     yield _families("node", dict.fromkeys(sorted(suspects(controller)), 1))(
         "node_suspect", "1 while it seems noisier than it says.", float
     )

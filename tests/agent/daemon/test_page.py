@@ -109,7 +109,7 @@ def test_a_calibration_and_its_suspects_show_as_text_on_the_page_the_map_and_the
     text = usable_chain_text().replace('"r2"', f'"{MARKUP}"')
     agent, observer = start(text)
     learnt = {"t2_factor": 0.58, "t2_factor_error": 0.04, "tests": 12_000, "suspects": [MARKUP]}
-    learnt["summary"] = f"the noise seems to be at {MARKUP}"
+    learnt |= {"summary": f"the noise seems to be at {MARKUP}", "extra_swap_s": 0.0003}
     plan = observer.wait("chains/main/plan")
 
     def follows():
@@ -123,6 +123,7 @@ def test_a_calibration_and_its_suspects_show_as_text_on_the_page_the_map_and_the
     page.goto(agent.url)
     shows("#calibration p", f"The noise seems to be at {MARKUP}.")
     shows("#factors", "× 0.58 ± 0.04")
+    shows("#factors", "+ 0.300 ms")
     shows("#nodes td.name", "suspect")
     assert fits_a_phone(page)
     page.goto(f"{agent.url}#/map")

@@ -17,8 +17,8 @@ from voraswap_testbed.emulator import Emulator
 CHAIN = "chains/main/telemetry"
 
 
-def usable(lengths=(20, 30, 20), calibrate=True, **goal):
-    text = chain_text(lengths, coherence_s=0.1, pins=goal, calibrate=calibrate)
+def usable(lengths=(20, 30, 20), **goal):
+    text = chain_text(lengths, coherence_s=0.1, pins=goal)
     return parse_network(text.replace("[defaults]", "[defaults]\nfidelity = 0.99"))
 
 
@@ -67,11 +67,11 @@ def test_tests_counted_against_the_wrong_outcome_are_named_and_give_no_fidelity(
 
 
 def test_a_fidelity_is_measured_again_once_the_tests_are_counted_rightly():
-    watched = Watched(lab := Lab(usable(min_fidelity=0.9, calibrate=False)))
+    watched = Watched(lab := Lab(usable(min_fidelity=0.9)))
     report(lab, 12, CHAIN, **counts(0.06, 0.94, tests=50))
     assert kinds(lab) == {"inverted_tests"}
     error = (1 - lab.plan()["fidelity"]) / 1.5
-    report(lab, 6, CHAIN, **counts(error, error, tests=1000))
+    report(lab, 8, CHAIN, **counts(error, error, tests=1000))
     assert not troubles(lab)
     assert watched.run(1)["measured_fidelity"]["value"] == pytest.approx(lab.plan()["fidelity"], abs=0.01)
 
