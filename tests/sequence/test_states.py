@@ -3,6 +3,7 @@ from math import exp
 import pytest
 
 from tests.testbed.chains import line, parts, run_for
+from voraswap_protocol.errors import InputError
 from voraswap_testbed import Bench, Change
 from voraswap_testbed.sequence import Sequence
 
@@ -23,6 +24,12 @@ def test_a_swap_has_the_fidelity_that_the_scenario_gives_its_links_and_its_node(
     scenario = [Change(at_s=0, link="n0-n1", fidelity=0.4), Change(at_s=0, node="n1", swap_fidelity=0.85)]
     counts = delivered(network, parts(network, [1], [1, 1]), 0.02, scenario)
     assert counts.fidelity == pytest.approx((1 + 3 * 0.2 * 0.8) / 4)
+
+
+@pytest.mark.parametrize("keys", [{"measures": True}, {"error_x": 0.05, "error_z": 0}])
+def test_what_it_cannot_follow_is_refused(keys):
+    with pytest.raises(InputError, match=f"{min(keys)}.*use the emulator"):
+        Sequence(line([20, 20], success=0.5, **keys))
 
 
 def test_a_repeaters_drop_frees_the_end_that_would_wait_much_longer():

@@ -5,6 +5,7 @@ from math import exp
 import pytest
 
 from tests.rigs.commands import voraswap
+from tests.rigs.meshes import detours, started
 from tests.rigs.networks import chain_text
 from tests.rigs.virtual import Lab
 from voraswap_agent import parse_network, plan_network
@@ -90,6 +91,20 @@ def test_a_node_gives_all_its_memories_to_the_chain_for_which_it_does_not_measur
     assert plans["main"].memories == planned(text_of("measures = true"))[1].memories
     assert (plans["side"].memories, plans["part"].memories) == ([1], [3])
     assert plans["side"].fidelity == 1
+
+
+@pytest.mark.parametrize("sharing", ["even", "best"])
+def test_ends_without_memories_are_routed_rerouted_and_admitted(sharing):
+    tables = detours(sharing, ["ab"]) | {"nodes": {via: {"memories": 8, "t2_s": 0.1} for via in "tuv"}}
+    lab, agent = started(tables | {"defaults": {"measures": True}})
+    assert (lab.plan("ab")["route"], lab.plan("ab")["memories"]) == (["a", "t", "b"], [4, 4])
+    lab.ask(min_pairs_per_s=50)
+    lab.ask("near", ("a", "t"), min_pairs_per_s=50)
+    lab.send("links/t-b/telemetry", {"up": False})
+    lab.run(6)
+    assert all(lab.runs(chain) for chain in ("ab", "app", "near"))
+    assert "t" not in lab.plan("ab")["route"]
+    assert not any(agent.controller.troubles.values())
 
 
 def test_loss_db_is_the_whole_fibres_loss():
