@@ -26,7 +26,7 @@ def test_a_swap_has_the_fidelity_that_the_scenario_gives_its_links_and_its_node(
     assert counts.fidelity == pytest.approx((1 + 3 * 0.2 * 0.8) / 4)
 
 
-@pytest.mark.parametrize("keys", [{"measures": True}, {"error_x": 0.05, "error_z": 0}])
+@pytest.mark.parametrize("keys", [{"measures": "true"}, {"error_x": 0.05, "error_z": 0}])
 def test_what_it_cannot_follow_is_refused(keys):
     with pytest.raises(InputError, match=f"{min(keys)}.*use the emulator"):
         Sequence(line([20, 20], success=0.5, **keys))
