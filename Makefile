@@ -2,7 +2,7 @@
 PYTHON ?= python3
 WORKERS ?= 3
 BENCHMARKS ?= speed.planning speed.objectives speed.startup speed.reaction speed.load speed.releases \
-  speed.page speed.networks speed.rerouting quality.networks \
+  speed.page speed.calibration speed.networks speed.rerouting quality.networks quality.calibration \
   quality.shortfall quality.forecasts quality.slow_search quality.purifying quality.tracking quality.key_tracking
 
 VENV := .venv

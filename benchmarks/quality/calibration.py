@@ -146,7 +146,7 @@ def rows(outcomes):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=FIRST_UNSEEN_SEED)
-    parser.add_argument("--chains", type=int, default=48)
+    parser.add_argument("--chains", type=int, default=50)
     arguments = parser.parse_args()
     cases = filter(is_worth_running, map(random_case, count(arguments.first_seed)))
     outcomes = list(map(outcome_of, islice(cases, arguments.chains)))
