@@ -134,7 +134,7 @@ class Calibrator:
             return False
         if len(chain.tallies) > 1 or now - chain.fitted_at >= _LONGEST_S or latest is None:
             return len(chain.tallies) > 1 or tally.seconds >= 1
-        has_many = sum(tally.tests) >= max(_FEWEST_TESTS, _MORE_TESTS * latest.condensed.tests)
+        has_many = tally.tests >= max(_FEWEST_TESTS, _MORE_TESTS * latest.condensed.tests)
         return tally.seconds >= 1 and (has_many or latest.is_surprised_by(tally))
 
     def _hand_over(self, name: str, now: float) -> Counted:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from math import exp
+from operator import add
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -27,27 +28,43 @@ _SAME_RATE = 0.15
 _SURPRISING_ERRORS = 3.5
 
 
-@dataclass
-class Tally:
-    """The counts of the windows since the last fit, all under one plan."""
+_SECONDS, _COUNTING_S, _PAIRS = range(3)
+_TESTS, _ERRORS = slice(3, 5), slice(5, 7)
+_PIECE_S, _MOST_PIECES = 1.3, 6
 
-    plan: Plan
-    opening: Conditions
-    seconds: float = 0.0
-    pairs: int = 0
-    counting_s: float = 0.0
-    """The time of those windows that had a count of pairs."""
-    tests: list[int] = field(default_factory=lambda: [0, 0])
-    errors: list[int] = field(default_factory=lambda: [0, 0])
+
+class Tally:
+    """The counts since the last fit, all under one plan.
+
+    They are kept in a few pieces, the newest shortest, so that one fit can tell a change from a burst.
+    """
+
+    def __init__(self, plan: Plan, opening: Conditions) -> None:
+        self.plan, self.opening = plan, opening
+        self.pieces: list[list[float]] = []
+        """Of each: its time, that of the windows that count pairs, the pairs, the tests and the errors."""
+        self.seconds = self.tests = 0.0
 
     def add(self, message: ChainTelemetry, window_s: float) -> None:
-        self.seconds += window_s
-        if message.delivered is not None:
-            self.pairs, self.counting_s = self.pairs + message.delivered, self.counting_s + window_s
-        for at, (errors, tests) in enumerate(BASES.values()):
-            if (wrong := getattr(message, errors)) is not None and (count := getattr(message, tests)):
-                self.tests[at] += count
-                self.errors[at] += wrong
+        counts = [(getattr(message, tests), getattr(message, errors)) for errors, tests in BASES.values()]
+        tests, errors = zip(*(one if None not in one else (0, 0) for one in counts), strict=True)
+        new = [window_s, window_s * (message.delivered is not None), message.delivered or 0, *tests, *errors]
+        self.seconds, self.tests, pieces = self.seconds + window_s, self.tests + sum(tests), self.pieces
+        if pieces and pieces[-1][_SECONDS] < _PIECE_S:
+            new = list(map(add, pieces.pop(), new))
+        pieces.append(new)
+        if len(pieces) > _MOST_PIECES:
+            at = min(
+                range(_MOST_PIECES - 1),
+                key=lambda at: (pieces[at][_SECONDS] + pieces[at + 1][_SECONDS]) * 2**at,
+            )
+            pieces[at : at + 2] = [list(map(add, *pieces[at : at + 2]))]
+
+    def whole_pieces(self) -> list[np.ndarray]:
+        pieces = list(np.array(self.pieces, float))
+        if len(pieces) > 1 and pieces[-1][_SECONDS] < _PIECE_S:
+            pieces[-2:] = [pieces[-2] + pieces[-1]]
+        return pieces
 
 
 @dataclass
@@ -78,14 +95,17 @@ class RouteEvidence:
         """Whether these counts are not what the last fit would have it. It is quick, and errs towards yes."""
         if self.latest is None or tally.plan.version != self.version:
             return True
-        rate, rate_s = self.rate, self.latest.predicted.pairs_per_s * tally.counting_s
+        return (self.quality.held > 0 and not self.quality.unexplained and tally.tests > 0) or any(
+            self._is_odd(self.latest, np.sum(some, axis=0)) for some in (tally.pieces, tally.pieces[-2:])
+        )
+
+    def _is_odd(self, run: Run, piece: np.ndarray) -> bool:
+        rate, expected = self.rate, run.predicted.pairs_per_s * piece[_COUNTING_S]
         share = rate.factor if rate.unexplained is None else rate.unexplained
-        if rate_s and (rate.is_unsettled or is_apart(tally.pairs, share * rate_s)):
+        if expected and (rate.is_unsettled or is_apart(piece[_PAIRS], share * expected)):
             return True
-        if self.quality.held and not self.quality.unexplained:
-            return any(tally.tests)
-        chances = np.clip(1 - np.exp(self.latest.logs_at(self.quality.best)), 1e-3, 1) / 2
-        gaps = (tally.errors - chances * tally.tests) ** 2 / (chances * tally.tests + 1)
+        errors = np.clip(1 - np.exp(run.logs_at(self.quality.best)), 1e-3, 1) / 2 * piece[_TESTS]
+        gaps = (piece[_ERRORS] - errors) ** 2 / (errors + 1)
         return bool(gaps.sum() > _SURPRISING_ERRORS**2) != self.quality.unexplained
 
     def with_counts(self, tally: Tally, closing: Conditions, now: float) -> Self:
@@ -95,10 +115,14 @@ class RouteEvidence:
         first, last = quality.run_for(choice, slowed(tally.opening, extra_s), slowed(closing, extra_s))
         slower, faster = sorted(run.predicted.pairs_per_s for run in (first, last))
         if slower > 1e-12:
-            quality.add(first, last, tally.seconds, np.array([tally.tests, tally.errors], float))
-            ran = rate.known(Ran(choice, closing))
-            if tally.counting_s and faster < (1 + _SAME_RATE) * slower and (kept := ran.kept(extra_s)):
-                rate.add(Yield(ran, tally.pairs, (slower + faster) / 2 / kept * tally.counting_s))
+            pieces, ran = tally.whole_pieces(), rate.known(Ran(choice, closing))
+            quality.add(first, last, [(one[_SECONDS], one[_TESTS], one[_ERRORS]) for one in pieces])
+            if faster < (1 + _SAME_RATE) * slower and (kept := ran.kept(extra_s)):
+                pairs_per_s = (slower + faster) / 2 / kept
+                counted = (one for one in pieces if one[_COUNTING_S])
+                rate.add(
+                    [Yield(ran, float(one[_PAIRS]), pairs_per_s * float(one[_COUNTING_S])) for one in counted]
+                )
         if rate.extra_swap_s[0] != extra_s:
             quality.slow_down(rate.extra_swap_s[0] - extra_s)
         last = next((one.run for one in reversed(quality.batches) if one.run.choice == last.choice), last)

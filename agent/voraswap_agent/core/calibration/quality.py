@@ -1,5 +1,6 @@
 """What a chain's tests show on one route: kept, told from garbage, and let go of at a change."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from math import exp, inf
@@ -69,14 +70,20 @@ class QualityEvidence:
         first = self._on(known, opening) if known else Run.of(choice, opening, self.best)
         return first, self._on(first, closing)
 
-    def add(self, first: Run, last: Run, seconds: float, counts: np.ndarray) -> None:
-        """`counts` has the tests and the errors, in X and in Z."""
+    def add(self, first: Run, last: Run, pieces: Iterable[tuple[float, np.ndarray, np.ndarray]]) -> None:
+        """Each piece has its seconds, its tests and its errors."""
         moved = first.predicted.logs - last.predicted.logs
-        if counts[0].any() and abs(moved).max() <= _SAME_FIGURES:
-            tests, errors = counts * min(_LARGEST_BATCH / counts[0].sum(), 1)
-            self._judge(Batch(last, seconds, tests, errors, moved / 2))
-            self._shorten()
-            self._refit()
+        tested = [piece for piece in pieces if piece[1].any()]
+        if not tested or abs(moved).max() > _SAME_FIGURES:
+            return
+        for seconds, tests, errors in tested:
+            share = min(_LARGEST_BATCH / tests.sum(), 1)
+            run = next((one.run for one in reversed(self.batches) if one.run.choice == last.choice), last)
+            self._judge(Batch(run, seconds, share * tests, share * errors, moved / 2))
+        self._shorten()
+        if self.batches and not self.held:
+            self._forget_before_a_drift()
+        self._refit()
 
     def slow_down(self, extra_s: float) -> None:
         """Swaps are now taken to be so much slower, which explains part of the noise."""
@@ -112,8 +119,6 @@ class QualityEvidence:
         if held or surprise >= _SURPRISING:
             self.held += 1
             self._go_on_from_held()
-        else:
-            self._forget_before_a_drift()
 
     def _go_on_from_held(self) -> None:
         """If the last of them have lasted, agree with each other, and some correction explains them."""
@@ -144,7 +149,7 @@ class QualityEvidence:
         batches, latest = self.batches, self.batches[-1].run
         gains = {
             at: _gain_from_parting(self.earlier + misfit(batches[:at], latest), misfit(batches[at:], latest))
-            for at in range(0 if self.earlier_tests else 1, len(batches) + 1 - _LASTS_BATCHES)
+            for at in range(len(batches) - _LASTS_BATCHES, -1 if self.earlier_tests else 0, -_LASTS_BATCHES)
         }
         if gains and gains[at := max(gains, key=gains.__getitem__)] > _CHANGED:
             self._start_from(batches[at:])

@@ -8,7 +8,7 @@ from statistics import median
 from voraswap_agent.core.calibration.swap_time import Ran, Yield, extra_swap_s
 from voraswap_agent.core.estimate.corrections import BOUNDS, RATE
 
-_KEPT, _ANCHORED_ON, _FEWEST, _PLANS_KEPT = 20, 5, 3, 4
+_KEPT, _ANCHORED_ON, _FEWEST, _PLANS_KEPT = 40, 5, 3, 4
 _ENOUGH_PAIRS = 20
 _APART_ERRORS, _APART = 3.5, 0.1
 _CLEAR_ERRORS = 2.0
@@ -52,11 +52,16 @@ class RateEvidence:
         """The same plan as it ran before, if it did."""
         return next((one.ran for one in (*self.batches, *self.plans) if one.ran.choice == ran.choice), ran)
 
-    def add(self, batch: Yield) -> None:
-        batches = self.batches[1 - _KEPT :]
-        if batches and batches[-1].expected < _ENOUGH_PAIRS:
-            batch = _sum([batches.pop(), batch])
-        self.batches = [*batches, batch]
+    def add(self, new: Sequence[Yield]) -> None:
+        """All under one plan."""
+        if not new:
+            return
+        batches = list(self.batches)
+        for batch in new:
+            if batches and batches[-1].expected < _ENOUGH_PAIRS:
+                batch = _sum([batches.pop(), batch])
+            batches.append(batch)
+        self.batches = batches[-_KEPT:]
         own = [one for one in self.batches if one.ran is batch.ran]
         if steady := _agreeing(own):
             # Once the rate has changed under one plan, those of earlier plans are of other hardware.
