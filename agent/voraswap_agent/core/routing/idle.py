@@ -9,13 +9,13 @@ from dataclasses import replace
 from math import inf
 
 from voraswap_agent.core.estimate.estimates import Estimate, Estimates
-from voraswap_protocol.figures import figures_of
+from voraswap_protocol.figures import STATED_ERRORS, figures_of
 from voraswap_protocol.network import Link, Network, Node
+from voraswap_protocol.noise import error_rates, fidelity_and_bias
 
 _FIRST_HALF_LIFE_S, _LONGEST_HALF_LIFE_S = 20.0, 3600.0
 _WEAK = 0.7
 _FEWEST_TO_COMPARE = 4
-_LEAST = {"link_fidelity": 0.25, "link_bias": -1}
 _OF_A_LINK, _OF_A_NODE = figures_of("link"), figures_of("node")
 
 
@@ -50,10 +50,7 @@ class IdleLinks:
             for name, estimate in self._estimates.links.items()
             if name not in network.chains_on
         )
-        found = {
-            name: {figure: one[figure].value for figure in _OF_A_LINK if one[figure].measured}
-            for name, one in idle
-        }
+        found = {name: _measured(one) for name, one in idle}
         return {name: figures for name, figures in found.items() if figures}
 
     def restore(self, last_estimates: Mapping[str, Mapping[str, float]], now: float) -> None:
@@ -63,9 +60,12 @@ class IdleLinks:
                 if (
                     figure in _OF_A_LINK
                     and (figure == "attempt_rate_hz" or value <= 1)
-                    and value >= _LEAST.get(figure, 0)
+                    and value >= 0.25 * (figure == "link_fidelity")
                 ):
                     self._estimates.links[name].restore(figure, last_estimates[name])
+            if last_estimates[name].keys() >= set(STATED_ERRORS):
+                _, bias = fidelity_and_bias(*(last_estimates[name][key] for key in STATED_ERRORS))
+                self._estimates.links[name].restore("link_bias", {"link_bias": bias})
 
     def as_believed(self, network: Network, now: float) -> Network:
         """The network with the latest estimates in place of the file's figures."""
@@ -125,6 +125,14 @@ class IdleLinks:
         )
         shares = sorted(_share_of_file(network.links[name], estimates[name]) for name in measured)
         return min(shares[len(shares) * 3 // 4], 1.0) if len(shares) >= _FEWEST_TO_COMPARE else 1.0
+
+
+def _measured(link: Estimate) -> dict[str, float]:
+    """A bias goes as two error rates, as it may be negative and the routes message holds no such number."""
+    figures = {figure: link[figure].value for figure in _OF_A_LINK if link[figure].measured}
+    if bias := figures.pop("link_bias", 0):
+        figures |= dict(zip(STATED_ERRORS, error_rates(link["link_fidelity"].value, bias), strict=True))
+    return figures
 
 
 def _share_of_file(link: Link, estimate: Estimate) -> float:

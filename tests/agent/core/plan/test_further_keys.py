@@ -107,6 +107,18 @@ def test_ends_without_memories_are_routed_rerouted_and_admitted(sharing):
     assert not any(agent.controller.troubles.values())
 
 
+def test_the_errors_of_a_link_that_has_been_left_outlast_a_restart():
+    lab, agent = started(detours("best", ["ab"]))
+    lab.send("links/a-t/telemetry", {"error_x": 0.02, "error_z": 0.03})
+    lab.send("links/t-b/telemetry", {"up": False})
+    lab.run(4)
+    lab.kill(agent)
+    agent = lab.start_agent("again")
+    lab.run(4)
+    assert "t" not in lab.plan("ab")["route"]
+    assert agent.controller.estimates.links["a-t"]["link_bias"].value == pytest.approx(-0.2)
+
+
 def test_loss_db_is_the_whole_fibres_loss():
     measured, _ = planned(text_of("attenuation_db_per_km = 0.5", link='loss_db = "4 dB"'))
     assert measured.links["alice-r1"].success == planned(text_of(""))[0].links["alice-r1"].success
