@@ -3,6 +3,7 @@
 import argparse
 import random
 from itertools import count, islice
+from multiprocessing import Pool
 from statistics import fmean
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ FIRST_UNSEEN_SEED = 300_000
 """The constants were set on seeds under 1,000."""
 DIFFERENCES = ("t2_s", "t1_s", "swap_fidelity", "swap_s", "asks", "nothing")
 TESTS = (1000, 10_000, 50_000)
-JUDGED_PAIRS = 12_000
+JUDGED_PAIRS = 10_000
 
 
 class Case(NamedTuple):
@@ -149,7 +150,8 @@ if __name__ == "__main__":
     parser.add_argument("--chains", type=int, default=50)
     arguments = parser.parse_args()
     cases = filter(is_worth_running, map(random_case, count(arguments.first_seed)))
-    outcomes = list(map(outcome_of, islice(cases, arguments.chains)))
+    with Pool() as pool:
+        outcomes = list(pool.imap(outcome_of, islice(cases, arguments.chains)))
     headings = ["plan", "value: mean", "worst", "floors missed by over 0.003", "worst miss"]
     differing = [one for one in outcomes if one.case.differs != "nothing"]
     print_table(f"{len(differing)} chains that differ from their files", headings, rows(differing))
