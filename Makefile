@@ -9,7 +9,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: test-sequence reproduce-sequence
+.PHONY: test-sequence reproduce-sequence steer-sequence
 .PHONY: help demo test lint docs bench soak reproduce
 
 help:
@@ -22,6 +22,7 @@ help:
 	@echo "make reproduce           run the paper's experiments on the emulator"
 	@echo "make test-sequence       test the SeQUeNCe bridge, in an environment of its own"
 	@echo "make reproduce-sequence  run the paper's six-node cases on SeQUeNCe"
+	@echo "make steer-sequence      let the agent calibrate itself on SeQUeNCe, beside fixed plans"
 
 demo: $(VENV)/runtime.stamp
 	@$(BIN)/voraswap demo $(ARGS)
@@ -57,6 +58,9 @@ test-sequence: .venv-sequence/ready.stamp
 
 reproduce-sequence: .venv-sequence/ready.stamp
 	@OPENBLAS_NUM_THREADS=1 .venv-sequence/bin/python -m benchmarks.paper.on_sequence $(ARGS)
+
+steer-sequence: .venv-sequence/ready.stamp
+	@OPENBLAS_NUM_THREADS=1 .venv-sequence/bin/python -m benchmarks.paper.steered_sequence $(ARGS)
 
 # SeQUeNCe needs Python 3.12 to 3.14. Each candidate is run, because pyenv's shims exist even where they fail.
 .venv-sequence/bin/pip:
