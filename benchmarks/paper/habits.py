@@ -14,6 +14,7 @@ HABITS = (ASKS, STRANDS, OLDER, ENDS)
 
 def emulator_with(habits, network, seed):
     allowance_s = network.round_trip_s(network.chains["main"]) / 2
+    asked_until = {}
 
     class HabitualPort(Port):
         def configure(self, quota, ready_hops, cutoff_s, opposite):
@@ -32,10 +33,19 @@ def emulator_with(habits, network, seed):
             deadline = min(one.born, other.born) + self._cutoff_s
             answered = self._events.now + 2 * max(one.flight_s, other.flight_s)
             step = self._answered if answered < deadline else self._call_off
-            return self._events.schedule(min(answered, deadline), step, (one, other))
+            asked_until[one] = asked_until[other] = min(answered, deadline)
+            return self._events.schedule(asked_until[one], step, (one, other))
+
+        def _hear_swap(self, herald):
+            # Without an order, or across a change of plan, news may come for a pair that is being asked for.
+            if herald[0] in asked_until:
+                self._events.schedule(asked_until[herald[0]], self._hear_swap, herald)
+            else:
+                super()._hear_swap(herald)
 
         def _answered(self, qubits):
             if all(qubit in qubit.port.held for qubit in qubits):
+                del asked_until[qubits[0]], asked_until[qubits[1]]
                 super()._swap(*qubits)
             else:
                 self._call_off(qubits)
@@ -43,14 +53,14 @@ def emulator_with(habits, network, seed):
         def _call_off(self, qubits):
             for qubit in qubits:
                 deadline = qubit.born + self._cutoff_s
-                if qubit not in qubit.port.held:
-                    continue
-                if STRANDS in habits and deadline > self._events.now:
+                if STRANDS in habits and qubit in qubit.port.held and deadline > self._events.now:
+                    asked_until[qubit] = deadline
                     self._events.schedule(deadline, self._reconsider, qubit)
                 else:
                     self._reconsider(qubit)
 
         def _reconsider(self, qubit):
+            del asked_until[qubit]
             if qubit in qubit.port.held:
                 qubit.port.consider(qubit)
 
