@@ -174,12 +174,15 @@ class Tuner:
         )
 
     def _shape(self, choice: Choice) -> list[tuple[float, float]]:
-        """For each repeater along the chain: its pairs' least age, and the usual size of its spare time."""
+        """For each repeater along the chain: its least cut-off, and the usual size of its spare time.
+
+        A repeater that asks before it swaps holds its pairs meanwhile, so the cut-off has room for the swap.
+        """
         order, key = choice.order, (*choice.order, *choice.purify)
         if key not in self._shapes:
             sizes = {at: (right - left - 1) ** _SPARE_BY_SPAN for at, left, right, _ in swaps_of(order)}
             self._shapes[key] = [
-                (age_s, sizes[at])
+                (age_s + self._model.hardware.swap_s[at - 1], sizes[at])
                 for at, age_s in enumerate(self._model.least_ages_s(order, choice.purify), 1)
             ]
         return self._shapes[key]
