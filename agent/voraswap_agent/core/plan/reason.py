@@ -31,8 +31,8 @@ def what_changed(before: Plan, conditions: Conditions) -> str:
                 if abs(new - old) > _LEAST_BIAS_CHANGE:
                     changes.append((1 + abs(new - old), _errors_changed(before, conditions, owner)))
                 continue
-            # A fidelity changes by as much as its distance from 1 does.
-            low, high = sorted((1.001 - old, 1.001 - new) if figure.unit == "fidelity" else (old, new))
+            # A fidelity changes by as much as its distance from 1 does, but very near 1 that is noise.
+            low, high = sorted((1.005 - old, 1.005 - new) if figure.unit == "fidelity" else (old, new))
             factor = high / low if low > 0 else (inf if old != new else 1)
             shown = "{:.4g}".format if figure.unit == "fidelity" else partial(_short, factor=factor)
             if factor > _LEAST_CHANGE:

@@ -19,6 +19,8 @@ _FIDELITY_TOLERANCE = 3e-4
 _RATE_TOLERANCE = 0.04
 # A pair that took many swaps to make is worth waiting longer for.
 _SPARE_BY_SPAN = 0.7
+# One to ask, and as long again for pairs to meet.
+_ASKING_TRIPS = 2
 _LEAST_KEY_CORRELATOR = 0.78
 _CURVE_RATE = 0.02
 _CURVE_SPAN = 5.5
@@ -174,17 +176,16 @@ class Tuner:
         )
 
     def _shape(self, choice: Choice) -> list[tuple[float, float]]:
-        """For each repeater along the chain: its least cut-off, and the usual size of its spare time.
-
-        A repeater that asks before it swaps holds its pairs meanwhile, so the cut-off has room for the swap.
-        """
-        order, key = choice.order, (*choice.order, *choice.purify)
+        """For each repeater along the chain: its least cut-off, and the usual size of its spare time."""
+        model, order, key = self._model, choice.order, (*choice.order, *choice.purify)
         if key not in self._shapes:
-            sizes = {at: (right - left - 1) ** _SPARE_BY_SPAN for at, left, right, _ in swaps_of(order)}
-            self._shapes[key] = [
-                (age_s + self._model.hardware.swap_s[at - 1], sizes[at])
-                for at, age_s in enumerate(self._model.least_ages_s(order, choice.purify), 1)
-            ]
+            ages_s, places_s, shape = model.least_ages_s(order, choice.purify), model.places_s, {}
+            for at, left, right, _ in swaps_of(order):
+                # A swap's time may be that of asking both partners, and the cut-off must not end the asking.
+                trip_s = 2 * max(places_s[at] - places_s[left], places_s[right] - places_s[at])
+                asking_s = min(model.hardware.swap_s[at - 1], _ASKING_TRIPS * trip_s)
+                shape[at] = ages_s[at - 1] + asking_s, (right - left - 1) ** _SPARE_BY_SPAN
+            self._shapes[key] = [shape[at] for at in sorted(shape)]
         return self._shapes[key]
 
 

@@ -54,6 +54,11 @@ def test_slow_swaps_get_a_tree_that_their_pairs_outlast():
     assert plan.pairs_per_s > 1
 
 
+def test_a_cutoff_leaves_a_repeater_the_time_to_ask_before_it_swaps():
+    _, plan = planned(text_of("swap_s = 0.002", [5, 5, 5], min_fidelity=0.885))
+    assert plan.pairs_per_s > 1 and min(plan.cutoffs_s) > 0.002
+
+
 def test_three_links_with_phase_errors_only_give_more_key_than_werner_links():
     figures = {"success": 0.1, "attempt_rate_hz": 1e4, "t2_s": 1e6}
     for noise, bits in (({"error_x": 0.05, "error_z": 0}, 0.43), ({"fidelity": 0.95}, 0.10)):
