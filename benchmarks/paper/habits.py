@@ -23,6 +23,8 @@ def emulator_with(habits, network, seed):
             super().configure(quota, ready_hops, cutoff_s, opposite)
 
         def consider(self, qubit):
+            if qubit in asked_until:
+                return
             if OLDER in habits and qubit.hops == 1 and qubit.born == qubit.stored_at:
                 qubit.born -= 3 * qubit.flight_s
             super().consider(qubit)
