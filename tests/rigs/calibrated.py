@@ -4,7 +4,7 @@ import numpy as np
 
 from tests.rigs.tracking import Tracker
 from tests.rigs.unreliable import UnreliableLab
-from voraswap_agent import parse_network
+from voraswap_agent import parse_network, plan_network
 from voraswap_agent.core.control.controller import TICK_S
 from voraswap_agent.core.estimate.figures import file_figures
 from voraswap_agent.core.plan.choice import choice_of
@@ -16,6 +16,7 @@ from voraswap_protocol.network import Route, Shares
 from voraswap_protocol.topics import Kind
 from voraswap_testbed import Bench, Emulator
 
+FLOOR = 0.9
 QUIET = dict.fromkeys(("t2_s", "t1_s", "swap_fidelity", "swap_s", "coherence_s"))
 
 
@@ -101,3 +102,24 @@ class ModelledLab(UnreliableLab):
 
     def calibration(self, chain="main"):
         return Plan.model_validate(self.plan(chain)).calibration
+
+
+def chain(goal=None, agent=None, **defaults):
+    """Three links that deliver some 500 pairs a second."""
+    figures = {"memories": 8, "t2_s": 0.04, "coherence_s": 0.04, "t1_s": 0.4, "swap_success": 0.9}
+    return {
+        "defaults": figures | {"fidelity": 0.99} | defaults,
+        "links": [{"between": list(ends), "length_km": 20} for ends in ("ar", "rs", "sb")],
+        "chains": {"main": {"route": list("arsb"), **({"min_fidelity": FLOOR} if goal is None else goal)}},
+        "agent": {"refine": False} | (agent or {}),
+    }
+
+
+def started(tables=None, **really):
+    lab = ModelledLab(tables or chain())
+    lab.really(**really)
+    return lab, lab.start_agent()
+
+
+def told(goal=None, **really):
+    return plan_network(parse_network(chain(goal, **really)))["main"]

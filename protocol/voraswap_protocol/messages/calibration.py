@@ -1,6 +1,6 @@
 """What an agent has learnt, from chains' deliveries and tests, of how far its figures are wrong."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, FiniteFloat
 
@@ -14,10 +14,13 @@ class Evidence(Message):
     """All that a chain has shown on one route, condensed. It lets another agent go on from there."""
 
     route: Annotated[Listed[Name], Field(min_length=2)]
-    figures: Count
-    """A checksum of the file's figures that it corrects. If they change, the evidence is void."""
+    links: Listed[Name]
+    basis: Annotated[Listed[FiniteFloat], Field(min_length=5, max_length=5)]
+    """The route's figures that it corrects: ln T2, ln T1, the noise, ln of a link's rate, and swap_s."""
     time: Time
     tests: Count
+    bases: Literal["", "x", "z", "xz"] = ""
+    """Those that the tests were in."""
     pairs: Count
     misfit: Annotated[Listed[FiniteFloat], Field(min_length=16, max_length=16)]
     """By rows. The tests' χ² is v·misfit·v, for v = (1/t2_factor − 1, 1/t1_factor − 1, −ln swap_noise, 1)."""

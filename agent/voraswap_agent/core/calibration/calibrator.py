@@ -1,11 +1,10 @@
 """Collecting the chains' counts, and deciding when to fit them. Fits run as jobs, one at a time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
-from operator import attrgetter
-from zlib import crc32
 
+from voraswap_agent.core.calibration.basis import basis_of, is_sound
 from voraswap_agent.core.calibration.job import Counted, Fit, FitJob, RouteEvidence, Tally, corrections_from
 from voraswap_agent.core.calibration.locating import IDLE_FADING_S
 from voraswap_agent.core.effects import Note
@@ -22,7 +21,7 @@ _SHORTEST_S, _LONGEST_S, _MORE_TESTS, _FEWEST_TESTS = 1.3, 30.0, 0.1, 100
 # A large group's fit takes longer, so it comes more seldom, and takes more chains at once.
 _CHAINS_A_SECOND, _AT_ONCE = 20, 40
 _SWITCHING_S = 0.1
-_CORRECTED = attrgetter("t2_s", "t1_s", "swap_fidelity", "swap_s")
+_UNUSABLE = "A plan's calibration cannot be used"
 
 
 @dataclass
@@ -66,12 +65,14 @@ class Calibrator:
     def restore(self, plan: Plan, *, is_leading: bool) -> None:
         """Take up the evidence in another agent's plan, unless this agent is gathering its own."""
         if plan.calibration and not (is_leading and plan.chain in self._chains):
-            kept = (one for one in plan.calibration.evidence[:_ROUTES_KEPT] if self._holds(one))
+            given = plan.calibration.evidence[:_ROUTES_KEPT]
+            if len(sound := list(filter(is_sound, given))) < len(given):
+                self._emit(Note("warning", _UNUSABLE, chain=plan.chain, problem="its evidence is damaged"))
+            kept = filter(self._holds, sound)
             self._chains[plan.chain] = _Chain(list(map(RouteEvidence.restored, kept)))
             self.stale.add(self._scopes.get(plan.route[0], ""))
 
     def reload(self) -> None:
-        """Evidence outlasts any edit but one of the figures that it corrects."""
         self._scopes, self._job = _scopes(self._estimates.file), None
         for chain in self._chains.values():
             chain.routes, chain.tallies = [one for one in chain.routes if self._holds(one.condensed)], []
@@ -91,6 +92,7 @@ class Calibrator:
             return
         scope = self._scope_of(first)
         names = [first, *(name for name in due if self._scope_of(name) == scope)][:_AT_ONCE]
+        self._follow_figures(scope)
         counted = [self._hand_over(name, now) for name in names]
         self._job = FitJob(scope, counted, self._evidence(scope, now), now)
         self._fitted_at[scope] = now + len(self._job.evidence) / _CHAINS_A_SECOND
@@ -110,6 +112,9 @@ class Calibrator:
             routes = self._chains[one.chain].routes if one.chain in self._chains else []
             if routes and routes[0] is one.evidence:
                 routes[0] = result.evidence[one.chain]
+        if self._forget_before([one for one in result.evidence.values() if one.changed_at]):
+            self.stale.add(job.scope)
+            return []
         return self._take(job.scope, result.corrections)
 
     def unexplained(self, chain: str, nodes: Iterable[str]) -> str | None:
@@ -141,18 +146,8 @@ class Calibrator:
         chain = self._chains[name]
         tally, chain.fitted_at = chain.tallies.pop(0), now
         nodes = tally.plan.route
-        latest = next((one for one in chain.routes if one.condensed.route == nodes), None) or RouteEvidence(
-            Evidence(
-                route=nodes,
-                figures=self._checksum(nodes),
-                time=now,
-                tests=0,
-                pairs=0,
-                misfit=[0] * 16,
-                near=[0] * 3,
-                slope=[0] * 3,
-            )
-        )
+        latest = next((one for one in chain.routes if one.condensed.route == nodes), None)
+        latest = latest or RouteEvidence.empty(nodes, tally.plan.links, basis_of(tally.opening), now)
         # A route that has been left needs no more than its condensed evidence.
         others = [
             RouteEvidence.restored(one.condensed) if one.latest else one
@@ -163,6 +158,28 @@ class Calibrator:
         del self._counting[name]
         self._counting |= {name: None} if chain.tallies else {}
         return Counted(name, latest, tally, self._conditions(tally.opening.route))
+
+    def _follow_figures(self, scope: str) -> None:
+        for name, chain in self._chains.items():
+            if chain.routes and self._scope_of(name) == scope:
+                routes = (
+                    Route(name, tuple(one.condensed.route), tuple(one.condensed.links))
+                    for one in chain.routes
+                )
+                chain.routes = list(map(RouteEvidence.on, chain.routes, map(self._conditions, routes)))
+
+    def _forget_before(self, changed: list[RouteEvidence]) -> bool:
+        """A chain's change may be at any of its nodes, and a route that is left cannot tell."""
+        before = sum(len(chain.routes) for chain in self._chains.values()) if changed else 0
+        for change in changed:
+            nodes = set(change.condensed.route)
+            for chain in self._chains.values():
+                chain.routes[1:] = [
+                    one
+                    for one in chain.routes[1:]
+                    if one.condensed.time > change.changed_at or nodes.isdisjoint(one.condensed.route)
+                ]
+        return bool(changed) and before > sum(len(chain.routes) for chain in self._chains.values())
 
     def _evidence(self, scope: str, now: float) -> dict[str, list[Evidence]]:
         """Chains that have ended still tell of their nodes, for a while."""
@@ -187,9 +204,10 @@ class Calibrator:
 
     def _located(self, scope: str, now: float) -> Corrections | None:
         try:
+            self._follow_figures(scope)
             return corrections_from(self._evidence(scope, now), now)
         except (ValueError, OverflowError) as error:
-            self._emit(Note("warning", "A plan's calibration cannot be used", problem=str(error)))
+            self._emit(Note("warning", _UNUSABLE, problem=str(error)))
             self._chains = {name: one for name, one in self._chains.items() if self._scope_of(name) != scope}
             return None
 
@@ -215,21 +233,15 @@ class Calibrator:
         figures = replace(self._estimates.figures(route), calibration=None)
         return Conditions.of(figures, Shares((), ()))
 
-    def _is_in_file(self, nodes: Iterable[str], links: Iterable[str] = ()) -> bool:
-        file = self._estimates.file
-        return all(node in self._scopes for node in nodes) and all(link in file.links for link in links)
-
-    def _holds(self, evidence: Evidence) -> bool:
-        calibrates = self._estimates.file.agent.calibrate
+    def _is_in_file(self, nodes: Sequence[str], links: Sequence[str]) -> bool:
         return (
-            calibrates
-            and self._is_in_file(evidence.route)
-            and evidence.figures == self._checksum(evidence.route)
+            len(links) == len(nodes) - 1
+            and all(node in self._scopes for node in nodes)
+            and all(link in self._estimates.file.links for link in links)
         )
 
-    def _checksum(self, nodes: Iterable[str]) -> int:
-        given = (self._estimates.file.nodes[node] for node in nodes)
-        return crc32(repr([tuple(map(float, _CORRECTED(one))) for one in given]).encode())
+    def _holds(self, evidence: Evidence) -> bool:
+        return self._estimates.file.agent.calibrate and self._is_in_file(evidence.route, evidence.links)
 
 
 def _scopes(file: Network) -> dict[str, str]:

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from voraswap_agent.core.calibration.basis import basis_of, is_superseded, rebased
 from voraswap_agent.core.calibration.locating import FADING_S, located
 from voraswap_agent.core.calibration.quality import QualityEvidence
 from voraswap_agent.core.calibration.rate import RateEvidence, is_apart
@@ -26,6 +27,8 @@ from voraswap_protocol.messages.calibration import Evidence
 # Pairs are not held against a forecast that moved by more while they were counted.
 _SAME_RATE = 0.15
 _SURPRISING_ERRORS = 3.5
+# In fidelity. A fall may have shown on another route this long before it shows on a slower chain.
+_LARGE_CHANGE, _SHOWS_WITHIN_S = 0.01, 120.0
 
 
 _SECONDS, _COUNTING_S, _PAIRS = range(3)
@@ -77,6 +80,15 @@ class RouteEvidence:
     latest: Run | None = None
     version: int = -1
     """That of the plan behind `latest`."""
+    changed_at: float = 0.0
+    """If the last fit found a large change: the time before which the hardware was surely another."""
+
+    @classmethod
+    def empty(cls, route: Sequence[str], links: Sequence[str], basis: list[float], now: float) -> Self:
+        nothing = {"tests": 0, "pairs": 0, "misfit": [0] * 16, "near": [0] * 3, "slope": [0] * 3}
+        return cls(
+            Evidence.model_validate({"route": route, "links": links, "basis": basis, "time": now} | nothing)
+        )
 
     @classmethod
     def restored(cls, condensed: Evidence) -> Self:
@@ -90,6 +102,20 @@ class RouteEvidence:
         delay = condensed.extra_swap_s, condensed.extra_swap_s_error
         found.rate = RateEvidence(condensed.rate_factor, condensed.rate_factor_error, condensed.pairs, delay)
         return found
+
+    def on(self, conditions: Conditions) -> Self:
+        """The same evidence, as it bears on the figures of now."""
+        old, basis = self.condensed, basis_of(conditions)
+        if is_superseded(old, basis):
+            return self.empty(old.route, old.links, basis, old.time)
+        new = rebased(old, basis, conditions)
+        if new.misfit is old.misfit:
+            return self if new is old else replace(self, condensed=new)
+        held = self.quality.batches[len(self.quality.counted) :]
+        quality = replace(
+            self.restored(new).quality, batches=held, held=len(held), unexplained=self.quality.unexplained
+        )
+        return replace(self, condensed=new, quality=quality, version=-1)
 
     def is_surprised_by(self, tally: Tally) -> bool:
         """Whether these counts are not what the last fit would have it. It is quick, and errs towards yes."""
@@ -109,7 +135,7 @@ class RouteEvidence:
         return bool(gaps.sum() > _SURPRISING_ERRORS**2) != self.quality.unexplained
 
     def with_counts(self, tally: Tally, closing: Conditions, now: float) -> Self:
-        quality, rate = copy(self.quality), copy(self.rate)
+        quality, rate = replace(self.quality, changed_s=0.0), copy(self.rate)
         quality.fade(exp(min(self.condensed.time - now, 0) / FADING_S))
         choice, extra_s = choice_of(tally.plan), rate.extra_swap_s[0]
         first, last = quality.run_for(choice, slowed(tally.opening, extra_s), slowed(closing, extra_s))
@@ -126,9 +152,15 @@ class RouteEvidence:
         if rate.extra_swap_s[0] != extra_s:
             quality.slow_down(rate.extra_swap_s[0] - extra_s)
         last = next((one.run for one in reversed(quality.batches) if one.run.choice == last.choice), last)
+        tested = sum((one.tests for one in quality.counted), np.zeros(2))
         fields = {
             "time": now,
             "tests": round(quality.tests),
+            "bases": "".join(
+                name
+                for name, count in zip("xz", tested, strict=True)
+                if count or name in self.condensed.bases
+            ),
             "pairs": min(round(rate.pairs), 2**50),
             "misfit": [float(f"{entry:.9g}") for entry in quality.total.ravel()],
             "near": quality.best.round(4).tolist(),
@@ -141,9 +173,10 @@ class RouteEvidence:
             "rate_factor_error": float(f"{rate.error:.2g}"),
         }
         condensed = self.condensed.model_copy(update=fields)
-        return replace(
-            self, condensed=condensed, quality=quality, rate=rate, latest=last, version=tally.plan.version
-        )
+        gain, changed_at = last.fidelity_at(quality.best) - last.fidelity_at(self.quality.best), 0.0
+        if quality.changed_s and abs(gain) > _LARGE_CHANGE:
+            changed_at = now - quality.changed_s - _SHOWS_WITHIN_S * (gain < 0)
+        return type(self)(condensed, quality, rate, last, tally.plan.version, changed_at)
 
 
 class Counted(NamedTuple):

@@ -38,6 +38,9 @@ def located(evidence: Mapping[str, Sequence[Evidence]], now: float) -> Correctio
     information = block_diag(*(matrix[:4, :4] for matrix in routes.values()))
     pull = -np.concatenate([matrix[:4, 4] for matrix in routes.values()])
     priors, oddness = np.array([_SHARED, *[_OWN] * len(nodes)]), np.zeros(len(nodes))
+    # A node that has all but failed is no rarer than one that is somewhat noisy.
+    odd = _ODD.copy()
+    odd[NOISE, NOISE] += max(max(one.near[NOISE] for some in evidence.values() for one in some), 0) ** 2
     for turn in range(_MOST_ODD + 1):
         # In the space of the routes' corrections, which is far smaller than that of the nodes'.
         prior = _route_prior(by_route, priors)
@@ -45,10 +48,10 @@ def located(evidence: Mapping[str, Sequence[Evidence]], now: float) -> Correctio
             np.eye(len(prior)) + information @ prior, np.column_stack([pull, information])
         )
         scores = np.einsum("rkn,rk->nk", by_route, solved[:, 0].reshape(-1, 4))
-        chances = _chances_of_being_odd(by_route, scores, solved[:, 1:]) * (oddness < _NAMED)
+        chances = _chances_of_being_odd(by_route, scores, solved[:, 1:], odd) * (oddness < _NAMED)
         if turn == _MOST_ODD or chances.sum() < 0.5:
             break
-        priors[1:] += chances[:, None, None] * _ODD
+        priors[1:] += chances[:, None, None] * odd
         oddness += chances * (chances.sum() > _LIKELY)
     headroom = {tuple(one.route): one.headroom for some in evidence.values() for one in some}
     pulled = _within_bounds(prior, solved, np.array([headroom[route] for route in routes]))
@@ -107,7 +110,9 @@ def _route_prior(by_route: np.ndarray, priors: np.ndarray) -> np.ndarray:
     return prior.reshape(4 * count, 4 * count)
 
 
-def _chances_of_being_odd(by_route: np.ndarray, scores: np.ndarray, precision: np.ndarray) -> np.ndarray:
+def _chances_of_being_odd(
+    by_route: np.ndarray, scores: np.ndarray, precision: np.ndarray, odd: np.ndarray
+) -> np.ndarray:
     """For each node, the chance that it is the one that differs much, by its Bayes factor."""
     count = len(by_route)
     blocks, own = precision.reshape(count, 4, count, 4), by_route[:, :, 1:]
@@ -117,8 +122,8 @@ def _chances_of_being_odd(by_route: np.ndarray, scores: np.ndarray, precision: n
             for one in range(4)
         ]
     ).transpose(2, 0, 1)
-    steps = np.linalg.solve(np.linalg.inv(_ODD) + sharpness, scores[1:, :, None])[:, :, 0]
-    logs = ((scores[1:] * steps).sum(axis=1) - np.linalg.slogdet(np.eye(4) + _ODD @ sharpness)[1]) / 2 + log(
+    steps = np.linalg.solve(np.linalg.inv(odd) + sharpness, scores[1:, :, None])[:, :, 0]
+    logs = ((scores[1:] * steps).sum(axis=1) - np.linalg.slogdet(np.eye(4) + odd @ sharpness)[1]) / 2 + log(
         _ODDS
     )
     odds = np.exp(logs - max(logs.max(), 0))

@@ -7,7 +7,16 @@ from math import exp, inf
 
 import numpy as np
 
-from voraswap_agent.core.calibration.runs import Batch, Run, chi_squared, excess, misfit, near, predicted
+from voraswap_agent.core.calibration.runs import (
+    NOISE_STEP,
+    Batch,
+    Run,
+    chi_squared,
+    excess,
+    misfit,
+    near,
+    predicted,
+)
 from voraswap_agent.core.calibration.swap_time import slowed
 from voraswap_agent.core.estimate.corrected import headroom
 from voraswap_agent.core.estimate.corrections import BOUNDS, NOISE, RATE
@@ -16,7 +25,7 @@ from voraswap_agent.core.plan.conditions import Conditions
 
 DECAY_PRIOR = np.array([[0.49, 0.49], [0.49, 1.49]])
 """The covariance of the logarithms of the factors on T2 and T1: ±0.7 together, and ±1 for their ratio."""
-_NOISE_PRIOR, _PINNED = 0.06, 1e6
+_NOISE_PRIOR, _FAILING, _PINNED = 0.06, 0.15, 1e6
 _MOST_BATCHES, _MOST_RUNS, _LARGEST_BATCH, _FADING_TESTS = 14, 6, 50_000, 150_000
 # In χ². A change is looked for again and again, so it must stand far out.
 _SURPRISING, _CHANGED, _UNEXPLAINED = 14.0, 24.0, 30.0
@@ -49,6 +58,8 @@ class QualityEvidence:
     """The misfit of all that counts."""
     refutes: bool = False
     unexplained: bool = False
+    changed_s: float = 0.0
+    """If a change has just been found: for how long the tests since it were counted."""
 
     @property
     def counted(self) -> list[Batch]:
@@ -156,6 +167,7 @@ class QualityEvidence:
 
     def _start_from(self, batches: list[Batch]) -> None:
         self.batches, self.earlier, self.earlier_tests = batches, np.zeros((4, 4)), 0.0
+        self.changed_s = float(sum(one.seconds for one in batches))
 
     def _is_explained(self) -> bool:
         latest = self.batches[-1].run
@@ -196,7 +208,7 @@ class QualityEvidence:
             latest = counted[-1].run
             self.total = exp(-_tests(counted) / _FADING_TESTS) * self.earlier + misfit(counted, latest)
             self.best, least = _most_likely(self.total, self.best, headroom(latest.conditions))
-            far = {one.run for one in self.batches if (abs(one.run.at - self.best) > _FAR).any()}
+            far = {one.run for one in self.batches if _is_far(one.run, self.best)}
             if not far:
                 break
             nearer = {run: Run.of(run.choice, run.conditions, self.best) for run in far}
@@ -221,6 +233,12 @@ _WIDE_PRIOR = np.diag(np.array([2.0, 6.0, 0.1]) ** -2)
 """On the excess itself, where it only has to tell whether two sets of tests can agree."""
 
 
+def _is_far(run: Run, best: np.ndarray) -> bool:
+    """Noise is added at the swaps but taken from the links too, where purifying makes less of it."""
+    has_turned = any(run.choice.purify) and (run.at[NOISE] < -NOISE_STEP) != (best[NOISE] < -NOISE_STEP)
+    return bool(has_turned or (abs(run.at - best) > _FAR).any())
+
+
 def _tests(batches: list[Batch]) -> float:
     return float(sum(one.tests.sum() for one in batches))
 
@@ -240,20 +258,23 @@ def _most_likely(matrix: np.ndarray, start: np.ndarray, most_removed: float) -> 
     """The best corrections within the bounds, and their χ². The prior is on them, and not on the excess."""
     best = start
     for turn in range(1, 16):
-        step = _least(_bounded(near(matrix, best), most_removed), _PRIOR)[0] - best
+        # Gates that have all but failed are no rarer than poor ones, and are not to be taken for decay.
+        prior = _PRIOR.copy()
+        prior[NOISE, NOISE] = max(_NOISE_PRIOR, best[NOISE] - _FAILING) ** -2
+        step = _least(_bounded(near(matrix, best), most_removed, prior), prior)[0] - best
         # Later steps are shorter, in case it swings.
         best = best + step * min(_LONGEST_STEP / (abs(step).max() or 1), 1 if turn < 6 else 0.5)
         if abs(step).max() < _SETTLED:
             break
-    return best, chi_squared(matrix, excess(best)) + float(best @ _PRIOR @ best)
+    return best, chi_squared(matrix, excess(best)) + float(best @ prior @ best)
 
 
-def _bounded(matrix: np.ndarray, most_removed: float) -> np.ndarray:
+def _bounded(matrix: np.ndarray, most_removed: float, prior: np.ndarray) -> np.ndarray:
     """The misfit, with each correction that it would take past a bound pinned there."""
     low, high = BOUNDS[:, :RATE].copy()
     low[NOISE] = max(low[NOISE], -most_removed)
     for _ in low:
-        best = _least(matrix, _PRIOR)[0]
+        best = _least(matrix, prior)[0]
         beyond = abs(best - np.clip(best, low, high)) / _FAR
         if beyond.max() < 0.005:
             break

@@ -10,6 +10,8 @@ from voraswap_agent.core.estimate.corrections import BOUNDS, RATE
 
 _KEPT, _ANCHORED_ON, _FEWEST, _PLANS_KEPT = 40, 5, 3, 4
 _ENOUGH_PAIRS = 20
+# No pair where so many were due means that the chain has stopped.
+_DUE_PAIRS = 6
 _APART_ERRORS, _APART = 3.5, 0.1
 _CLEAR_ERRORS = 2.0
 
@@ -62,18 +64,37 @@ class RateEvidence:
                 batch = _sum([batches.pop(), batch])
             batches.append(batch)
         self.batches = batches[-_KEPT:]
+        running = self._running()
         own = [one for one in self.batches if one.ran is batch.ran]
-        if steady := _agreeing(own):
+        # Under a plan that has never delivered, it may be the cut-offs that stop the chain.
+        if any(one.pairs for one in own) or any(one.pairs and one.ran is batch.ran for one in self.plans):
+            own = [one for one in running if one.ran is batch.ran]
+        if steady := _agreeing(own) if own else []:
             # Once the rate has changed under one plan, those of earlier plans are of other hardware.
             has_changed = not {*own[:_FEWEST]} & {*steady}
             others = [] if has_changed else [one for one in self.plans if one.ran is not batch.ran]
             self.plans = [*others[1 - _PLANS_KEPT :], _sum(steady)]
             self.extra_swap_s = extra_swap_s(self.plans, self.extra_swap_s)
-        counted = _agreeing(self.batches, self.extra_swap_s[0])
+        counted = _agreeing(running, self.extra_swap_s[0]) if running else []
         self.is_unsettled = batch not in counted or batch not in steady
-        if counted:
+        if not any(one.pairs for one in self.batches[-_FEWEST:]) and self._has_stopped(
+            _sum(self.batches[-_FEWEST:])
+        ):
+            self.unexplained = 0.0 if len(self.batches) >= _FEWEST else None
+        elif counted:
             expected = sum(one.expected * one.ran.kept(self.extra_swap_s[0]) for one in counted)
             self._take(_sum(counted).pairs, expected)
+
+    def _has_stopped(self, batch: Yield) -> bool:
+        return (
+            not batch.pairs
+            and batch.expected * batch.ran.kept(self.extra_swap_s[0]) * self.factor > _DUE_PAIRS
+        )
+
+    def _running(self) -> list[Yield]:
+        """Without those in which the chain stood still, or their neighbours, in which it may have."""
+        stopped = [False, *map(self._has_stopped, self.batches), False]
+        return [one for at, one in enumerate(self.batches) if not any(stopped[at : at + 3])]
 
     def _take(self, pairs: float, expected: float) -> None:
         share, error = log((pairs + 0.5) / (expected + 0.5)), 1 / sqrt(max(pairs, expected / 4, 1))

@@ -19,10 +19,11 @@ from voraswap_agent.core.plan.conditions import Conditions
 from voraswap_agent.core.plan.objective import Objective
 from voraswap_protocol.messages import Calibration
 
-_STEP = 0.05
+_STEP, NOISE_STEP = 0.05, 0.002
 # The model's error for a plan that is not the latest, and what is added for each unit of distance from that
 # plan, in the logarithm of a correlator. The latest has none, as it is there that the fit must be right.
 _OTHER_PLAN, _FAR_PLAN = 0.0007, 0.05
+_FAR_WORSE = 0.05
 
 
 def excess(corrections: np.ndarray) -> np.ndarray:
@@ -75,7 +76,12 @@ class Run:
         steps = (excess(at + _STEP) - excess(at))[:NOISE]
         # Only purifying mixes x and z. Otherwise T2 acts on x alone, and T1 on z.
         decay = np.column_stack([slope(T2), slope(T1)]) if choice.purify else np.diag(slope(T2, T1))
-        return cls(choice, conditions, at, here, np.column_stack([decay / steps, [-1.0, -1.0]]))
+        noise = np.full(2, -1.0)
+        if any(choice.purify) and (at[NOISE] < -NOISE_STEP or not choice.order):
+            noise = (
+                predicted(conditions, choice, at + np.array([0, 0, NOISE_STEP])).logs - here.logs
+            ) / NOISE_STEP
+        return cls(choice, conditions, at, here, np.column_stack([decay / steps, noise]))
 
     def logs_at(self, corrections: np.ndarray) -> np.ndarray:
         return np.asarray(self.predicted.logs + self.slopes @ (excess(corrections) - excess(self.at))[:3])
@@ -116,8 +122,10 @@ def misfit(batches: Sequence[Batch], latest: Run, scatter: float = 0.0) -> np.nd
         count = np.maximum(tests, 1e-9)
         expected = np.minimum(np.exp(run.predicted.logs + shifts / count), 1)
         gap = (1 - 2 * errors / count) / expected - 1
+        # Tests that are far worse than the forecast scatter as they are, and not as it is.
+        level = np.minimum(expected, abs(1 - 2 * errors / count) + _FAR_WORSE + 2 / np.sqrt(count))
         # The 4 / count stands for the error that even a perfect pair's tests might have had.
-        variance = (1 - expected**2 + 4 / count) / count / expected**2 + scatter**2
+        variance = (1 - level**2 + 4 / count) / count / expected**2 + scatter**2
         if run is not latest:
             variance += _OTHER_PLAN**2 + (_FAR_PLAN * (run.logs_at(latest.at) - latest.predicted.logs)) ** 2
         rows.append(

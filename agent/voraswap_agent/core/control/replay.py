@@ -83,7 +83,12 @@ class _Driver:
         elif address.kind is Kind.PLAN and (chain := self.controller.chains.get(address.name)):
             # The recorded deliveries were made under the recorded plans, so they are held against those.
             with contextlib.suppress(InputError):
-                chain.hear_real_plan(Plan.decode(record.payload), self.now)
+                chain.hear_real_plan(plan := Plan.decode(record.payload), self.now)
+                if record.retained and plan.calibration:
+                    # The recording began in mid-run, so go on from what had been learnt by then.
+                    yield from self._carry_out(
+                        self.controller.receive(record.topic, record.payload, self.now, retained=True)
+                    )
 
     def run_to(self, time: float) -> Iterator[Plan | Note]:
         until = min(time, self.now + self._quiet_s)

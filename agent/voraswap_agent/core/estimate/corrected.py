@@ -7,8 +7,9 @@ from statistics import fmean, harmonic_mean
 from voraswap_agent.core.estimate.figures import Figures
 from voraswap_protocol.errors import printable
 from voraswap_protocol.messages import Calibration
+from voraswap_protocol.noise import RANDOM, error_rates, fidelity_and_bias
 
-_CLEAR_ERRORS, _CLEAR_RATE = 2.0, 0.05
+_CLEAR_ERRORS, _CLEAR_RATE, _CLEAR_GAIN = 2.0, 0.05, 0.002
 # How the fidelity moves with the corrections to T2, T1 and the noise, if no plan has shown that.
 _USUAL_SLOPE = (0.05, 0.01, -0.7)
 _WORTH_A_PLAN = {"t2_factor": 0.08, "t1_factor": 0.15, "swap_noise": 0.005, "rate_factor": 0.03}
@@ -21,11 +22,16 @@ def headroom(figures: Figures) -> float:
     return sum(map(_noise, (*figures["swap_fidelity"], *untested)))
 
 
+def all_noise(figures: Figures) -> float:
+    return sum(map(_noise, (*figures["swap_fidelity"], *figures["link_fidelity"])))
+
+
 def corrected(figures: Figures) -> Mapping[str, tuple[float, ...]]:
     """The values on which a chain is planned."""
     if (calibration := figures.calibration) is None:
         return figures.values
     swaps, links, extra = figures["swap_fidelity"], figures["link_fidelity"], -log(calibration.swap_noise)
+    biases = figures["link_bias"]
     if extra < 0:
         kept, untested = (
             max(1 + extra / (headroom(figures) or 1), 0),
@@ -38,7 +44,9 @@ def corrected(figures: Figures) -> Mapping[str, tuple[float, ...]]:
     elif extra and swaps:
         swaps = tuple(_fidelity(_noise(one) + extra / len(swaps)) for one in swaps)
     elif extra:
-        links = (_fidelity(_noise(links[0]) + extra),)
+        errors = (RANDOM - (RANDOM - one) * exp(-extra) for one in error_rates(links[0], biases[0]))
+        fidelity, bias = fidelity_and_bias(*errors)
+        links, biases = (fidelity,), (bias,)
     return {
         **figures.values,
         "t2_s": tuple(seconds * calibration.t2_factor for seconds in figures["t2_s"]),
@@ -46,6 +54,7 @@ def corrected(figures: Figures) -> Mapping[str, tuple[float, ...]]:
         "swap_s": tuple(seconds + calibration.extra_swap_s for seconds in figures["swap_s"]),
         "swap_fidelity": swaps,
         "link_fidelity": links,
+        "link_bias": biases,
     }
 
 
@@ -84,12 +93,17 @@ def summary(figures: Figures) -> str:
     clauses, gains = list(_clauses(figures, calibration)), list(map(abs, _gains(calibration, calibration)))
     named = [text for text, errors in sorted(clauses, key=lambda one: -one[1]) if errors >= _CLEAR_ERRORS]
     said = [f"behaves as if {', and as if '.join(named)}"] if named else []
-    if not named and any(gains):
+    if not named and max(gains) > _CLEAR_GAIN:
         said.append(f"behaves as if {clauses[gains.index(max(gains))][0]}, though other causes would fit too")
     if abs(calibration.rate_factor - 1) > _CLEAR_RATE:
         share = _with_error(100 * calibration.rate_factor, 100 * calibration.rate_factor_error)
         said.append(f"delivers {share}% of the pairs that its figures give")
-    sentence = f"the chain {'; it '.join(said) or 'behaves as its figures say'}"
+    bases = calibration.evidence[0].bases if calibration.evidence else "xz"
+    as_said = "behaves as its figures say" if bases == "xz" else "delivers as many pairs as its figures say"
+    sentence = f"the chain {'; it '.join(said) or as_said}"
+    if bases != "xz":
+        untested = {"x": " in Z", "z": " in X"}.get(bases, "")
+        sentence += f"; it has no tests{untested} that count"
     if calibration.suspects:
         sentence += f". The noise seems to be at {printable(' or '.join(calibration.suspects))}"
     return sentence

@@ -18,7 +18,7 @@ from voraswap_protocol.messages.calibration import Evidence
 
 T2, T1, NOISE, RATE = range(4)
 """The corrections: the logarithms of the factors on T2, on T1, on 1 / correlators, and on the rate."""
-BOUNDS = np.log([[1 / 20, 1 / 20, 1 / 1.5, 1 / 20], [20, 20, 1.8, 4]])
+BOUNDS = np.log([[1 / 20, 1 / 20, 1 / 1.5, 1 / 20], [20, 20, 4.0, 4]])
 _FACTORS = ("t2_factor", "t1_factor", "swap_noise", "rate_factor")
 
 

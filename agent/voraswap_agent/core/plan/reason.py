@@ -41,6 +41,8 @@ def what_changed(before: Plan, conditions: Conditions) -> str:
     changes.sort(key=lambda change: -change[0])
     # Beside a large change, one under half its size in decibels is mostly noise.
     named = [text for factor, text in changes[:_NAMED_CHANGES] if factor**2 >= changes[0][0]]
+    if not conditions.calibration and has_moved(before.calibration, None):
+        return "; ".join([*named, "the corrections that it had learnt no longer apply"])
     if (learnt := conditions.calibration) and has_moved(before.calibration, learnt, _NAMED_CORRECTION):
         # Beside what the chain itself has shown, small changes of estimates are not the cause.
         return "; ".join([*(named if changes and changes[0][0] > _LARGE_CHANGE else ()), learnt.summary])

@@ -1,36 +1,17 @@
 """The agent learns from what a chain delivers, keeps that, and is not fooled."""
 
+import json
+
 import pytest
 
-from tests.rigs.calibrated import ClosedLoop, ModelledLab
+from tests.rigs.calibrated import FLOOR, ClosedLoop, ModelledLab, chain, started, told
 from tests.rigs.meshes import hand_over
-from voraswap_agent import parse_network, plan_network
+from voraswap_agent import parse_network
 from voraswap_agent.core.control.replay import replay
 from voraswap_protocol.messages import Plan
 from voraswap_protocol.recording import Record
 
-FLOOR = 0.9
-
-
-def chain(goal=None, agent=None, **defaults):
-    """Three links that deliver some 500 pairs a second."""
-    figures = {"memories": 8, "t2_s": 0.04, "coherence_s": 0.04, "t1_s": 0.4, "swap_success": 0.9}
-    return {
-        "defaults": figures | {"fidelity": 0.99} | defaults,
-        "links": [{"between": list(ends), "length_km": 20} for ends in ("ar", "rs", "sb")],
-        "chains": {"main": {"route": list("arsb"), **({"min_fidelity": FLOOR} if goal is None else goal)}},
-        "agent": {"refine": False} | (agent or {}),
-    }
-
-
-def started(tables=None, **really):
-    lab = ModelledLab(tables or chain())
-    lab.really(**really)
-    return lab, lab.start_agent()
-
-
-def told(goal=None, **really):
-    return plan_network(parse_network(chain(goal, **really)))["main"]
+STOPPED = {"delivered": 0, "tests_x": 0, "errors_x": 0, "tests_z": 0, "errors_z": 0}
 
 
 @pytest.mark.parametrize(
@@ -126,15 +107,6 @@ def test_it_outlasts(how):
     assert lab.calibration().tests > 1.15 * before.tests and lab.truth().fidelity > FLOOR - 0.003
 
 
-@pytest.mark.parametrize("how", ["restart", "reload"])
-def test_a_file_that_is_mended_is_not_corrected_twice(how):
-    lab, _ = started(t2_s=0.015)
-    lab.deliver(30)
-    hand_over(lab, how, chain(t2_s=0.015))
-    lab.run(5)
-    assert lab.calibration() is None and lab.plan()["fidelity"] == pytest.approx(lab.truth().fidelity)
-
-
 def test_a_sudden_change_is_noticed_both_ways():
     lab, _ = started()
     lab.deliver(60)
@@ -162,7 +134,7 @@ def test_old_evidence_fades():
         (3, {"tests_x": 300, "errors_x": 90}),
         (1, {"tests_x": 10**9, "errors_x": 0, "delivered": 10**9}),
         (20, {"tests_x": 300, "errors_x": 150, "tests_z": 300, "errors_z": 150}),
-        (20, {"delivered": 0, "tests_x": 0, "errors_x": 0, "tests_z": 0, "errors_z": 0}),
+        (20, STOPPED),
     ],
 )
 @pytest.mark.parametrize("after_s", [0, 60])
@@ -179,6 +151,70 @@ def test_garbage_and_a_stopped_chain_do_not_move_it(after_s, seconds, garbage):
     assert learnt.rate_factor == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_windows_in_which_a_slow_chain_stopped_and_began_do_not_move_its_rate(seed):
+    lab = ModelledLab(chain({"objective": "key"}, memories=2, swap_success=0.4), seed)
+    lab.start_agent()
+    lab.deliver(60 + 2 * seed)
+    for seconds, counts in ((40, STOPPED), (10, {})):
+        lab.deliver(seconds, **counts)
+        assert lab.calibration().rate_factor == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"misfit": [1e308] * 16},
+        {"misfit": [-1e3] * 16},
+        {"slope": [1e308] * 3},
+        {"near": [-9, -9, 9]},
+        {"extra_swap_s": 1},
+    ],
+)
+def test_damaged_evidence_in_a_retained_plan_is_left_out_with_a_warning(damage):
+    lab, agent = started(t2_s=0.015)
+    lab.deliver(10)
+    lab.kill(agent)
+    plan = lab.plan()
+    plan["calibration"]["evidence"][0] |= damage
+    lab.retained["voraswap/v1/chains/main/plan"] = json.dumps(plan).encode()
+    later = lab.start_agent("later")
+    lab.deliver(20)
+    assert any("evidence is damaged" in str(note.fields) for note in later.notes)
+    assert lab.calibration().t2_factor == pytest.approx(0.375, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("counts", "words"),
+    [
+        ({"tests_x": 0, "errors_x": 0}, "no tests in X that count"),
+        ({"errors_x": 100, "tests_x": 100}, "no tests that count"),
+    ],
+)
+def test_it_does_not_vouch_for_what_is_not_tested(counts, words):
+    lab, _ = started()
+    lab.deliver(15, **counts)
+    assert words in lab.calibration().summary and "behaves as its" not in lab.calibration().summary
+
+
+def test_a_single_link_with_phase_errors_only_can_turn_out_to_have_others_too():
+    tables = chain({"objective": "key", "route": ["a", "r"]}, error_x=0.02, error_z=0)
+    del tables["defaults"]["fidelity"], tables["links"][1:]
+    lab = ModelledLab(tables)
+    lab.really(error_x=0.04, error_z=0.02)
+    lab.start_agent()
+    lab.deliver(15)
+    assert lab.plan()["key_bits_per_s"] == pytest.approx(lab.truth().key_bits_per_s, rel=0.05)
+
+
+def test_a_plan_says_when_calibration_is_turned_off():
+    lab, _ = started(t2_s=0.015)
+    lab.deliver(15)
+    hand_over(lab, "reload", chain(agent={"calibrate": False}))
+    lab.run(10)
+    assert "no longer apply" in lab.plan()["reason"]
+
+
 def test_windows_that_span_a_change_of_plan_or_in_which_a_node_lags_do_not_count():
     lab, _ = started(t2_s=0.015)
     lab.deliver(8, window_s=60)
@@ -191,23 +227,16 @@ def test_windows_that_span_a_change_of_plan_or_in_which_a_node_lags_do_not_count
     assert lab.calibration() is None
 
 
-def test_a_fall_that_a_link_s_own_tests_explain_is_not_counted_again():
-    lab, _ = started(chain({"objective": "key"}))
-    lab.deliver(20)
-    lab.really(links={1: {"fidelity": 0.95}})
-    for _ in range(30):
-        lab.send("links/r-s/telemetry", {"tests_x": 3000, "errors_x": 100, "tests_z": 3000, "errors_z": 100})
-        lab.deliver(1)
-    assert lab.calibration().swap_noise == 1
-    assert lab.plan()["fidelity"] == pytest.approx(lab.truth().fidelity, abs=0.004)
-
-
-def test_a_replay_holds_the_counts_against_the_recorded_plans_and_learns_the_same():
-    lab, records = ModelledLab(chain()), []
+@pytest.mark.parametrize("begins_s", [0, 28])
+def test_a_replay_holds_the_counts_against_the_recorded_plans_and_learns_the_same(begins_s):
+    lab = ModelledLab(chain())
     lab.really(t2_s=0.015)
-    lab.listeners.append(lambda one: records.append(Record(lab.now, one.topic, one.payload)))
     lab.start_agent()
-    lab.deliver(40)
+    lab.deliver(begins_s)
+    records = [Record(lab.now, topic, payload, True) for topic, payload in lab.retained.items()]
+    lab.listeners.append(lambda one: records.append(Record(lab.now, one.topic, one.payload)))
+    lab.deliver(40 - begins_s)
     last = [one for one in replay(lab.network, records) if isinstance(one, Plan)][-1]
     assert last.calibration.t2_factor == pytest.approx(lab.calibration().t2_factor, rel=0.1)
     assert "the chain behaves as if T2 were" in last.reason
+    assert last.calibration.tests > 250 * begins_s

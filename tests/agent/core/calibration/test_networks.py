@@ -20,9 +20,10 @@ def crossroads():
     }
 
 
-def test_chains_leave_a_repeater_that_is_quietly_noisy_and_the_agent_names_it():
+@pytest.mark.parametrize("swap_fidelity", [0.93, 0.5])
+def test_chains_leave_a_repeater_that_is_quietly_noisy_and_the_agent_names_it(swap_fidelity):
     lab, chains = ModelledLab(crossroads()), ("ab", "cd", "ef")
-    lab.really(nodes={"hub": {"memories": 24, "swap_fidelity": 0.93}})
+    lab.really(nodes={"hub": {"memories": 24, "swap_fidelity": swap_fidelity}})
     lab.start_agent()
     lab.run(4)
     assert all("hub" in lab.plan(name)["route"] for name in chains)
@@ -34,6 +35,23 @@ def test_chains_leave_a_repeater_that_is_quietly_noisy_and_the_agent_names_it():
     hand_over(lab, "restart", crossroads())
     lab.run(15)
     assert [lab.plan(name)["route"] for name in chains] == routes
+
+
+@pytest.mark.parametrize("then", ["is repaired", "owns up"])
+def test_what_was_learnt_of_a_repeater_on_routes_that_are_left_goes_when_it(then):
+    lab, chains = ModelledLab(crossroads()), ("ab", "cd", "ef")
+    lab.really(nodes={"hub": {"memories": 24, "swap_fidelity": 0.93}})
+    lab.start_agent()
+    lab.deliver(25, chains)
+    if then == "is repaired":
+        lab.really(nodes={"hub": {"memories": 24}})
+    else:
+        lab.send("nodes/hub/telemetry", {"swap_fidelity": 0.93})
+    lab.deliver(40, chains)
+    for name in chains:
+        assert lab.plan(name)["fidelity"] == pytest.approx(lab.truth(name).fidelity, abs=0.006)
+        assert not lab.calibration(name).suspects
+    assert ("hub" in lab.plan("cd")["route"]) == (then == "is repaired")
 
 
 def test_a_chain_stays_where_all_nodes_are_as_noisy():

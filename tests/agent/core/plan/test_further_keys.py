@@ -55,8 +55,9 @@ def test_slow_swaps_get_a_tree_that_their_pairs_outlast():
 
 
 def test_a_cutoff_leaves_a_repeater_the_time_to_ask_before_it_swaps():
-    _, plan = planned(text_of("swap_s = 0.002", [5, 5, 5], min_fidelity=0.885))
-    assert plan.pairs_per_s > 1 and min(plan.cutoffs_s) > 0.002
+    _, plan = planned(text_of("swap_s = 0.0006", [30, 30, 30], min_fidelity=1))
+    herald_s = 30 / 2e5
+    assert plan.pairs_per_s > 1 and min(plan.cutoffs_s) > herald_s + 0.00058
 
 
 def test_three_links_with_phase_errors_only_give_more_key_than_werner_links():
