@@ -14,6 +14,7 @@ from voraswap_protocol.errors import InputError, complaint, place
 MAX_MESSAGE_BYTES = 1_000_000
 
 _KEY_WITH_CAPITAL = re.compile(rb'"[a-z_ ]*+[A-Z][\w ]*+"\s*+:')
+_WORD_BREAK = re.compile(r" |(?<=[a-z])(?=[A-Z])")
 # The C libraries' spellings, old and new, of what is no number. Text in quotes is matched to be passed over.
 _TEXT_OR_NO_NUMBER = re.compile(
     rb'(?P<text>"(?:[^"\\]++|\\.)*+"?)|[-+]?\b(?:nan[qs]?(?:\(\w*+\))?|inf(?:inity)?|1\.#[a-z]++\d*+)(?!\w)',
@@ -88,12 +89,18 @@ def key_letters(key: str) -> str:
 def _spellings(model: type[Message]) -> Mapping[str, str]:
     schema = model.model_json_schema()
     tables = (schema, *schema.get("$defs", {}).values())
-    return {key_letters(key): key for table in tables for key in table["properties"]}
+    keys = [key for table in tables for key in table["properties"]]
+    return {key_letters(key): key for key in keys} | {key: key for key in keys}
+
+
+def _spelt(key: str, spellings: Mapping[str, str]) -> str | None:
+    """By its words, or else by its letters, which alone cannot tell swaps from swap_s."""
+    return spellings.get(_WORD_BREAK.sub("_", key.strip()).lower()) or spellings.get(key_letters(key))
 
 
 def _respelt(value: object, spellings: Mapping[str, str]) -> object:
     """A key that is spelt exactly beats one that is not, which may be a field of the sender's own."""
     if not isinstance(value, dict):
         return value
-    known = {ours: item for key, item in value.items() if (ours := spellings.get(key_letters(key)))}
+    known = {ours: item for key, item in value.items() if (ours := _spelt(key, spellings))}
     return {key: _respelt(value.get(key, item), spellings) for key, item in known.items()}

@@ -19,7 +19,7 @@ from voraswap_agent.core.control.replay import replay
 from voraswap_agent.core.plan.planner import plan_from_file
 from voraswap_agent.daemon.admin.survey import Survey
 from voraswap_protocol.errors import InputError
-from voraswap_protocol.messages import Plan
+from voraswap_protocol.messages import NodeTelemetry, Plan
 from voraswap_protocol.network_file import parse_network
 from voraswap_protocol.recording import Record
 from voraswap_protocol.topics import Topics
@@ -170,3 +170,13 @@ def test_a_senders_text_forges_no_log_line_and_no_escape(monkeypatch, terminal):
     assert "forged" in first
     assert all(line.startswith("  | ") for line in rest)
     assert terminal or json.loads(first)["names"] == [FORGERY]
+
+
+@pytest.mark.parametrize(
+    ("swaps", "swap_s"), [("swaps", "swap_s"), ("SWAPS", "SWAP_S"), ("Swaps", "swapS"), ("Swaps", "Swap S")]
+)
+def test_swaps_are_told_from_swap_s_in_any_case(swaps, swap_s):
+    alone = NodeTelemetry.decode(json.dumps({swaps: 9, "SwapSuccesses": 4}).encode())
+    both = NodeTelemetry.decode(json.dumps({swaps: 9, swap_s: 0.001, "Up": True}).encode())
+    assert (alone.swaps, alone.swap_successes, alone.swap_s) == (9, 4, None)
+    assert (both.swaps, both.swap_s) == (9, 0.001)
