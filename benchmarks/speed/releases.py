@@ -44,18 +44,28 @@ def mkdir(parent):
     return Path(tempfile.mkdtemp(dir=parent))
 
 
-def replay(sides, folder):
-    """Both run at once on one core, so that the scheduler makes them take turns."""
-    (file := folder / "network.toml").write_text(chain_text())
+def replay(sides, folder, **agent):
+    """Both run at once on one core, so they take turns. `agent` is for the second."""
+    files = folder / "earlier.toml", folder / "now.toml"
+    for file, text in zip(files, (chain_text(), chain_text(**agent)), strict=True):
+        file.write_text(text)
     write_recording(recording := folder / "recording.jsonl", RECORDED_S)
     with contextlib.ExitStack() as stack:
-        runs = [stack.enter_context(Running("replay", file, recording, "--json", **side)) for side in sides]
+        runs = [
+            stack.enter_context(Running("replay", file, recording, "--json", **side))
+            for file, side in zip(files, sides, strict=True)
+        ]
         for run in runs:
             on_one_core(run.process.pid)
         ends = [os.wait4(run.process.pid, 0) for run in runs]
     assert not any(status for _, status, _ in ends), "A replay failed."
     cpu_s = [used.ru_utime + used.ru_stime for _, _, used in ends]
     return f"CPU time to replay {RECORDED_S // 60} minutes", cpu_s, duration
+
+
+def uncalibrated_replay(sides, folder):
+    title, *measured = replay(sides, folder, calibrate=False)
+    return f"{title}, with calibrate = false", *measured
 
 
 def load(sides, folder):
@@ -82,7 +92,7 @@ def reaction(sides, folder):
     return "median time from telemetry to the last offer", map(median, zip(*turns, strict=True)), duration
 
 
-CASES = {"replay": replay, "load": load, "reaction": reaction}
+CASES = {"uncalibrated-replay": uncalibrated_replay, "replay": replay, "load": load, "reaction": reaction}
 
 
 def rows(cases, sides, folder):
